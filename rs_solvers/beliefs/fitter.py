@@ -1,0 +1,107 @@
+"""Fitting a smooth prior to noisy values on a lattice."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from rs_solvers.checks import Floats
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A Gaussian-process prior: a constant `mean`, and `kernel(points)`, the covariance among rows of coordinates."""
+
+    mean: float
+    kernel: Callable[[Floats], Floats]
+
+
+@runtime_checkable
+class Fitter(Protocol):
+    """What `fitter=` takes."""
+
+    def fit(self, points: Floats, values: Floats, noise: Floats) -> Surface:
+        """The prior, in the units of `values`, for values with variances `noise` at `points` (n × d, near [0, 1]).
+
+        It must not change the fitter, and must give the same answer every time.
+        """
+
+
+@dataclass(frozen=True)
+class _SquaredExponential:
+    variance: float
+    lengths: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        from scipy.spatial.distance import cdist
+
+        scaled = points / self.lengths
+        return self.variance * np.exp(-0.5 * cdist(scaled, scaled, "sqeuclidean"))
+
+
+class SquaredExponentialFitter:
+    """The tutorial's kernel β exp(-Σ αᵢ (xᵢ - x'ᵢ)²) with a constant mean, by maximum likelihood."""
+
+    def fit(self, points: Floats, values: Floats, noise: Floats) -> Surface:
+        from scipy.optimize import minimize
+
+        d = points.shape[1]
+        variance = float(values.var() + noise.mean()) or 1.0
+        bounds = [(np.log(variance) - 7, np.log(variance) + 7)] + [(np.log(0.02), np.log(20.0))] * d
+        fits = [
+            minimize(
+                _misfit,
+                np.log([variance, *[length * np.sqrt(d)] * d]),
+                (points, values, noise),
+                method="L-BFGS-B",
+                jac=True,
+                bounds=bounds,
+                options={"maxiter": 40, "ftol": 1e-6},
+            )
+            for length in (0.1, 0.5)
+        ]
+        best = min(fits, key=lambda fit: fit.fun).x
+        kernel = _SquaredExponential(float(np.exp(best[0])), np.exp(best[1:]))
+        return Surface(_profile(kernel(points), values, noise)[0], kernel)
+
+
+def _profile(signal: Floats, values: Floats, noise: Floats) -> tuple[float, Floats, float]:
+    """The most likely constant mean, the inverse covariance of the values, and half its log determinant."""
+    from scipy.linalg import cho_factor, cho_solve
+
+    root = cho_factor(signal + np.diag(noise + 1e-8 * signal[0, 0]), check_finite=False)
+    inverse = cho_solve(root, np.eye(len(values)), check_finite=False)
+    return float((inverse @ values).sum() / inverse.sum()), inverse, float(np.log(np.diagonal(root[0])).sum())
+
+
+def _misfit(logs: Floats, points: Floats, values: Floats, noise: Floats) -> tuple[float, Floats]:
+    """The negative log likelihood and its gradient in the logarithms of the variance and the lengths."""
+    kernel = _SquaredExponential(np.exp(logs[0]), np.exp(logs[1:]))
+    signal = kernel(points)
+    mean, inverse, half_log_det = _profile(signal, values, noise)
+    weights = inverse @ (values - mean)
+    pull = (inverse - np.outer(weights, weights)) * signal
+    scaled = points / kernel.lengths
+    by_length = pull.sum(axis=1) @ scaled**2 - (scaled * (pull @ scaled)).sum(axis=0)
+    return 0.5 * weights @ (values - mean) + half_log_det, np.concatenate([[0.5 * pull.sum()], by_length])
+
+
+def fitted_prior(
+    fitter: Fitter, points: Floats, values: Floats, noise: Floats, everywhere: Floats
+) -> tuple[Floats, Floats]:
+    """The prior mean and covariance at `everywhere`, fitted to the data at `points`."""
+    low, width = points.min(axis=0), np.ptp(points, axis=0)
+    width[width == 0] = 1.0
+    centre = float(np.median(values))
+    scale = float(np.sqrt(values.var() + noise.mean())) or 1.0
+    # Rounded, so that a change of units does not send the optimiser down another path.
+    standard = np.round((values - centre) / scale, 5), np.float32(noise / scale**2).astype(float)
+    surface = fitter.fit((points - low) / width, *standard)
+    cov = np.array(surface.kernel((everywhere - low) / width), dtype=float, order="C")
+    if cov.shape != (len(everywhere),) * 2 or not (np.isfinite(cov).all() and np.isfinite(surface.mean)):
+        raise ValueError(f"the fitter {fitter!r} must give a finite mean and an n × n kernel; got shape {cov.shape}")
+    cov *= scale**2
+    return np.full(len(everywhere), centre + scale * surface.mean), cov

@@ -1,0 +1,123 @@
+"""The answer, and how it is put in words."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.checks import Floats, Ints
+from rs_solvers.targets import Best, Target
+
+_STOPS = {
+    "running": "Still running after {runs}.",
+    "budget": "Stopped after {runs}: the budget is spent.",
+    "confidence": "Stopped after {runs}: the confidence asked for is reached.",
+    "cost": "Stopped after {runs}: more would cost more than they are worth.",
+    "complete": "Stopped after {runs}: there is nothing left to learn.",
+    "failed": "Stopped after {runs}: a run failed.",
+    "interrupted": "Interrupted after {runs}.",
+}
+_TABLE_ROWS = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A solver's choice and estimates. `alternatives`, `labels`, `means`, `stderr` and `counts` share one order."""
+
+    alternatives: tuple[Any, ...]
+    labels: tuple[str, ...]
+    means: Floats
+    stderr: Floats
+    counts: Ints
+    order: tuple[int, ...]
+    selected_indices: tuple[int, ...]
+    plausible_indices: tuple[int, ...]
+    promise: str | None
+    pcs: float | None
+    stop_reason: str
+    n_runs: int
+    seed: int
+    history: tuple[tuple[int, Any], ...]
+    solver: str
+    direction: str
+    target: Target
+    delta: float | None
+    alpha: float
+    notes: tuple[str, ...]
+
+    @property
+    def best_index(self) -> int:
+        return self.order[0]
+
+    @property
+    def best(self) -> Any:
+        return self.alternatives[self.best_index]
+
+    @property
+    def selected(self) -> tuple[Any, ...]:
+        return tuple(self.alternatives[i] for i in self.selected_indices)
+
+    @property
+    def plausible(self) -> tuple[Any, ...]:
+        return tuple(self.alternatives[i] for i in self.plausible_indices)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._table(), "", self._choice(), self._stop(), self._promise(), *self.notes])
+
+    def _table(self) -> list[str]:
+        chosen = self.selected_indices[:_TABLE_ROWS]
+        shown = set(chosen).union(self.order[: max(_TABLE_ROWS - len(chosen), 1)])
+        rows = [("rank", "alternative", "mean", "std. error", "runs")] + [
+            (str(rank), self._name(i), *with_error(self.means[i], self.stderr[i]), f"{self.counts[i]:,}")
+            for rank, i in enumerate(self.order, 1)
+            if i in shown
+        ]
+        widths = [max(map(len, column)) for column in zip(*rows)]
+        lines = ["  ".join(f"{c:{side}{w}}" for c, side, w in zip(row, "><>>>", widths)) for row in rows]
+        hidden = len(self.order) - len(shown)
+        return lines + [f"      and {hidden:,} more"] * (hidden > 0)
+
+    def _name(self, index: int) -> str:
+        name = "".join(c if c.isprintable() else " " for c in self.labels[index])
+        return name if len(name) <= 70 else name[:67] + "..."
+
+    def _choice(self) -> str:
+        if len(self.order) > 1 and np.isnan(self.means).all():
+            return "Nothing has been run yet, so there is no choice to report."
+        if isinstance(self.target, Best):
+            return f"Best ({'lowest' if self.direction == 'minimize' else 'highest'}): {self._name(self.best_index)}."
+        names = [self._name(i) for i in self.selected_indices[:_TABLE_ROWS]]
+        return f"Selected for {self.target}: {', '.join(names)}{', ...' * (len(self.selected_indices) > len(names))}."
+
+    def _stop(self) -> str:
+        return _STOPS[self.stop_reason].format(runs=f"{self.n_runs:,} run{'s' * (self.n_runs != 1)}")
+
+    def _promise(self) -> str:
+        level = f"{100 * (1 - self.alpha):.10g}%"
+        if isinstance(self.target, Best):
+            good = f"within {self.delta:g} of the best" if self.delta else "the best"
+        else:
+            good = f"right to within {self.delta:g}" if self.delta else "right"
+        if self.promise == "guarantee":
+            return f"Guarantee: over repeated use, such a choice is {good} at least {level} of the time."
+        if self.promise == "posterior" and self.pcs is not None:
+            chance = f"{math.floor(self.pcs * 1000) / 10:g}%"
+            return f"The model puts the chance that this choice is {good} at {chance}: a belief, not a guarantee."
+        others = len(set(self.plausible_indices) - {self.best_index})
+        rivals = f"; {others:,} other{'s' * (others != 1)} cannot be ruled out as the best at {level}" if others else ""
+        return f"This is an estimate and nothing is promised{rivals}."
+
+
+def with_error(mean: float, stderr: float) -> tuple[str, str]:
+    """A mean to the digits that its standard error supports, and that error."""
+    if not math.isfinite(mean):
+        return "-", "-"
+    if not 0 < stderr < math.inf:
+        return f"{mean:.10g}", "0" if stderr == 0 else "-"
+    decimals = 1 - math.floor(math.log10(stderr))
+    if -6 < decimals < 9:
+        return f"{mean:.{max(decimals, 0)}f}", f"{stderr:.{max(decimals, 0)}f}"
+    return f"{mean:.{min(max(decimals + math.floor(math.log10(abs(mean) or stderr)), 1), 16)}e}", f"{stderr:.1e}"

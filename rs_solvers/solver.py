@@ -1,0 +1,274 @@
+"""The ask/tell contract: validation, the budget, pending plans, seeds and the sign of the outputs."""
+
+from __future__ import annotations
+
+import copy
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from rs_solvers import checks, tickets
+from rs_solvers.checks import Floats
+from rs_solvers.plan import Batch, Plan, Request
+from rs_solvers.policy import Policy
+from rs_solvers.result import Result
+from rs_solvers.tickets import Ticket
+
+_UNSET: Any = object()
+
+
+class Solver(Policy):
+    """Chooses among `alternatives` by asking for runs and being told their outputs.
+
+    Every method checks its input before it changes anything, so a refused call leaves the solver as it was.
+    """
+
+    def __init__(self, alternatives: Any, **options: Any) -> None:
+        super().__init__(alternatives, **options)
+        self._queue: deque[Request] = deque()
+        self._n_runs = 0
+        self._history: list[tuple[int, int]] = []
+        self._observed: set[tuple[int, int]] = set()
+        self._observed_only: set[int] = set()  # scenarios that no plan has used
+        self._verdict: tuple[str | None] | None = None  # `_stop()`, until something is learnt
+        self._setup()
+
+    @property
+    def done(self) -> bool:
+        """Whether the solver has stopped, with no plan pending."""
+        return not self._tickets.pending and self._stop_reason() is not None
+
+    def ask(self) -> Plan | None:
+        """The next runs, or None if the solver is done or needs a pending plan's outputs first."""
+        if self._stop_reason() is not None:
+            return None
+        if not self._queue:
+            for request in self._propose():
+                if self._crn or len(request.indices) == 1:
+                    self._queue.append(request)
+                else:
+                    self._queue.extend(request._replace(indices=row) for row in request.indices[:, None])
+            if not self._queue:
+                return None
+        return self._issue(self._within_budget(self._queue.popleft()))
+
+    def tell(self, plan: Plan | str, outputs: Any) -> None:
+        """Give a plan's outputs, a row for each alternative and a column for each seed."""
+        ticket = self._tickets.find(plan)
+        block = tickets.shaped(ticket.plan, outputs)
+        bad = tickets.invalid(block, self._settings.bounds)
+        if bad.any():
+            for row, column in np.argwhere(bad & self._active[ticket.request.indices, None])[:1]:
+                raise tickets.refusal(block[row, column], self._settings.bounds, self._where(ticket, row, column))
+            block = np.where(bad, np.nan if ticket.outputs is None else ticket.outputs, block)
+        if ticket.outputs is not None:
+            for row, column in np.argwhere(~np.isnan(ticket.outputs) & (ticket.outputs != block))[:1]:
+                raise ValueError(
+                    f"expected {ticket.outputs[row, column]} {self._where(ticket, row, column)}, as already told; "
+                    f"got {block[row, column]}"
+                )
+        self._close(ticket, block)
+
+    def tell_run(self, plan: Plan | str, row: int, column: int, output: float) -> None:
+        """Give the output of `plan.alternatives[row]` on `plan.seeds[column]`."""
+        ticket = self._tickets.find(plan)
+        row = checks.whole("row", row, 0, len(ticket.plan.indices) - 1)
+        column = checks.whole("column", column, 0, ticket.plan.beta - 1)
+        value = checks.reals("the output", output)
+        if value.size != 1:
+            raise ValueError(f"expected one number {self._where(ticket, row, column)}; got shape {value.shape}")
+        if tickets.invalid(value, self._settings.bounds):
+            raise tickets.refusal(value.item(), self._settings.bounds, self._where(ticket, row, column))
+        if not np.isnan(ticket.told()[row, column]):
+            raise ValueError(f"expected a new run, but the output {self._where(ticket, row, column)} was already told")
+        ticket.told()[row, column] = value.item()
+        ticket.n_told += 1
+        if ticket.n_told == ticket.plan.n_runs or (not self._active.all() and self._all_told(ticket)):
+            self._close(ticket, ticket.told())
+
+    def cancel(self, plan: Plan | str) -> None:
+        """Give back the budget of a plan's untold runs. Its told runs are kept."""
+        ticket = self._tickets.find(plan)
+        self._close(ticket, ticket.told())
+
+    def exclude(self, alternative: Any = _UNSET, *, index: int | None = None) -> None:
+        """Drop an alternative that cannot be simulated. Pending plans no longer need its outputs."""
+        position = self._position(alternative, index)
+        if not self._active[position]:
+            return
+        target, left = self._settings.target, int(self._active.sum()) - 1
+        if not self._space.open and left < target._fewest():
+            raise ValueError(f"cannot exclude {self._space.label(position)}: too few would be left for {target}")
+        self._active[position] = False
+        self._decided = not self._space.open and target._tiers(left)[-1] == 0
+        self._dropped(position)
+        self._queue.clear()
+        self._verdict = None
+        for ticket in list(self._tickets.pending.values()):
+            if position in ticket.plan.indices and self._all_told(ticket):
+                self._close(ticket, ticket.told())
+                self._tickets.lapsed[ticket.plan.id] = ticket
+
+    def observe(
+        self, alternative: Any = _UNSET, outputs: Any = None, seeds: Any = None, *, index: int | None = None
+    ) -> None:
+        """Add runs that were made earlier. Equal seeds mark common scenarios. They do not use up the budget."""
+        values = np.atleast_1d(checks.reals("outputs", outputs))
+        if values.ndim != 1 or not len(values):
+            raise ValueError(f"expected a flat sequence of one or more outputs; got shape {values.shape}")
+        for at in np.flatnonzero(tickets.invalid(values, self._settings.bounds))[:1]:
+            raise tickets.refusal(values[at], self._settings.bounds, f"at position {at} of the outputs")
+        if seeds is not None:
+            seeds = [checks.whole("a seed", seed, -(2**63)) for seed in np.ravel(np.array(seeds, dtype=object))]
+            if len(seeds) != len(values) or len(set(seeds)) != len(seeds):
+                raise ValueError(
+                    f"expected {len(values)} different seeds, one for each output; "
+                    f"got {len(seeds)}, of which {len(set(seeds))} differ"
+                )
+        position = self._position(alternative, index)
+        self._refuse_repeats(position, seeds or [])
+
+        known = len(self._scenarios.seeds)
+        if seeds is None:
+            scenarios = self._scenarios.unseeded(len(values))
+        else:
+            scenarios = tuple(map(self._scenarios.of_seed, seeds))
+            self._observed.update((position, scenario) for scenario in scenarios)
+            self._observed_only.update(range(known, len(self._scenarios.seeds)))
+        self._asked[position] += len(values)
+        self._queue.clear()
+        self._record(Batch(np.array([position]), scenarios, self._sign * values[None], observed=True))
+
+    def result(self) -> Result:
+        """The choice and the estimates as they stand."""
+        if any(ticket.n_told for ticket in self._tickets.pending.values()):
+            # A policy learns from a plan when it ends, so end them on a copy.
+            shared = self._space, self._settings
+            twin = copy.deepcopy(self, {id(part): part for part in shared})
+            for key in list(twin._tickets.pending):
+                twin.cancel(key)
+            return twin._result("running")
+        return self._result((self.done and self._stop_reason()) or "running")
+
+    def _result(self, reason: str) -> Result:
+        settings, space, order = self._settings, self._space, self._order()
+        guaranteed = self.promises == "guarantee" and reason in ("confidence", "complete") and bool(settings.delta)
+        pcs = self._pcs()
+        history = self._history_with(int(order[0])) if self._tally.batches else []
+        notes = self._notes()
+        if excluded := [space.label(i) for i in np.flatnonzero(~self._active).tolist()]:
+            notes.append(f"Excluded: {', '.join(excluded[:10])}{', ...' if len(excluded) > 10 else '.'}")
+        return Result(
+            alternatives=tuple(space.items),
+            labels=tuple(map(space.label, range(len(space)))),
+            means=self._sign * self._means() + 0.0,
+            stderr=self._stderr().copy(),
+            counts=self._tally.counts.copy(),
+            order=tuple(order.tolist()),
+            selected_indices=tuple(order[settings.target._places(len(order))].tolist()),
+            plausible_indices=tuple(self._plausible().tolist()),
+            promise="guarantee" if guaranteed else None if pcs is None else "posterior",
+            pcs=pcs,
+            stop_reason=reason,
+            n_runs=self._n_runs,
+            seed=settings.seed,
+            history=tuple((runs, space.items[i]) for runs, i in history),
+            solver=self.name,
+            direction=settings.direction,
+            target=settings.target,
+            delta=settings.delta,
+            alpha=settings.alpha,
+            notes=tuple(notes),
+        )
+
+    def _stop_reason(self) -> str | None:
+        """Why nothing more is to be asked. A stage that has begun is finished first, as far as the budget goes."""
+        if self._decided:
+            return "complete"
+        if self._queue and self._remaining > 0:
+            return None
+        if self._verdict is None:
+            self._verdict = (self._stop(),)
+        return self._verdict[0] or ("budget" if self._remaining <= 0 else None)
+
+    def _within_budget(self, request: Request) -> Request:
+        """The request, cut to the budget by whole scenarios first and then by alternatives."""
+        indices, beta, rung = request
+        if len(indices) * beta <= self._remaining:
+            return request
+        beta = int(self._remaining) // len(indices)
+        if beta == 0:
+            return Request(indices[: int(self._remaining)], 1, rung)
+        self._queue.appendleft(Request(indices, 1, None if rung is None else rung + beta))
+        return Request(indices, beta, rung)
+
+    def _issue(self, request: Request) -> Plan:
+        indices, beta, rung = request
+        table, items, positions = self._scenarios, self._space.items, tuple(indices.tolist())
+        scenarios = table.on_rungs(rung, beta) if self._crn and rung is not None else table.fresh(beta)
+        plan = Plan(
+            self._tickets.next_id(),
+            tuple([items[i] for i in positions]),
+            positions,
+            scenarios,
+            tuple([table.seeds[scenario] for scenario in scenarios]),
+        )
+        self._tickets.pending[plan.id] = Ticket(plan, request)
+        self._spent += len(positions) * len(scenarios)
+        self._asked[indices] += beta
+        self._issued(request)
+        return plan
+
+    def _close(self, ticket: Ticket, outputs: Floats) -> None:
+        plan, request = ticket.plan, ticket.request
+        if self._tickets.lapsed.pop(plan.id, None):
+            return
+        del self._tickets.pending[plan.id]
+        untold = np.isnan(outputs)
+        if n_untold := int(np.count_nonzero(untold)):
+            self._asked[request.indices] -= untold.sum(axis=1)
+            self._spent -= n_untold
+            self._queue.clear()
+        self._n_runs += outputs.size - n_untold
+        self._record(Batch(request.indices, plan.scenarios, np.multiply(self._sign, outputs, order="C"), request.rung))
+        if self._n_runs and not self._queue:
+            self._history = self._history_with(int(self._keys().argmax()))
+
+    def _record(self, batch: Batch) -> None:
+        self._tally.add(batch)
+        self._verdict = None
+        self._learn(batch)
+
+    def _history_with(self, best: int) -> list[tuple[int, int]]:
+        changed = not self._history or self._history[-1][1] != best
+        return [*self._history, (self._n_runs, best)] if changed else self._history
+
+    def _all_told(self, ticket: Ticket) -> bool:
+        return not np.isnan(ticket.told()[self._active[ticket.request.indices]]).any()
+
+    def _where(self, ticket: Ticket, row: int, column: int) -> str:
+        label, seed = self._space.label(ticket.plan.indices[row]), ticket.plan.seeds[column]
+        return f"for alternative {label} on seed {seed} (row {row}, column {column})"
+
+    def _position(self, alternative: Any, index: int | None) -> int:
+        if index is not None and (alternative is _UNSET or alternative is None):
+            return checks.whole("index", index, 0, len(self._space) - 1)
+        if index is not None or alternative is _UNSET:
+            raise ValueError("give either the alternative or index=, and not both")
+        position = self._space.find(alternative)
+        self._grow()
+        return position
+
+    def _refuse_repeats(self, position: int, seeds: list[int]) -> None:
+        """The same alternative on the same seed is the same run, and must not count twice."""
+        known = {self._scenarios.by_seed[seed] for seed in seeds if seed in self._scenarios.by_seed}
+        repeats = {scenario for scenario in known if (position, scenario) in self._observed}
+        if not known <= self._observed_only:
+            positions, scenarios, _ = self._tally.runs()
+            repeats |= known.intersection(scenarios[positions == position].tolist())
+            for ticket in self._tickets.pending.values():
+                repeats |= known.intersection(ticket.plan.scenarios if position in ticket.plan.indices else ())
+        if repeats:
+            seed = self._scenarios.seeds[repeats.pop()]
+            raise ValueError(f"expected new runs, but {self._space.label(position)} already has one on seed {seed}")

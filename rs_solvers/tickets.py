@@ -1,0 +1,83 @@
+"""Plans that are out with the user, and the checks on what comes back."""
+
+from __future__ import annotations
+
+import uuid
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rs_solvers import checks
+from rs_solvers.checks import Bools, Floats
+from rs_solvers.plan import Plan, Request
+
+# Variances are multiplied with each other, so outputs must stay below the fourth root of the largest float.
+LARGEST_OUTPUT = 1e70
+
+
+@dataclass
+class Ticket:
+    """A pending plan. `outputs` holds the runs told one by one, with NaN for the rest."""
+
+    plan: Plan
+    request: Request
+    outputs: Floats | None = None
+    n_told: int = 0
+
+    def told(self) -> Floats:
+        if self.outputs is None:
+            self.outputs = np.full((len(self.plan.indices), self.plan.beta), np.nan)
+        return self.outputs
+
+
+class Tickets:
+    """Hands out plan ids, and finds the ticket for one."""
+
+    def __init__(self) -> None:
+        self._prefix = uuid.uuid4().hex[:12] + "-"
+        self._issued = 0
+        self.pending: dict[str, Ticket] = {}
+        # Plans that `exclude` closed. The user may not know that, and may still tell or cancel them.
+        self.lapsed: dict[str, Ticket] = {}
+
+    def next_id(self) -> str:
+        self._issued += 1
+        return f"{self._prefix}{self._issued}"
+
+    def find(self, plan: Plan | str) -> Ticket:
+        key = plan.id if isinstance(plan, Plan) else plan
+        if not isinstance(key, str):
+            raise ValueError(f"expected a plan from ask(), or its id; got {plan!r}")
+        ticket = self.pending.get(key) or self.lapsed.get(key)
+        if ticket is not None and (key is plan or plan is ticket.plan or plan == ticket.plan):
+            return ticket
+        number = key.removeprefix(self._prefix)
+        if ticket is None and number != key and number.isdecimal() and int(number) <= self._issued:
+            raise ValueError(f"expected a pending plan, but plan {key} was already told or cancelled")
+        raise ValueError(f"expected a plan from this solver's ask(); plan {key} is unknown, or another solver's")
+
+
+def shaped(plan: Plan, outputs: Any) -> Floats:
+    """The outputs as a rectangle of the plan's shape."""
+    block = checks.reals("outputs", outputs)
+    shape = len(plan.indices), plan.beta
+    if block.shape == shape or (block.ndim <= 1 and 1 in shape and block.size == plan.n_runs):
+        return block.reshape(shape)
+    raise ValueError(
+        f"expected outputs of shape {shape}, a row for each alternative and a column for each seed; "
+        f"got {'None' if outputs is None else f'shape {block.shape}'}"
+    )
+
+
+def invalid(outputs: Floats, bounds: tuple[float, float] | None) -> Bools:
+    if bounds is None:
+        return ~(np.abs(outputs) <= LARGEST_OUTPUT)
+    return ~((outputs >= bounds[0]) & (outputs <= bounds[1]))
+
+
+def refusal(output: float, bounds: tuple[float, float] | None, where: str) -> ValueError:
+    if not np.isfinite(output):
+        return ValueError(f"expected a finite number {where}; got {'NaN or None' if np.isnan(output) else output}")
+    expected = f"within bounds={bounds}" if bounds else f"below {LARGEST_OUTPUT:g} in size"
+    return ValueError(f"expected an output {expected} {where}; got {output}")

@@ -1,0 +1,69 @@
+"""Value of information for each run, for single alternatives and for pairs: (8) to (11) of the pairwise paper."""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+
+from rs_solvers.checks import Floats, Ints
+from rs_solvers.voi.envelope import log_gain
+from rs_solvers.voi.loss import log_loss
+
+
+@numba.njit(cache=True)
+def leaders(mean: Floats) -> Ints:
+    """The three largest entries' positions, with -1 where fewer are above -inf."""
+    top = np.full(3, -1)
+    for place in range(3):
+        for i in range(len(mean)):
+            if mean[i] > -np.inf and i != top[0] and i != top[1] and (top[place] < 0 or mean[i] > mean[top[place]]):
+                top[place] = i
+    return top
+
+
+@numba.njit(cache=True)
+def single_rates(gap: Floats, slope: Floats, variance: Floats, noise: Floats, betas: Floats) -> tuple[Floats, Floats]:
+    """The largest log(V / β) over `betas`, and that β, for running each alternative x alone.
+
+    x is `gap` from the best other one, and `slope` is the covariance of that difference with x's mean.
+    """
+    rates, chosen = np.full(len(gap), -np.inf), np.ones(len(gap))
+    for x in range(len(gap)):
+        if not (variance[x] > 0 and slope[x] != 0 and gap[x] < np.inf):
+            continue
+        for beta in betas:
+            spread = abs(slope[x]) / math.sqrt(noise[x] / beta + variance[x])
+            rate = math.log(spread / beta) + log_loss(gap[x] / spread, math.inf)
+            if rate > rates[x]:
+                rates[x], chosen[x] = rate, beta
+    return rates, chosen
+
+
+@numba.njit(cache=True)
+def pair_rates(
+    mean: Floats, cov: Floats, first: Ints, second: Ints, noise: Floats, betas: Floats
+) -> tuple[Floats, Floats]:
+    """As `single_rates`, for observing the difference of each pair, whose sampling variance is `noise`."""
+    rates, chosen = np.full(len(first), -np.inf), np.ones(len(first))
+    top = leaders(mean)
+    heights, slopes, scaled = np.empty(3), np.empty(3), np.empty(3)
+    for pair in range(len(first)):
+        x, y = first[pair], second[pair]
+        variance = cov[x, x] + cov[y, y] - 2 * cov[x, y]
+        if not variance > 1e-11 * (cov[x, x] + cov[y, y]):
+            continue
+        other = x
+        for candidate in top[::-1]:
+            if candidate >= 0 and candidate != x and candidate != y:
+                other = candidate
+        for line, i in enumerate((x, y, other)):
+            heights[line], slopes[line] = mean[i], cov[x, i] - cov[y, i]
+        for beta in betas:
+            for line in range(3):
+                scaled[line] = slopes[line] / math.sqrt(noise[pair] / beta + variance)
+            rate = log_gain(heights, scaled, math.inf) - math.log(beta)
+            if rate > rates[pair]:
+                rates[pair], chosen[pair] = rate, beta
+    return rates, chosen
