@@ -81,6 +81,7 @@ def per_alternative(name: str, value: Any, k: int) -> Floats:
 
 def covariance(name: str, value: Any) -> Floats:
     """A variance, a vector of variances, or a symmetric positive semi-definite matrix."""
+    require_memory(name, 2 * getattr(value, "nbytes", 0), "give a vector of variances instead")
     array = finite(name, value)
     if array.ndim > 2 or array.size == 0 or (array.ndim == 2 and array.shape[0] != array.shape[1]):
         raise ValueError(f"{name} must be a number, a vector or a square matrix; got shape {array.shape}")
@@ -95,23 +96,34 @@ def covariance(name: str, value: Any) -> Floats:
     return array
 
 
-def _check_matrix(name: str, matrix: Floats) -> None:
-    from scipy.linalg import lapack
-
-    k = len(matrix)
-    require_memory(f"checking {name}", 8 * k * k, "give a vector of variances instead")
-    sd = np.sqrt(np.diagonal(matrix))
+def _scales(matrix: Floats) -> Floats:
+    """The standard deviations, with something small in place of 0."""
+    sd = np.sqrt(np.abs(np.diagonal(matrix)))
     sd[sd == 0] = sd.max() * _MATRIX_TOLERANCE or math.sqrt(np.abs(matrix).max()) or 1.0
-    scaled = np.divide(matrix, sd, order="C")
-    scaled /= sd[:, None]
-    for top in range(0, k, 128):
-        skew = np.abs(scaled[top : top + 128] - scaled[:, top : top + 128].T)
+    return sd
+
+
+def require_symmetric(name: str, matrix: Floats) -> None:
+    sd = _scales(matrix)
+    for top in range(0, len(matrix), 64):
+        rows = slice(top, top + 64)
+        skew = np.abs(matrix[rows, top:] - matrix[top:, rows].T) / sd[top:] / sd[rows, None]
         if skew.max() > _MATRIX_TOLERANCE:
-            i, j = np.add(np.unravel_index(skew.argmax(), skew.shape), (top, 0))
+            i, j = np.add(np.unravel_index(skew.argmax(), skew.shape), top)
             raise ValueError(
                 f"{name} is not symmetric: entry [{i}, {j}] is {matrix[i, j]:g} but [{j}, {i}] is {matrix[j, i]:g}. "
                 "If that is rounding, pass (matrix + matrix.T) / 2"
             )
+
+
+def _check_matrix(name: str, matrix: Floats) -> None:
+    from scipy.linalg import lapack
+
+    k = len(matrix)
+    require_symmetric(name, matrix)
+    sd = _scales(matrix)
+    scaled = np.divide(matrix, sd, order="C")
+    scaled /= sd[:, None]
     scaled.flat[:: k + 1] += _MATRIX_TOLERANCE
     _, failed_at = lapack.dpotrf(scaled.T, overwrite_a=True, clean=False)
     if failed_at:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from rs_solvers.checks import Bools, Floats, Ints
+from rs_solvers.checks import Bools, Floats
 
 _DRAWS = 4000
 
@@ -22,13 +22,12 @@ def not_ruled_out(behind: Floats, error: Floats, df: Floats | float, alpha: floa
     return (chance_wrong(behind, error, df) > alpha / max(len(behind), 1)) | (behind <= 0)
 
 
-def chance_good(mean: Floats, cov: Floats, tiers: Ints, delta: float, seed: int) -> float:
-    """The chance that normal values, listed best first, keep their `tiers` to within `delta`, by simulation."""
+def chance_first_is_good(mean: Floats, cov: Floats, df: float, delta: float, seed: int) -> float:
+    """The chance that the first of some jointly Student t values is within `delta` of the largest, by simulation."""
+    rng = np.random.default_rng(seed)
     spread, axes = np.linalg.eigh(cov)
-    root = (axes * np.sqrt(np.maximum(spread, 0))) @ axes.T
-    draws = (mean - mean[0]) + np.random.default_rng(seed).standard_normal((_DRAWS, len(mean))) @ root
-    lowest_above = np.minimum.accumulate(draws, axis=1)[:, :-1]
-    highest_below = np.maximum.accumulate(draws[:, ::-1], axis=1)[:, -2::-1]
-    cuts = tiers[1:] != tiers[:-1]
-    kept = (highest_below[:, cuts] <= lowest_above[:, cuts] + delta).all(axis=1)
-    return float(kept.sum() / (_DRAWS + 1))  # a finite simulation cannot show certainty
+    errors = rng.standard_normal((_DRAWS, len(mean))) @ ((axes * np.sqrt(np.maximum(spread, 0))) @ axes.T)
+    if df < np.inf:
+        errors /= np.sqrt(rng.chisquare(df, (_DRAWS, 1)) / df)
+    draws = (mean - mean[0]) + errors
+    return float((draws.max(axis=1) <= draws[:, 0] + delta).sum() / (_DRAWS + 1))  # it cannot show certainty

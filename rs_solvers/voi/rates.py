@@ -67,3 +67,23 @@ def pair_rates(
             if rate > rates[pair]:
                 rates[pair], chosen[pair] = rate, beta
     return rates, chosen
+
+
+def slope_scale(variance: Floats, noise: Floats) -> Floats:
+    """What turns row x of the covariance into σ̃(x) of equation (4); 0 where there is nothing to learn."""
+    return 1 / np.sqrt(np.where(variance > 0, variance + noise, np.inf))
+
+
+@numba.njit(cache=True)
+def leading_pairs(rates: Floats, mean: Floats, k1: int, k2: int) -> Ints:
+    """Each pair, once, of one among the `k1` highest `rates` and one among the `k2` highest."""
+    eligible = np.flatnonzero(mean > -np.inf)
+    rounded = np.rint(1e7 * (rates[eligible] - max(rates.max(), -1e300)))  # so that units cannot reorder ties
+    ranked = eligible[np.argsort(-rounded, kind="mergesort")]
+    few, many = min(k1, k2, len(ranked)), min(max(k1, k2), len(ranked))
+    pairs, n = np.empty((few * many, 2), dtype=np.int64), 0
+    for i in range(few):
+        for j in range(i + 1, many):
+            pairs[n, 0], pairs[n, 1] = min(ranked[i], ranked[j]), max(ranked[i], ranked[j])
+            n += 1
+    return pairs[:n]

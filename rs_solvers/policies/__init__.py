@@ -1,0 +1,20 @@
+"""The registry of policies."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from rs_solvers.policies.auto import Auto
+from rs_solvers.policies.equal import Equal
+from rs_solvers.policies.knowledge_gradient import KG, CorrelatedKG, KGStar, PairKG, PairKGStar
+from rs_solvers.solver import Solver
+
+_POLICIES: list[Any] = [Auto, Equal, KG, KGStar, CorrelatedKG, PairKG, PairKGStar]
+SOLVERS: dict[str, type[Solver]] = {policy.name: policy for policy in _POLICIES}
+
+
+def make_solver(name: str, alternatives: Any, **options: Any) -> Solver:
+    """The solver called `name` in `SOLVERS`."""
+    if not isinstance(name, str) or name not in SOLVERS:
+        raise ValueError(f"there is no solver {name!r}. The solvers are: {', '.join(SOLVERS)}")
+    return SOLVERS[name](alternatives, **options)

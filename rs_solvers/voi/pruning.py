@@ -1,0 +1,103 @@
+"""The largest of many expected gains, found by skipping rows whose upper bound is too low.
+
+On each side of 0 the envelope's height over the top line is convex. It is 0 up to its first corner and never
+steeper than the steepest line, which gives a bound from one pass. A few of its chords give a tighter one.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+
+from rs_solvers.checks import Floats
+from rs_solvers.voi.envelope import in_threads, log_add, log_gain
+from rs_solvers.voi.loss import log_loss
+
+_SLACK = 1e-6  # covers rounding in the bounds, and keeps rows that tie with the best
+_FINITE_MATH = {"nnan", "ninf", "nsz", "reassoc"}  # lets the compiler vectorise maxima
+
+
+def best_gain(mean: Floats, rows: Floats, scale: Floats, offset: Floats, df: float) -> Floats:
+    """`log_gains(...) + offset` for every row that could be the largest, and -inf for the others."""
+    top = int(mean.argmax())
+    # In units of the widest gap, so that the reciprocals below stay finite. Ignored lines get weight 0.
+    weight = np.isfinite(mean).astype(float)
+    gaps = np.where(weight > 0, mean[top] - mean, 0.0)
+    unit = gaps.max() or 1.0
+    gaps /= unit
+    nearness = weight / np.maximum(gaps, 1e-100)
+    sides = np.zeros((len(rows), 4))
+    in_threads(lambda part: _fill_sides(rows[part], top, weight, nearness, sides[part]), len(rows), rows.size > 2**22)
+    return _search(mean, rows, scale / unit, offset + math.log(unit), df, top, weight, gaps, sides, unit)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=_FINITE_MATH)
+def _fill_sides(rows: Floats, top: int, weight: Floats, nearness: Floats, sides: Floats) -> None:
+    """For each row and side: the steepest slope over the top line's, and the reciprocal of the first corner."""
+    for r in range(len(rows)):
+        row, base = rows[r], rows[r, top]
+        high = low = early = late = 0.0
+        for j in range(len(row)):
+            slope, pace = (row[j] - base) * weight[j], (row[j] - base) * nearness[j]
+            high = slope if slope > high else high
+            low = slope if slope < low else low
+            early = pace if pace > early else early
+            late = pace if pace < late else late
+        sides[r, 0], sides[r, 1], sides[r, 2], sides[r, 3] = high, early, -low, -late
+
+
+@numba.njit(cache=True, nogil=True, fastmath=_FINITE_MATH)
+def _height(row: Floats, base: float, z: float, weight: Floats, gaps: Floats) -> float:
+    height = 0.0
+    for j in range(len(row)):
+        here = (row[j] - base) * z * weight[j] - gaps[j]
+        height = here if here > height else height
+    return height
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _search(
+    mean: Floats,
+    rows: Floats,
+    scale: Floats,
+    offset: Floats,
+    df: float,
+    top: int,
+    weight: Floats,
+    gaps: Floats,
+    sides: Floats,
+    unit: float,
+) -> Floats:
+    bounds, values = np.full(len(rows), -math.inf), np.full(len(rows), -math.inf)
+    for r in range(len(rows)):
+        for side in (0, 2):
+            if sides[r, side] * scale[r] > 0:
+                corner = 1 / (sides[r, side + 1] * scale[r])
+                bounds[r] = log_add(bounds[r], offset[r] + math.log(sides[r, side] * scale[r]) + log_loss(corner, df))
+
+    best = -math.inf
+    for r in np.argsort(-bounds):
+        bar = best - _SLACK * (1 + abs(best))
+        if bounds[r] < bar or bounds[r] == -math.inf:
+            break
+        tighter = -math.inf
+        for side in (0, 2):
+            steepest = sides[r, side] * scale[r]
+            if not steepest > 0:
+                continue
+            z = 1 / (sides[r, side + 1] * scale[r])
+            height, slope, step = 0.0, 0.0, 0.5 / (1 + z / 2)
+            for _ in range(6 if z < 1e3 else 0):  # further out a step is lost in rounding
+                further = _height(rows[r], rows[r, top], (1 - side) * (z + step) * scale[r], weight, gaps)
+                if (chord := (further - height) / step) > slope:
+                    tighter = log_add(tighter, math.log(chord - slope) + log_loss(z, df))
+                    slope = chord
+                z, height, step = z + step, further, 1.15 * step
+            if steepest > slope:
+                tighter = log_add(tighter, math.log(steepest - slope) + log_loss(z, df))
+        if tighter + offset[r] >= bar:
+            values[r] = log_gain(mean, rows[r] * (scale[r] * unit), df) + offset[r] - math.log(unit)
+            best = max(best, values[r])
+    return values
