@@ -91,10 +91,12 @@ def _search(
             height, slope, step = 0.0, 0.0, 0.5 / (1 + z / 2)
             for _ in range(6 if z < 1e3 else 0):  # further out a step is lost in rounding
                 further = _height(rows[r], rows[r, top], (1 - side) * (z + step) * scale[r], weight, gaps)
-                if (chord := (further - height) / step) > slope:
+                chord = (further - height) / step
+                if chord > slope:
                     tighter = log_add(tighter, math.log(chord - slope) + log_loss(z, df))
                     slope = chord
-                z, height, step = z + step, further, 1.15 * step
+                z += step
+                height, step = further, 1.15 * step
             if steepest > slope:
                 tighter = log_add(tighter, math.log(steepest - slope) + log_loss(z, df))
         if tighter + offset[r] >= bar:

@@ -1,0 +1,3 @@
+from rs_adapters.cli import main
+
+main(prog_name="rs-solvers")

@@ -1,0 +1,49 @@
+"""All that depends on how simoptlib 1.2 runs a solver: its budget, its streams and its record of recommendations."""
+
+from __future__ import annotations
+
+import copy
+from typing import Any
+
+from simopt.base import Problem, Solution, Solver
+
+
+class Macroreplication:
+    def __init__(self, solver: Solver, problem: Problem) -> None:
+        self._solver, self._problem = solver, problem
+        self._streams = [copy.deepcopy(solver.solution_progenitor_rngs)]
+
+    @property
+    def remaining(self) -> int:
+        return int(self._solver.budget.remaining)
+
+    @property
+    def direction(self) -> str:
+        return "maximize" if self._problem.minmax[0] > 0 else "minimize"
+
+    def seed(self) -> int:
+        return int(self._solver.rng_list[2].random() * 2**32)
+
+    def random_solution(self) -> tuple[Any, ...]:
+        return tuple(self._problem.get_random_solution(self._solver.rng_list[1]))
+
+    def simulate(self, x: tuple[Any, ...], scenario: int) -> float:
+        """One replication, on subsubstream `scenario` of this macroreplication's streams."""
+        while len(self._streams) <= scenario:
+            self._streams.append(copy.deepcopy(self._streams[-1]))
+            for rng in self._streams[-1]:
+                rng.advance_subsubstream()
+        self._solver.budget.request(1)
+        solution = Solution(x, self._problem)
+        solution.attach_rngs(self._streams[scenario], copy=True)
+        self._problem.simulate(solution, 1)
+        return float(solution.objectives[0, 0])
+
+    def recommend(self, x: tuple[Any, ...]) -> None:
+        solutions, budgets = self._solver.recommended_solns, self._solver.intermediate_budgets
+        if solutions and solutions[-1].x == x:
+            return
+        if len(budgets) > 1 and budgets[-1] == self._solver.budget.used:
+            del solutions[-1], budgets[-1]
+        solutions.append(Solution(x, self._problem))
+        budgets.append(self._solver.budget.used)

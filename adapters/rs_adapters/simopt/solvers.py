@@ -1,0 +1,128 @@
+"""One SimOpt solver class for each of our policies that can work to a budget."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import ConfigDict, Field, create_model
+from simopt.base import ConstraintType, ObjectiveType, Problem, Solver, SolverConfig, VariableType
+
+import rs_solvers as rs
+from rs_adapters.simopt.macroreplication import Macroreplication
+from rs_solvers.search import Search
+
+_MOST_FAILURES = 25
+
+
+class _Config(SolverConfig):
+    model_config = ConfigDict(extra="forbid")
+
+
+class _Adapter(Solver):
+    policy: ClassVar[type[rs.Solver]]
+    objective_type = ObjectiveType.SINGLE
+    constraint_type = ConstraintType.DETERMINISTIC
+    variable_type = VariableType.MIXED
+    gradient_needed = False
+
+    def solve(self, problem: Problem) -> None:
+        if problem.n_stochastic_constraints or problem.n_objectives != 1:
+            raise ValueError(
+                f"{self.name} takes one objective and no stochastic constraints, but {problem.name} has "
+                f"{problem.n_objectives} and {problem.n_stochastic_constraints}. Use a solver such as FCSA"
+            )
+        run = Macroreplication(self, problem)
+        run.recommend(tuple(problem.factors["initial_solution"]))  # SimOpt's curves start from it
+        solver, failures = self._make_policy(problem, run), 0
+        while plan := solver.ask():
+            for row, x in enumerate(plan.alternatives):
+                for column, scenario in enumerate(plan.scenarios):
+                    if not run.remaining:  # failed runs count for SimOpt, but not for the policy
+                        return
+                    try:
+                        solver.tell_run(plan, row, column, run.simulate(tuple(x), scenario))
+                    except (ArithmeticError, ValueError, IndexError) as error:
+                        # Some models break on their own bounds, as with a rate of 0.
+                        failures += 1
+                        if failures > _MOST_FAILURES:
+                            raise
+                        logging.warning("%s skips %s on %s: %r", self.name, tuple(x), problem.name, error)
+                        solver.exclude(index=plan.indices[row])
+                        break
+            if solver._history and solver._active[best := solver._history[-1][1]]:
+                run.recommend(tuple(solver._space.items[best]))
+        run.recommend(tuple(solver.result().best))
+
+    def _make_policy(self, problem: Problem, run: Macroreplication) -> rs.Solver:
+        options = {name: value for name, value in self.factors.items() if value not in (0, "") or value is False}
+        crn, size = options.pop("crn_across_solns"), options.pop("n_alternatives", None)
+        lattice, seed = _lattice(problem), run.seed()
+        start = _start(lattice, problem, run)
+        alternatives: Any = lattice
+        if "start" in self.policy.options:
+            options["start"] = start
+        elif lattice.size > (size := size or min(max(run.remaining // 25, 2), 100)):
+            search = Search(lattice, start and lattice._locate(start), np.random.default_rng(seed))
+            alternatives = [lattice._point(row) for row in search.design(size)]
+        return self.policy(
+            alternatives, direction=run.direction, budget=run.remaining, crn=None if crn else False, seed=seed, **options
+        )
+
+
+def _lattice(problem: Problem) -> rs.Lattice:
+    ends = zip(problem.lower_bounds, problem.upper_bounds, _integers(problem))
+    return rs.Lattice(
+        {f"x{i}": rs.Interval(low, high, integer) for i, (low, high, integer) in enumerate(ends)},
+        where=lambda x: problem.check_deterministic_constraints(tuple(x)),
+    )
+
+
+def _integers(problem: Problem) -> list[bool]:
+    if problem.variable_type != VariableType.MIXED:
+        return [problem.variable_type == VariableType.DISCRETE] * problem.dim
+    # SimOpt does not say which variables of a mixed problem are whole, but the model's factors have types.
+    integers = [isinstance(value, int) for value in problem.factors["initial_solution"]]
+    for name, position in problem.vector_to_factor_dict(tuple(range(problem.dim))).items():
+        if isinstance(position, int) and name in problem.model.specifications:
+            integers[position] = problem.model.specifications[name]["datatype"] is int
+    return integers
+
+
+def _start(lattice: rs.Lattice, problem: Problem, run: Macroreplication) -> tuple[Any, ...] | None:
+    """The initial solution, or else a feasible random one. Either may break the problem's own rules."""
+    x = tuple(problem.factors["initial_solution"])
+    for _ in range(20):
+        if len(x) == problem.dim and all(map(math.isfinite, x)):
+            point = lattice._point(lattice._snap(np.array(x, dtype=float)))
+            if point in lattice:
+                return point
+        with contextlib.suppress(NotImplementedError):
+            x = run.random_solution()
+    return None
+
+
+def _adapt(policy: type[rs.Solver]) -> type[_Adapter]:
+    """The policy's plain options become factors. SimOpt's have no None, so 0 stands for "choose for me"."""
+    factors: dict[str, Any] = {
+        name: (type(default), Field(default, description=f"the option {name} of rs-solvers' {policy.name}"))
+        for name, default in policy.options.items()
+        if isinstance(default, int | float | str)
+    }
+    if "n0" in policy.options:
+        factors["n0"] = (int, Field(0, ge=0, description="pilot runs of each solution; 0 fits them to the budget"))
+    if "start" not in policy.options:
+        factors["n_alternatives"] = (int, Field(0, ge=0, description="solutions compared; 0 fits them to the budget"))
+    name = "RS" + policy.__name__
+    short = f"RS-{policy.name.upper()}"
+    config = create_model(f"{name}Config", __base__=_Config, __module__=__name__, **factors)
+    names = {"name": short, "class_name_abbr": short, "class_name": f"rs-solvers {policy.name}"}
+    cls = type(name, (_Adapter,), {"policy": policy, "config_class": config, "__module__": __name__, **names})
+    globals().update({name: cls, config.__name__: config})  # so that pickle finds them in a worker
+    return cls
+
+
+SOLVERS = [_adapt(policy) for policy in rs.SOLVERS.values() if "budget" in policy.honours]

@@ -1,0 +1,104 @@
+"""Buffer allocation in a flow line of exponential machines that block after service."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numba
+import numpy as np
+
+from rs_solvers import checks
+from rs_solvers.checks import Floats, Ints
+from rs_solvers.lattice import Lattice
+
+# For each buffer: the parts in it or on the next machine, and whether the machine before it is blocked.
+State = tuple[tuple[int, ...], tuple[bool, ...]]
+
+
+@dataclass(frozen=True)
+class Buffers:
+    """x is the slots between each two machines, at most `slots` in all. The output is the throughput after a warm-up."""
+
+    rates: tuple[float, ...] = (1.1, 0.9, 1.0, 1.3)
+    slots: int = 15
+    warm_up: float = 300.0
+    horizon: float = 1000.0
+    direction: ClassVar[str] = "maximize"
+
+    def __post_init__(self) -> None:
+        checks.whole("the number of machines", len(self.rates), 2)
+        checks.whole("slots", self.slots)
+        for value in (*self.rates, self.warm_up, self.horizon):
+            checks.positive("a rate or a time", value)
+
+    @property
+    def alternatives(self) -> Lattice:
+        slots = self.slots
+        axes = {f"buffer{i}": range(slots + 1) for i in range(1, len(self.rates))}
+        return Lattice(axes, where=lambda x: sum(x) <= slots)
+
+    def __call__(self, x: Sequence[int], seed: int) -> float:
+        end = self.warm_up + self.horizon
+        most = min(self.rates) * end
+        shape = int(most + 8 * most**0.5 + 10), len(self.rates)  # more parts than the slowest machine can finish
+        finished = _departures(np.random.default_rng(seed).standard_exponential(shape) / self.rates, self._sizes(x))
+        return float(np.count_nonzero((finished > self.warm_up) & (finished <= end)) / self.horizon)
+
+    def mean(self, x: Sequence[int]) -> float:
+        """The exact long-run throughput, from the line's Markov chain."""
+        from scipy import sparse
+        from scipy.sparse.linalg import spsolve
+
+        sizes = self._sizes(x).tolist()
+        states: list[State] = [((0,) * len(sizes), (False,) * len(sizes))]
+        numbers, moves = {states[0]: 0}, []
+        for origin, (parts, blocked) in enumerate(states):  # grows as states are found
+            for machine, rate in enumerate(self.rates):
+                if (machine == 0 or parts[machine - 1]) and (machine == len(sizes) or not blocked[machine]):
+                    state = _after_finishing(machine, list(parts), list(blocked), sizes)
+                    if numbers.setdefault(state, len(states)) == len(states):
+                        states.append(state)
+                    moves += [(numbers[state], origin, rate), (origin, origin, -rate)]
+        rows, columns, rates = zip(*moves)
+        balance = sparse.csc_array((rates, (rows, columns)))
+        weights = np.append(1.0, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()))
+        return float(self.rates[-1] * np.average([parts[-1] > 0 for parts, _ in states], weights=weights))
+
+    def optimum(self) -> tuple[tuple[int, ...], float]:
+        """The best allocation and its throughput. A slot never hurts, so it uses them all."""
+        best = max((x for x in self.alternatives if sum(x) == self.slots), key=self.mean)
+        return best, self.mean(best)
+
+    def _sizes(self, x: Sequence[int]) -> Ints:
+        if len(x) != len(self.rates) - 1:
+            raise ValueError(f"expected the sizes of {len(self.rates) - 1} buffers; got {x!r}")
+        return np.array([checks.whole("a buffer's size", size) for size in x])
+
+
+def _after_finishing(machine: int, parts: list[int], blocked: list[bool], sizes: list[int]) -> State:
+    if machine < len(sizes) and parts[machine] > sizes[machine]:
+        blocked[machine] = True
+        return tuple(parts), tuple(blocked)
+    if machine < len(sizes):
+        parts[machine] += 1
+    for buffer in reversed(range(machine)):  # the free place passes upstream through blocked machines
+        if not blocked[buffer]:
+            parts[buffer] -= 1
+            break
+        blocked[buffer] = False
+    return tuple(parts), tuple(blocked)
+
+
+@numba.njit(cache=True)
+def _departures(work: Floats, sizes: Ints) -> Floats:
+    """When each part leaves the line, given each part's time on each machine."""
+    parts, machines = work.shape
+    left = np.zeros((parts + 1, machines + 1))
+    for part in range(1, parts + 1):
+        for m in range(1, machines + 1):
+            left[part, m] = max(left[part - 1, m], left[part, m - 1]) + work[part - 1, m - 1]
+            if m < machines and part > sizes[m - 1] + 1:
+                left[part, m] = max(left[part, m], left[part - sizes[m - 1] - 1, m + 1])
+    return left[1:, machines]

@@ -1,0 +1,152 @@
+"""A day in a call centre with overlapping shifts, time-varying arrivals and impatient callers."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numba
+import numpy as np
+
+from rs_solvers import checks
+from rs_solvers.checks import Floats, Ints
+from rs_solvers.lattice import Lattice
+
+
+@dataclass(frozen=True)
+class Staffing:
+    """x is the agents on each shift, and the output is the day's wages plus the cost of waiting and of lost calls.
+
+    Rates and costs are for an hour. A call whose agent goes off shift returns to the head of the queue.
+    """
+
+    arrivals: tuple[float, ...] = (30, 45, 70, 85, 80, 65, 60, 70, 75, 60, 40, 25)
+    shifts: tuple[tuple[int, int], ...] = ((0, 6), (3, 9), (6, 12))
+    agents: range = range(13)
+    service_rate: float = 8.0
+    abandon_rate: float = 12.0
+    wage: float = 20.0
+    waiting_cost: float = 30.0
+    abandon_cost: float = 8.0
+    direction: ClassVar[str] = "minimize"
+
+    def __post_init__(self) -> None:
+        for rate in (*self.arrivals, self.service_rate, self.abandon_rate):
+            checks.positive("a rate", rate)
+        if not all(0 <= first < stop <= len(self.arrivals) for first, stop in self.shifts):
+            raise ValueError(f"shifts must be (first hour, end) within {len(self.arrivals)} hours; got {self.shifts}")
+
+    @classmethod
+    def large(cls) -> Staffing:
+        """Six shifts of up to 24 agents: 244 million points."""
+        arrivals = (40, 70, 120, 160, 170, 150, 130, 140, 160, 170, 150, 120, 100, 80, 60, 40)
+        return cls(arrivals, ((0, 6), (2, 8), (4, 10), (6, 12), (8, 14), (10, 16)), range(25))
+
+    @property
+    def alternatives(self) -> Lattice:
+        return Lattice({f"shift{i + 1}": self.agents for i in range(len(self.shifts))})
+
+    def __call__(self, x: Sequence[int], seed: int) -> float:
+        on_duty, rng = self._on_duty(x), np.random.default_rng(seed)
+        # Each caller brings their own times, so that staffing does not shift the random stream.
+        hours = np.repeat(np.arange(len(on_duty)), rng.poisson(self.arrivals))
+        times = np.sort(hours + rng.random(len(hours)))
+        work, patience = rng.exponential([[1 / self.service_rate], [1 / self.abandon_rate]], (2, len(hours)))
+        waited, lost = _day(on_duty, times, work, patience)
+        return float(self.wage * on_duty.sum() + self.waiting_cost * waited + self.abandon_cost * lost)
+
+    def mean(self, x: Sequence[int]) -> float:
+        """The exact expected cost, from the forward equations of the number of callers."""
+        on_duty, waited = self._on_duty(x), 0.0
+        state = np.eye(1, self._capacity + 1)[0]
+        for arrivals, agents in zip(self.arrivals, on_duty.tolist()):
+            state[-1] = 0
+            state = state @ _hour(arrivals, agents, self.service_rate, self.abandon_rate, self._capacity)
+            waited += state[-1]
+        return self._cost(on_duty, waited)
+
+    def approximation(self, x: Sequence[int]) -> float:
+        """The cost if every hour were in the steady state of its own Erlang-A queue."""
+        on_duty, callers, waited = self._on_duty(x), np.arange(self._capacity), 0.0
+        for arrivals, agents in zip(self.arrivals, on_duty.tolist()):
+            leaving = _leaving(callers[1:], agents, self.service_rate, self.abandon_rate)
+            logs = np.concatenate([[0], np.cumsum(np.log(arrivals / leaving))])
+            waited += np.average(np.maximum(callers - agents, 0), weights=np.exp(logs - logs.max()))
+        return self._cost(on_duty, waited)
+
+    def optimum(self) -> tuple[tuple[int, ...], float]:
+        """A point that no change of one agent on any set of shifts improves, and its cost."""
+        mean = functools.cache(self.mean)
+        best = (len(self.agents) // 3,) * len(self.shifts)
+        while True:
+            near = itertools.product(*(range(max(i - 1, 0), min(i + 2, len(self.agents))) for i in best))
+            better = min(near, key=lambda at: mean(tuple(self.agents[i] for i in at)))
+            if better == best:
+                point = tuple(self.agents[i] for i in best)
+                return point, mean(point)
+            best = better
+
+    @property
+    def _capacity(self) -> int:
+        """More callers than are ever present: their number is at most that of an infinite-server queue."""
+        load = max(self.arrivals) / min(self.service_rate, self.abandon_rate)
+        return int(load + 8 * load**0.5 + 10)
+
+    def _cost(self, on_duty: Ints, waited: float) -> float:
+        return float(self.wage * on_duty.sum() + (self.waiting_cost + self.abandon_cost * self.abandon_rate) * waited)
+
+    def _on_duty(self, x: Sequence[int]) -> Ints:
+        if len(x) != len(self.shifts):
+            raise ValueError(f"expected the agents on each of {len(self.shifts)} shifts; got {x!r}")
+        on_duty = np.zeros(len(self.arrivals), dtype=np.int64)
+        for agents, (first, stop) in zip(x, self.shifts):
+            on_duty[first:stop] += checks.whole("the agents on a shift", agents)
+        return on_duty
+
+
+def _leaving(callers: Ints, agents: int, service_rate: float, abandon_rate: float) -> Floats:
+    return service_rate * np.minimum(callers, agents) + abandon_rate * np.maximum(callers - agents, 0)
+
+
+@functools.lru_cache(maxsize=2048)
+def _hour(arrivals: float, agents: int, service_rate: float, abandon_rate: float, capacity: int) -> Floats:
+    """An hour's transition matrix, with a last column for the expected time waited."""
+    from scipy.linalg import expm
+
+    callers = np.arange(capacity)
+    rates = np.diag(np.full(capacity - 1, float(arrivals)), 1)
+    rates += np.diag(_leaving(callers[1:], agents, service_rate, abandon_rate), -1)
+    generator = np.pad(rates - np.diag(rates.sum(axis=1)), (0, 1))
+    generator[:-1, -1] = np.maximum(callers - agents, 0)
+    return expm(generator)
+
+
+@numba.njit(cache=True)
+def _day(on_duty: Ints, times: Floats, work: Floats, patience: Floats) -> tuple[float, int]:
+    """The hours waited and the calls lost. Of those present, the first `agents` are being served."""
+    present, n = np.empty(len(times), dtype=np.int64), 0
+    now, waited, lost, arrived = 0.0, 0.0, 0, 0
+    for hour, agents in enumerate(on_duty):
+        while now < hour + 1:
+            until = min(times[arrived], hour + 1.0) if arrived < len(times) else hour + 1.0
+            step, leaver = until - now, -1
+            for place in range(n):
+                clock = work if place < agents else patience
+                if clock[present[place]] < step:
+                    step, leaver = clock[present[place]], place
+            for place in range(n):
+                (work if place < agents else patience)[present[place]] -= step
+            waited += step * max(n - agents, 0)
+            if leaver >= 0:
+                now, n, lost = min(now + step, until), n - 1, lost + (leaver >= agents)
+                for place in range(leaver, n):
+                    present[place] = present[place + 1]
+            else:
+                now = until
+                if until < hour + 1:
+                    present[n] = arrived
+                    n, arrived = n + 1, arrived + 1
+    return waited, lost
