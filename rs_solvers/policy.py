@@ -29,6 +29,10 @@ class Policy(ABC):
     #: What it can use: "budget", "delta", "cost", "noise", "crn", "a correlated prior", and the class names of
     #: priors and of targets other than Best.
     honours: ClassVar[frozenset[str]]
+    #: The ways of stopping that it cannot do without.
+    needs: ClassVar[tuple[str, ...]] = ()
+    #: Whether it takes only outputs of 0 and 1.
+    binary_only: ClassVar[bool] = False
     #: The policy's own options, with their defaults.
     options: ClassVar[dict[str, Any]] = {}
     #: What a stop for confidence means: "posterior" or "guarantee".
@@ -41,6 +45,9 @@ class Policy(ABC):
         refuse_unhonoured(self.name, own, self.options)
         self._settings = settings = Settings(**{name: options[name] for name in SHARED if name in options})
         refuse_unhonoured(self.name, settings.features(), self.honours)
+        for option in self.needs:
+            if getattr(settings, option) is None:
+                raise OptionError(f"{self.name!r} needs {option}=. 'auto' works with any way of stopping")
         self._options = {**self.options, **own}
         can_search = self.searches and not settings.sizes() and settings.prior is None
         self._space = Space(alternatives, settings.labels, can_search=can_search)
@@ -134,10 +141,6 @@ class Policy(ABC):
     @property
     def _remaining(self) -> float:
         return math.inf if self._settings.budget is None else self._settings.budget - self._spent
-
-    def _require(self, option: str) -> None:
-        if getattr(self._settings, option) is None:
-            raise OptionError(f"{self.name!r} needs {option}=. 'auto' works with any way of stopping")
 
     def _require_budget(self, runs: int, purpose: str) -> None:
         budget = self._settings.budget

@@ -206,6 +206,8 @@ class KG(Solver):
 
     def _pcs(self) -> float | None:
         """Bonferroni's bound, or a simulation of the closest contenders where that bound is loose."""
+        if self._space.open and self._settings.delta is None:
+            return None  # being the exact best cannot be judged from a sample of the points
         bound = super()._pcs()
         if bound is None or not self._model.ready or bound > 0.99 or len(self._space) <= 2:
             return bound

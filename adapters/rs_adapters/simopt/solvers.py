@@ -69,7 +69,12 @@ class _Adapter(Solver):
             search = Search(lattice, start and lattice._locate(start), np.random.default_rng(seed))
             alternatives = [lattice._point(row) for row in search.design(size)]
         return self.policy(
-            alternatives, direction=run.direction, budget=run.remaining, crn=None if crn else False, seed=seed, **options
+            alternatives,
+            direction=run.direction,
+            budget=run.remaining,
+            crn=None if crn else False,
+            seed=seed,
+            **options,
         )
 
 

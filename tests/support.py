@@ -1,0 +1,49 @@
+"""What several test modules use."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rs_solvers as rs
+
+ROOT = Path(__file__).parents[1]
+
+
+def shared_file(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not here")
+    return path
+
+
+def normal_simulator(means, sd=1.0, correlation=0.5):
+    """Alternative x has mean `means[x]`. Outputs on one seed have the given correlation."""
+    means = np.asarray(means, dtype=float)
+
+    def simulate(x, seed):
+        draws = np.random.default_rng(seed).standard_normal(len(means) + 1)
+        error = correlation**0.5 * draws[-1] + (1 - correlation) ** 0.5 * draws[x]
+        return means[x] + np.broadcast_to(sd, means.shape)[x] * error
+
+    return simulate
+
+
+def outputs(plan, simulate):
+    return [[simulate(x, seed) for seed in plan.seeds] for x in plan.alternatives]
+
+
+def drive(solver, simulate, most_plans=50_000):
+    """Run the loop to its end, and return the plans."""
+    plans = []
+    while len(plans) < most_plans and (plan := solver.ask()):
+        solver.tell(plan, outputs(plan, simulate))
+        plans.append(plan)
+    return plans
+
+
+def solve(name, alternatives, simulate, **options):
+    solver = rs.make_solver(name, alternatives, **{"direction": "maximize", "seed": 1, **options})
+    drive(solver, simulate)
+    assert solver.done
+    return solver.result()

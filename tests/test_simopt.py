@@ -1,0 +1,84 @@
+import pickle
+import sys
+
+import pytest
+from mrg32k3a.mrg32k3a import MRG32k3a
+from simopt.base import Solution
+from simopt.directory import problem_directory, solver_directory
+from simopt.experiment import single
+from simopt.experiment.run_solver import run_solver
+
+import rs_solvers as rs
+from rs_adapters.simopt import register
+from rs_adapters.simopt.solvers import SOLVERS, _integers
+
+register()
+
+
+def traced(solver, problem, budget, monkeypatch, **factors):
+    """One macroreplication: its recommendations, and (x, stream, substream, subsubstream) of each replication."""
+    cls, runs = problem_directory[problem], []
+    simulate = cls.simulate
+
+    def record(self, solution, n=1):
+        runs.append((solution.x, *solution.rng_list[0].s_ss_sss_index))
+        simulate(self, solution, n)
+
+    monkeypatch.setattr(cls, "simulate", record)
+    instance = cls(fixed_factors={"budget": budget})
+    return run_solver(solver_directory[solver](fixed_factors=factors), instance, 1, n_jobs=1)[0], runs, instance
+
+
+@pytest.mark.parametrize("solver", [cls.class_name_abbr for cls in SOLVERS])
+def test_every_solver_keeps_the_budget_and_improves(solver, monkeypatch):
+    table, runs, problem = traced(solver, "RS-INVENTORY", 200, monkeypatch)
+    assert len(set(runs)) == len(runs) <= 200 and {run[1:3] for run in runs} == {(3, 0)}
+    assert table.budget.is_monotonic_increasing and table.solution[0] == (60, 90)
+    assert problem.model.simulator.mean(table.solution.iloc[-1]) < problem.model.simulator.mean((60, 90)) - 15
+    assert pickle.loads(pickle.dumps(solver_directory[solver]())) == solver_directory[solver]()
+
+
+@pytest.mark.parametrize(
+    "name", ["CNTNEWS-1", "EXAMPLE-1", "IRONORE-1", "MM1-1", "NETWORK-1", "RMITD-1", "RS-STAFFING", "RS-WIND"]
+)
+def test_auto_runs_only_feasible_points(name, monkeypatch):
+    _, runs, problem = traced("RS-AUTO", name, 80, monkeypatch)
+    assert len(runs) == 80 and len({run[0] for run in runs}) > 4
+    for x, *_ in runs:
+        assert problem.check_deterministic_constraints(x) and [type(v) is int for v in x] == _integers(problem)
+
+
+def test_a_mixed_problem_has_its_own_integers():
+    assert _integers(problem_directory["IRONORE-1"]()) == [False, True, False, False]
+
+
+@pytest.mark.parametrize("crn", [True, False])
+def test_crn_across_solns(crn, monkeypatch):
+    _, runs, _ = traced("RS-PAIR-KG", "EXAMPLE-2", 80, monkeypatch, crn_across_solns=crn, k1=2)
+    assert (len({run[3] for run in runs}) < len(runs)) == crn
+
+
+def test_stochastic_constraints_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(single, "EXPERIMENT_DIR", tmp_path)
+    assert not single.ProblemSolver("RS-AUTO", "IRONORE-1").check_compatibility()
+    experiment = single.ProblemSolver("RS-AUTO", "CHESS-1")
+    assert "stochastic" in experiment.check_compatibility()
+    with pytest.raises(ValueError, match="no stochastic constraints"):
+        experiment.run(1, n_jobs=1)
+
+
+def test_our_problems_serve_simopts_solvers():
+    problem = problem_directory["RS-WIND"](fixed_factors={"budget": 100})
+    table, _ = run_solver(solver_directory["RNDSRCH"](), problem, 1, n_jobs=1)
+    solution = Solution(table.solution.iloc[-1], problem)
+    solution.attach_rngs([MRG32k3a()])
+    problem.simulate(solution, 2000)
+    wind = problem.model.simulator
+    assert solution.objectives_mean[0] == pytest.approx(wind.mean(wind.alternatives[solution.x[0]]), rel=0.05)
+    assert {f"RS-{name.upper()}" for name in rs.SOLVERS if not rs.SOLVERS[name].binary_only} <= set(solver_directory)
+
+
+def test_the_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "simopt.directory", None)
+    with pytest.raises(ImportError, match=r"rs-solvers\[simopt\]"):
+        register()
