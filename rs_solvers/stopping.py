@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
 from rs_solvers.checks import Bools, Floats
 
@@ -12,6 +11,8 @@ _DRAWS = 4000
 
 def chance_wrong(lead: Floats, error: Floats, df: Floats | float) -> Floats:
     """The chance that a difference is negative, when it is `lead` plus `error` times Student's t."""
+    from scipy import special
+
     with np.errstate(divide="ignore", invalid="ignore"):
         chance = special.stdtr(df, -lead / error)
     return np.where(error == 0, lead < 0, np.where(np.isnan(chance), 1.0, chance))

@@ -69,7 +69,11 @@ def test_perfect_correlation_settles_a_pair_in_one_scenario():
 
 
 def test_a_negatively_correlated_pair_gets_separate_seeds():
-    solver = two("pair-kg", -0.5)
+    def solver_with(rho):
+        return make("pair-kg", 2, prior=rs.NormalPrior([0, 1], 1), noise=[[9, 9 * rho], [9 * rho, 9]], budget=9)
+
+    assert solver_with(0.0).ask().indices == (0, 1)
+    solver = solver_with(-0.5)
     first, second = solver.ask(), solver.ask()
     assert first.indices + second.indices == (0, 1) and first.seed != second.seed
 

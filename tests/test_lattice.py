@@ -34,7 +34,7 @@ def test_bad_axes(axes):
 
 def test_design_is_a_latin_hypercube():
     design = Search(rs.Lattice(a=rs.Interval(0, 20), b=range(20)), None, np.random.default_rng(1)).design(20)
-    assert (np.sort(np.floor(design), axis=0).T == np.arange(20)).all()
+    assert (np.arange(20) == np.sort(np.floor(design), axis=0).T).all()
 
 
 @pytest.mark.parametrize("name", ["auto", "ckg", "pair-kg", "pair-kg-star"])
@@ -86,7 +86,7 @@ def test_a_fitter_recovers_the_kernel_despite_very_noisy_points(fitter):
     rng = np.random.default_rng(3)
     points, noise = rng.random((150, 1)), np.where(np.arange(150) % 3, 1e2, 1e8)
     truth = 1e4 * np.exp(-0.5 * (points - points.T) ** 2 / 0.1**2)
-    values = 500 + rng.multivariate_normal(np.zeros(150), truth + np.diag(noise))
+    values = 500 + np.linalg.cholesky(truth + np.diag(noise)) @ rng.standard_normal(150)
     cov = fitter.fit(points, values, noise).kernel(np.array([[0], [0.1]]))
     assert cov[0, 1] / cov[0, 0] == pytest.approx(math.exp(-0.5), abs=0.2) and 2e3 < cov[0, 0] < 2e5
 

@@ -28,7 +28,7 @@ def test_normal_tail(z, value):
     assert voi.log_expected_gain([0, -z], [0, 1]) == pytest.approx(value, rel=1e-13)
 
 
-@pytest.mark.parametrize("df", [1.001, 2, 7.5, 9.1, 199, 201, 1e4])
+@pytest.mark.parametrize("df", [1.001, 2, 7.5, 9.1, 49, 51, 199, 1e4])
 @pytest.mark.parametrize("z", [0, 0.9, 1.5, 2.99, 3.01, 6, 40, 1e6])
 def test_student_loss_against_high_precision(z, df):
     with mpmath.workdps(60):

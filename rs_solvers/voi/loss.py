@@ -29,10 +29,10 @@ def log_loss(z: float, df: float) -> float:
 @numba.njit(cache=True, nogil=True)
 def _log_student_loss(z: float, df: float) -> float:
     """(df + z²) / (df - 1) g(z) - z (1 - G(z)), as in (16) of the PLUCK paper."""
-    if df < 200:
+    if df < 50:
         log_peak = math.lgamma((df + 1) / 2) - math.lgamma(df / 2) - 0.5 * math.log(df * math.pi)
     else:
-        log_peak = -_LOG_ROOT_2PI - 1 / (4 * df) + 1 / (24 * df**3) - 1 / (20 * df**5)
+        log_peak = -_LOG_ROOT_2PI - 1 / (4 * df) + 1 / (24 * df**3) - 1 / (20 * df**5) + 17 / (112 * df**7)
     log_stretch = math.log1p(z * z / df) if z < 1e100 else 2 * math.log(z) - math.log(df)
     log_density = log_peak - (df + 1) / 2 * log_stretch
     if z < 3 and z * z < df:

@@ -16,6 +16,7 @@ from rs_adapters.simopt.macroreplication import Macroreplication
 from rs_solvers.search import Search
 
 _MOST_FAILURES = 25
+_MOST_RECOMMENDATIONS = 25  # SimOpt post-replicates every one, which soon costs more than the search
 
 
 class _Config(SolverConfig):
@@ -37,7 +38,7 @@ class _Adapter(Solver):
             )
         run = Macroreplication(self, problem)
         run.recommend(tuple(problem.factors["initial_solution"]))  # SimOpt's curves start from it
-        solver, failures = self._make_policy(problem, run), 0
+        solver, failures, due = self._make_policy(problem, run), 0, run.remaining
         while plan := solver.ask():
             for row, x in enumerate(plan.alternatives):
                 for column, scenario in enumerate(plan.scenarios):
@@ -53,8 +54,9 @@ class _Adapter(Solver):
                         logging.warning("%s skips %s on %s: %r", self.name, tuple(x), problem.name, error)
                         solver.exclude(index=plan.indices[row])
                         break
-            if solver._history and solver._active[best := solver._history[-1][1]]:
+            if run.remaining <= due and solver._history and solver._active[best := solver._history[-1][1]]:
                 run.recommend(tuple(solver._space.items[best]))
+                due = run.remaining - problem.factors["budget"] / _MOST_RECOMMENDATIONS
         run.recommend(tuple(solver.result().best))
 
     def _make_policy(self, problem: Problem, run: Macroreplication) -> rs.Solver:
