@@ -1,5 +1,6 @@
 """The time and memory of a `ckg` step beside plain NumPy and Python, and the time of `import rs_solvers`."""
 
+import itertools
 import math
 import subprocess
 import sys
@@ -23,7 +24,7 @@ def plain_step(mean, cov, output):
             while stack and (b == stack[-1][1] or (stack[-1][0] - a) / (b - stack[-1][1]) <= stack[-1][2]):
                 stack.pop()
             stack.append((a, b, (stack[-1][0] - a) / (b - stack[-1][1]) if stack else -math.inf))
-        rises = [(high[1] - low[1], min(abs(high[2]), 40)) for low, high in zip(stack, stack[1:])]
+        rises = [(high[1] - low[1], min(abs(high[2]), 40)) for low, high in itertools.pairwise(stack)]
         factors.append(
             sum(r * (math.exp(-z * z / 2) / math.tau**0.5 - z * math.erfc(z / 2**0.5) / 2) for r, z in rises)
         )

@@ -50,7 +50,7 @@ def one_of(name: str, value: Any, choices: tuple[Any, ...]) -> Any:
 def reals(name: str, value: Any) -> Floats:
     """`value` as a float array, with None as NaN. Text is refused even where it spells a number."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.asarray(value)
     except ValueError:

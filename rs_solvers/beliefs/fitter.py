@@ -86,7 +86,8 @@ def _misfit(logs: Floats, points: Floats, values: Floats, noise: Floats) -> tupl
     pull = (inverse - np.outer(weights, weights)) * signal
     scaled = points / kernel.lengths
     by_length = pull.sum(axis=1) @ scaled**2 - (scaled * (pull @ scaled)).sum(axis=0)
-    return 0.5 * weights @ (values - mean) + half_log_det, np.concatenate([[0.5 * pull.sum()], by_length])
+    misfit = 0.5 * float(weights @ (values - mean)) + half_log_det
+    return misfit, np.concatenate([[0.5 * pull.sum()], by_length])
 
 
 def fitted_prior(

@@ -19,7 +19,7 @@ State = tuple[tuple[int, ...], tuple[bool, ...]]
 
 @dataclass(frozen=True)
 class Buffers:
-    """x is the slots between each two machines, at most `slots` in all. The output is the throughput after a warm-up."""
+    """x is the slots between each two machines, at most `slots` in all. The output is throughput after a warm-up."""
 
     rates: tuple[float, ...] = (1.1, 0.9, 1.0, 1.3)
     slots: int = 15

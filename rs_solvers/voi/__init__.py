@@ -47,7 +47,7 @@ def log_kg_factors(mean: ArrayLike, cov: ArrayLike, noise: ArrayLike) -> Floats:
     noises = checks.per_alternative("noise", np.diagonal(noises) if noises.shape == (k, k) else noises, k)
     if min(noises.min(), np.diagonal(matrix).min()) < 0:
         raise ValueError("the variances in cov and noise must not be negative")
-    rows = np.require(matrix, requirements="CW")
+    rows = np.require(matrix, requirements=["C", "W"])
     return envelope.log_gains(heights, rows, rates.slope_scale(np.diagonal(matrix), noises), math.inf)
 
 

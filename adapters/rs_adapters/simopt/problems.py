@@ -18,10 +18,7 @@ class _Model(Model):
 
     n_rngs = 1
     n_responses = 1
-
-    @staticmethod
-    def build(**factors: Any) -> Any:
-        raise NotImplementedError
+    build: ClassVar[Any]  # makes the simulator from the other factors
 
     @property
     def simulator(self) -> Any:
@@ -145,7 +142,7 @@ class WindModel(_Model):
 
     @staticmethod
     @functools.lru_cache(maxsize=4)
-    def build(data: str) -> Wind:  # type: ignore[override]
+    def build(data: str) -> Wind:
         return Wind.from_csv(data) if data else Wind()
 
     def alternative(self, x: tuple[int, ...]) -> str:

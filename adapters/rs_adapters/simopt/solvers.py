@@ -68,7 +68,7 @@ class _Adapter(Solver):
         if "start" in self.policy.options:
             options["start"] = start
         elif lattice.size > (size := size or min(max(run.remaining // 25, 2), 100)):
-            search = Search(lattice, start and lattice._locate(start), np.random.default_rng(seed))
+            search = Search(lattice, lattice._locate(start) if start else None, np.random.default_rng(seed))
             alternatives = [lattice._point(row) for row in search.design(size)]
         return self.policy(
             alternatives,
