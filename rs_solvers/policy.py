@@ -11,11 +11,11 @@ import numpy as np
 
 from rs_solvers import stopping
 from rs_solvers.alternatives import Space
-from rs_solvers.checks import Floats, Ints, OptionError
+from rs_solvers.checks import Floats, Ints, OptionError, whole
 from rs_solvers.options import SHARED, Settings, refuse_unhonoured
 from rs_solvers.plan import Batch, Request, Scenarios
 from rs_solvers.tally import Tally
-from rs_solvers.tickets import Tickets
+from rs_solvers.tickets import Allowed, Tickets
 
 
 class Policy(ABC):
@@ -65,6 +65,7 @@ class Policy(ABC):
         self._rng = np.random.default_rng(for_ties)
         self._tally = Tally(k, settings.bounds, self._sign)
         self._tickets = Tickets()
+        self._allowed = Allowed(settings.bounds, self.binary_only)
         self._active = np.ones(k, dtype=bool)
         self._asked = np.zeros(k, dtype=np.int64)  # finished, observed and pending runs
         self._spent = 0  # finished and pending runs, as the budget counts them
@@ -141,6 +142,13 @@ class Policy(ABC):
     @property
     def _remaining(self) -> float:
         return math.inf if self._settings.budget is None else self._settings.budget - self._spent
+
+    def _pilot_size(self, members: int, fewest: int, usual: int) -> int:
+        """The option n0, or else `usual` cut to a third of the budget. Refuses a budget that cannot pay for it."""
+        n0 = self._options.get("n0")
+        n0 = max(int(min(usual, self._remaining / (3 * members))), fewest) if n0 is None else whole("n0", n0, fewest)
+        self._require_budget(n0 * members, f"a pilot of n0={n0} on {members} alternatives")
+        return n0
 
     def _require_budget(self, runs: int, purpose: str) -> None:
         budget = self._settings.budget

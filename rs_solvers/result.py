@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,10 +76,8 @@ class Result:
             for rank, i in enumerate(self.order, 1)
             if i in shown
         ]
-        widths = [max(map(len, column)) for column in zip(*rows)]
-        lines = ["  ".join(f"{c:{side}{w}}" for c, side, w in zip(row, "><>>>", widths)) for row in rows]
         hidden = len(self.order) - len(shown)
-        return lines + [f"      and {hidden:,} more"] * (hidden > 0)
+        return aligned(rows, "><>>>") + [f"      and {hidden:,} more"] * (hidden > 0)
 
     def _name(self, index: int) -> str:
         name = "".join(c if c.isprintable() else " " for c in self.labels[index])
@@ -109,6 +108,12 @@ class Result:
         others = len(set(self.plausible_indices) - {self.best_index})
         rivals = f"; {others:,} other{'s' * (others != 1)} cannot be ruled out as the best at {level}" if others else ""
         return f"This is an estimate and nothing is promised{rivals}."
+
+
+def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
+    """The lines of a table, with "<" or ">" in `sides` for each column."""
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return ["  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths)) for row in rows]
 
 
 def with_error(mean: float, stderr: float) -> tuple[str, str]:

@@ -57,10 +57,10 @@ class Solver(Policy):
         """Give a plan's outputs, a row for each alternative and a column for each seed."""
         ticket = self._tickets.find(plan)
         block = tickets.shaped(ticket.plan, outputs)
-        bad = tickets.invalid(block, self._settings.bounds)
+        bad = self._allowed.invalid(block)
         if bad.any():
             for row, column in np.argwhere(bad & self._active[ticket.request.indices, None])[:1]:
-                raise tickets.refusal(block[row, column], self._settings.bounds, self._where(ticket, row, column))
+                raise self._allowed.refusal(block[row, column], self._where(ticket, row, column))
             block = np.where(bad, np.nan if ticket.outputs is None else ticket.outputs, block)
         if ticket.outputs is not None:
             for row, column in np.argwhere(~np.isnan(ticket.outputs) & (ticket.outputs != block))[:1]:
@@ -78,8 +78,8 @@ class Solver(Policy):
         value = checks.reals("the output", output)
         if value.size != 1:
             raise ValueError(f"expected one number {self._where(ticket, row, column)}; got shape {value.shape}")
-        if tickets.invalid(value, self._settings.bounds):
-            raise tickets.refusal(value.item(), self._settings.bounds, self._where(ticket, row, column))
+        if self._allowed.invalid(value):
+            raise self._allowed.refusal(value.item(), self._where(ticket, row, column))
         if not np.isnan(ticket.told()[row, column]):
             raise ValueError(f"expected a new run, but the output {self._where(ticket, row, column)} was already told")
         ticket.told()[row, column] = value.item()
@@ -117,8 +117,8 @@ class Solver(Policy):
         values = np.atleast_1d(checks.reals("outputs", outputs))
         if values.ndim != 1 or not len(values):
             raise ValueError(f"expected a flat sequence of one or more outputs; got shape {values.shape}")
-        for at in np.flatnonzero(tickets.invalid(values, self._settings.bounds))[:1]:
-            raise tickets.refusal(values[at], self._settings.bounds, f"at position {at} of the outputs")
+        for at in np.flatnonzero(self._allowed.invalid(values))[:1]:
+            raise self._allowed.refusal(values[at], f"at position {at} of the outputs")
         if seeds is not None:
             seeds = [checks.whole("a seed", seed, -(2**63)) for seed in np.ravel(np.array(seeds, dtype=object))]
             if len(seeds) != len(values) or len(set(seeds)) != len(seeds):

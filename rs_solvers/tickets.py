@@ -70,14 +70,20 @@ def shaped(plan: Plan, outputs: Any) -> Floats:
     )
 
 
-def invalid(outputs: Floats, bounds: tuple[float, float] | None) -> Bools:
-    if bounds is None:
-        return ~(np.abs(outputs) <= LARGEST_OUTPUT)
-    return ~((outputs >= bounds[0]) & (outputs <= bounds[1]))
+@dataclass(frozen=True)
+class Allowed:
+    """The outputs that a solver takes."""
 
+    bounds: tuple[float, float] | None
+    binary: bool
 
-def refusal(output: float, bounds: tuple[float, float] | None, where: str) -> ValueError:
-    if not np.isfinite(output):
-        return ValueError(f"expected a finite number {where}; got {'NaN or None' if np.isnan(output) else output}")
-    expected = f"within bounds={bounds}" if bounds else f"below {LARGEST_OUTPUT:g} in size"
-    return ValueError(f"expected an output {expected} {where}; got {output}")
+    def invalid(self, outputs: Floats) -> Bools:
+        low, high = self.bounds or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
+        return (outputs != 0) & (outputs != 1) if self.binary else ~((outputs >= low) & (outputs <= high))
+
+    def refusal(self, output: float, where: str) -> ValueError:
+        if not np.isfinite(output):
+            got = "NaN or None" if np.isnan(output) else output
+            return ValueError(f"expected a finite number {where}; got {got}")
+        expected = f"within bounds={self.bounds}" if self.bounds else f"below {LARGEST_OUTPUT:g} in size"
+        return ValueError(f"expected an output {'of 0 or 1, and ' * self.binary}{expected} {where}; got {output}")

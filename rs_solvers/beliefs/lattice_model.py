@@ -29,13 +29,13 @@ class LatticeModel(CorrelatedModel):
 
     _usual_n0 = 3
 
-    def __init__(self, policy: Policy, n0: int | None, lattice: Lattice, fitter: Fitter | None, start: Any) -> None:
+    def __init__(self, policy: Policy, lattice: Lattice, fitter: Fitter | None, start: Any) -> None:
         if not isinstance(fitter, Fitter | None) or isinstance(fitter, type):
             raise ValueError(f"fitter must be an object with fit(points, values, noise); got {fitter!r}")
         self._lattice, self._fitter = lattice, fitter or SquaredExponentialFitter()
         self._start = None if start is None else lattice._locate(start)
         self._seed = int(policy._rng.integers(2**63))
-        super().__init__(policy, n0)
+        super().__init__(policy)
 
     def _search(self, salt: int) -> Search:
         """A generator for each use, so that a rebuild depends on the runs alone."""

@@ -24,19 +24,13 @@ class IndependentModel:
 
     _usual_n0 = 10
 
-    def __init__(self, policy: Policy, n0: int | None) -> None:
+    def __init__(self, policy: Policy) -> None:
         self._policy, settings = policy, policy._settings
         self._prior = settings.prior if isinstance(settings.prior, NormalPrior) else None
         self._estimating = settings.noise is None
         fewest = 2 if self._estimating else 0 if self._prior else 1
         self._pilot = self._choose_pilot(fewest)
-        if n0 is not None:
-            self._n0 = checks.whole("n0", n0, fewest)
-        elif self._estimating:
-            self._n0 = max(int(min(self._usual_n0, (settings.budget or math.inf) / (3 * len(self._pilot)))), 2)
-        else:
-            self._n0 = fewest
-        policy._require_budget(self._n0 * len(self._pilot), f"a pilot of {self._n0} on {len(self._pilot)} alternatives")
+        self._n0 = policy._pilot_size(len(self._pilot), fewest, self._usual_n0 if self._estimating else fewest)
         self._piloted = self._n0 == 0
         self._stale = True
 
@@ -112,12 +106,12 @@ class CorrelatedModel(IndependentModel):
     by a quarter, so that early runs are weighed by later estimates.
     """
 
-    def __init__(self, policy: Policy, n0: int | None) -> None:
+    def __init__(self, policy: Policy) -> None:
         k = len(policy._space)
         checks.require_memory(
             f"a dense model of {k:,} alternatives", 8 * 3 * k * k, "use 'auto' or 'kg', or a Lattice with no prior"
         )
-        super().__init__(policy, n0)
+        super().__init__(policy)
         self._posterior: CorrelatedNormal | None = None
         self._runs = 0
         self._rebuild_at = 0.0

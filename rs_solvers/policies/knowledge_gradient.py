@@ -88,13 +88,13 @@ class KG(Solver):
         self._model = self._make_model()
 
     def _make_model(self) -> IndependentModel:
-        n0, fitter, start = (self._options.get(name) for name in ("n0", "fitter", "start"))
+        fitter, start = self._options.get("fitter"), self._options.get("start")
         if self.searches and self._space.lattice is not None and self._settings.prior is None:
-            return LatticeModel(self, n0, self._space.lattice, fitter, start)
+            return LatticeModel(self, self._space.lattice, fitter, start)
         if fitter is not None or start is not None:
             raise OptionError("fitter= and start= are for a Lattice with no prior=, whose prior is then fitted")
         dense = self.searches or self._stopping.pairs or self._stopping.exact
-        return CorrelatedModel(self, n0) if dense else IndependentModel(self, n0)
+        return CorrelatedModel(self) if dense else IndependentModel(self)
 
     def _propose(self) -> Sequence[Request]:
         if not self._model.ready:
@@ -164,8 +164,7 @@ class KG(Solver):
             values = pruning.best_gain(mean, cov, scale, -np.log(cost * self._beta), math.inf)
             betas = np.full(len(mean), float(self._beta))
         else:  # (8) and (10)
-            first, second, _ = rates.leaders(mean)
-            rival = np.where(everyone == first, second, first)
+            rival = rates.rivals(mean)
             slope = variance if cov is None else variance - cov[rival, everyone]
             gap = np.abs(mean - mean[rival])
             values, betas = rates.single_rates(gap, slope, variance, noise.variances, self._betas(rule, 1))

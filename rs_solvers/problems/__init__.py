@@ -3,6 +3,7 @@
 from rs_solvers.problems.buffers import Buffers
 from rs_solvers.problems.inventory import Inventory
 from rs_solvers.problems.staffing import Staffing
+from rs_solvers.problems.synthetic import Normal
 from rs_solvers.problems.wind import Wind
 
-__all__ = ["Buffers", "Inventory", "Staffing", "Wind"]
+__all__ = ["Buffers", "Inventory", "Normal", "Staffing", "Wind"]

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
 from rs_solvers import checks
 from rs_solvers.checks import Floats
@@ -73,6 +72,8 @@ class Inventory:
 
     def _costs(self, up_to: int, gap: int) -> Floats:
         """By renewal reward, for each S - s from 0 to `gap`."""
+        from scipy import special
+
         levels = up_to - np.arange(gap + 1)
         at_most = [np.where(levels > j, special.pdtr(np.maximum(levels - j - 1, 0), self.demand), 0) for j in (0, 1)]
         left = levels * at_most[0] - self.demand * at_most[1]
@@ -91,6 +92,8 @@ def _policy(x: Sequence[int]) -> tuple[int, int]:
 @functools.lru_cache(maxsize=64)
 def _renewal_density(demand: float, n: int) -> Floats:
     """The expected number of periods in an order cycle that start 0, 1, ..., n - 1 units below S."""
+    from scipy import special
+
     sizes = np.arange(n)
     chance = np.exp(sizes * math.log(demand) - demand - special.gammaln(sizes + 1))
     visits = np.zeros(n)

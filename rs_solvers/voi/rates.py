@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from rs_solvers.checks import Floats, Ints
-from rs_solvers.voi.envelope import log_gain
+from rs_solvers.voi.envelope import log_add, log_gain
 from rs_solvers.voi.loss import log_loss
 
 
@@ -87,3 +87,34 @@ def leading_pairs(rates: Floats, mean: Floats, k1: int, k2: int) -> Ints:
             pairs[n, 0], pairs[n, 1] = min(ranked[i], ranked[j]), max(ranked[i], ranked[j])
             n += 1
     return pairs[:n]
+
+
+@numba.njit(cache=True)
+def student_gains(mean: Floats, spread: Floats, df: Floats) -> Floats:
+    """The log expected gain when one mean alone moves by `spread` times Student's t."""
+    gains, others = np.full(len(mean), -np.inf), rivals(mean)
+    for x in range(len(mean)):
+        if spread[x] > 0 and mean[x] > -np.inf:
+            gap = abs(mean[x] - mean[others[x]])
+            gains[x] = math.log(spread[x]) + log_loss(gap / spread[x], df[x])
+    return gains
+
+
+@numba.njit(cache=True)
+def summed_gains(gaps: Floats, spreads: Floats, df: float) -> Floats:
+    """For each row of `spreads`, the log of the summed gains when each gap moves by its spread times Student's t."""
+    totals = np.full(len(spreads), -np.inf)
+    for row in range(len(spreads)):
+        for gap, spread in zip(gaps, spreads[row]):
+            if spread > 0:
+                totals[row] = log_add(totals[row], math.log(spread) + log_loss(gap / spread, df))
+    return totals
+
+
+@numba.njit(cache=True)
+def rivals(mean: Floats) -> Ints:
+    """For each alternative, the best other one."""
+    first, second, _ = leaders(mean)
+    others = np.full(len(mean), first)
+    others[first] = second
+    return others

@@ -67,7 +67,7 @@ class _Adapter(Solver):
         alternatives: Any = lattice
         if "start" in self.policy.options:
             options["start"] = start
-        elif lattice.size > (size := size or min(max(run.remaining // 25, 2), 100)):
+        elif lattice.size > (size := size or min(max(run.remaining // max(2 * options.get("n0", 0), 25), 2), 100)):
             search = Search(lattice, lattice._locate(start) if start else None, np.random.default_rng(seed))
             alternatives = [lattice._point(row) for row in search.design(size)]
         return self.policy(
@@ -119,8 +119,12 @@ def _adapt(policy: type[rs.Solver]) -> type[_Adapter]:
         for name, default in policy.options.items()
         if isinstance(default, int | float | str)
     }
-    if "n0" in policy.options:
+    if policy.options.get("n0", 0) is None:
         factors["n0"] = (int, Field(0, ge=0, description="pilot runs of each solution; 0 fits them to the budget"))
+    if "step" in policy.options:
+        factors["step"] = (int, Field(0, ge=0, description="runs in a stage; 0 for the default"))
+    if "delta" in policy.needs:
+        factors["delta"] = (float, Field(1.0, gt=0, description="the indifference zone, in the objective's units"))
     if "start" not in policy.options:
         factors["n_alternatives"] = (int, Field(0, ge=0, description="solutions compared; 0 fits them to the budget"))
     name = "RS" + policy.__name__

@@ -1,0 +1,211 @@
+"""Policies on a normal-Wishart belief: PLUCK and Greedy (Qu, Ryzhov and Fu 2012), and LL (Chick and Inoue 2001).
+
+>>> import rs_solvers as rs
+>>> prior = rs.NormalWishartPrior.from_observations([[1, 2, 3], [2, 2.5, 5]])
+>>> rs.optimize(lambda x, seed: x + seed % 2, 3, solver="pluck", prior=prior, direction="maximize", budget=9).best
+2
+"""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rs_solvers import checks
+from rs_solvers.beliefs.normal import CorrelatedNormal
+from rs_solvers.beliefs.wishart import NormalWishart
+from rs_solvers.checks import Floats, Ints, OptionError
+from rs_solvers.plan import Batch, Request
+from rs_solvers.policies.staged import Staged
+from rs_solvers.priors import NormalWishartPrior, shrunk_covariance
+from rs_solvers.voi import pruning, rates
+
+
+class _OnWishart(Staged):
+    """Starts from the given prior, or makes one from a pilot of complete observations on common scenarios."""
+
+    honours = frozenset({"budget", "crn", "NormalWishartPrior"})
+    options: ClassVar[dict[str, Any]] = {"n0": None}
+
+    def _setup(self) -> None:
+        super()._setup()
+        k, prior = len(self._space), self._settings.prior
+        checks.require_memory(f"a dense model of {k:,} alternatives", 8 * 3 * k * k, "use 'auto'")
+        self._belief: NormalWishart | None = None
+        if not isinstance(prior, NormalWishartPrior):
+            self._n0 = self._pilot_size(k, 2, 5)
+        elif self._options["n0"] is not None:
+            raise OptionError("n0= sets the pilot that stands in for a prior, so give only one of them")
+        else:
+            self._begin(NormalWishart(self._sign * prior.mean, prior.q, prior.b, np.array(prior.scale, order="C")))
+
+    def _begin(self, belief: NormalWishart) -> None:
+        self._belief = belief
+
+    @abstractmethod
+    def _absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
+        """Take in one scenario's outputs."""
+
+    @abstractmethod
+    def _choose(self, belief: NormalWishart) -> Request: ...
+
+    def _next_goal(self) -> Ints:
+        return np.full(len(self._space), self._n0)
+
+    def _propose(self) -> list[Request]:
+        if self._belief is None:
+            return super()._propose()
+        return [] if self._tickets.pending else [self._choose(self._belief)]
+
+    def _issued(self, request: Request) -> None:
+        if self._belief is None:
+            super()._issued(request)
+
+    def _learn(self, batch: Batch) -> None:
+        if self._belief is None:
+            super()._learn(batch)
+            return self._end_pilot()
+        for column in batch.outputs.T:
+            if (made := ~np.isnan(column) & self._active[batch.indices]).any():
+                self._absorb(self._belief, batch.indices[made], column[made])
+
+    def _dropped(self, position: int) -> None:
+        super()._dropped(position)
+        if self._belief is None:
+            self._end_pilot()
+
+    def _end_pilot(self) -> None:
+        members, filled, k = np.flatnonzero(self._active), self._ladder.filled, len(self._space)
+        if (n := int(filled[members].min())) < self._n0:
+            return
+        rows, mean, scale = self._ladder.outputs(members, n).T, np.zeros(k), np.zeros((k, k))
+        cov = shrunk_covariance(rows, 0.2)
+        cov += np.eye(len(cov)) * (0 if cov.any() else self._tally.width**2 / (2 * n))
+        mean[members], scale[np.ix_(members, members)] = rows.mean(axis=0), n * cov
+        self._begin(belief := NormalWishart(mean, n, k - 1 + n, scale))
+        for rung in range(n, filled.max()):  # observed runs beyond the complete scenarios
+            if len(present := members[filled[members] > rung]):
+                self._absorb(belief, present, self._ladder.outputs(present, rung + 1, rung)[:, 0])
+
+    def _stop(self) -> str | None:
+        return "complete" if self._belief and not np.diagonal(self._belief.scale)[self._active].any() else None
+
+    def _eligible(self) -> Floats:
+        return np.where(self._active, self._means(), -np.inf)
+
+    def _spread(self, belief: NormalWishart) -> tuple[Floats, float]:
+        """The scale matrix of the means' multivariate t, as a matrix and its factor."""
+        return belief.scale, 1 / (belief.q * belief.df)
+
+    def _means(self) -> Floats:
+        if self._belief is None:
+            return super()._means()
+        return np.where(self._active | (np.diagonal(self._belief.scale) > 0), self._belief.mean, self._tally.means)
+
+    def _stderr(self) -> Floats:
+        if self._belief is None:
+            return super()._stderr()
+        matrix, factor = self._spread(self._belief)
+        return np.sqrt(factor * np.maximum(np.diagonal(matrix), 0))
+
+    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        if self._belief is None:
+            return super()._gap_error(a, b)
+        matrix, factor = self._spread(self._belief)
+        return np.sqrt(factor * np.maximum(matrix[a, a] + matrix[b, b] - 2 * matrix[a, b], 0)), self._belief.df
+
+    def _pcs(self) -> float | None:
+        return None  # these beliefs are approximations, made for ranking and not for odds
+
+
+class Greedy(_OnWishart):
+    """Runs the alternative that looks best, and learns as PLUCK does."""
+
+    name = "greedy"
+    needs: ClassVar[tuple[str, ...]] = ("budget",)
+    options: ClassVar[dict[str, Any]] = {"n0": None, "delta_b": "1/K"}
+
+    def _setup(self) -> None:
+        self._minimise = checks.one_of("delta_b", self._options["delta_b"], ("1/K", "minimize")) == "minimize"
+        super()._setup()
+
+    def _absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
+        for x, output in zip(indices.tolist(), outputs.tolist()):
+            belief.update(x, output, minimise=self._minimise)
+
+    def _choose(self, belief: NormalWishart) -> Request:
+        return Request(np.array([self._eligible().argmax()]))
+
+
+class PLUCK(Greedy):
+    """Runs the alternative with the largest Student-t value of information, (16)."""
+
+    name = "pluck"
+    honours = Greedy.honours | {"cost"}
+    needs = ()
+
+    def _values(self, belief: NormalWishart) -> Floats:
+        cost = np.full(len(self._space), 1.0 if self._settings.cost is None else self._settings.cost)
+        scale = belief.slope_scale() * self._active
+        return pruning.best_gain(self._eligible(), belief.scale, scale, -np.log(cost), belief.df)
+
+    def _choose(self, belief: NormalWishart) -> Request:
+        values = self._values(belief)
+        return Request(np.array([self._argmax(values)])) if values.max() > -math.inf else super()._choose(belief)
+
+    def _stop(self) -> str | None:
+        if self._belief and self._settings.cost is not None and self._values(self._belief).max() < 0:
+            return "cost"
+        return super()._stop()
+
+
+class LL(_OnWishart):
+    """Two stages under linear loss: screen to a subset, and spend the rest of the budget on it, on common scenarios.
+
+    The covariance stays at its first-stage estimate. The subset comes from dropping one alternative at a time, and is
+    the one with the largest sum of expected gains against the leader.
+    """
+
+    name = "ll"
+    needs = ("budget",)
+
+    def _begin(self, belief: NormalWishart) -> None:
+        super()._begin(belief)
+        self._noise = belief.scale / belief.df
+        self._normal = CorrelatedNormal(belief.mean, self._noise / belief.q)  # updates the belief's mean in place
+
+    def _absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
+        self._normal.update(indices, outputs, self._noise[np.ix_(indices, indices)])
+
+    def _spread(self, belief: NormalWishart) -> tuple[Floats, float]:
+        return self._normal.cov, 1.0
+
+    def _choose(self, belief: NormalWishart) -> Request:
+        order, left = self._order(), int(self._remaining)
+        gaps = belief.mean[order[0]] - belief.mean[order[1:]]
+        cov = self._noise[np.ix_(order, order)]
+        precision = np.linalg.inv(cov + 1e-9 * np.diag(np.diagonal(cov)))
+        # Row i regresses the difference between rival i and the leader on the subset's outputs.
+        weights = (cov[1:] - cov[0]) @ precision
+        explained = (weights * (cov[1:] - cov[0])).sum(axis=1)
+
+        def gains(variances: Floats, size: int) -> Floats:
+            share = (runs := max(left // size, 1)) / (belief.q * (belief.q + runs))
+            return rates.summed_gains(gaps, np.sqrt(np.maximum(variances, 0) * share), belief.df)
+
+        subset = best = order
+        most = gains(explained[None], len(order))[0] if len(order) <= left else -math.inf
+        while len(subset) > 1:
+            without = explained - (weights**2 / np.diagonal(precision)).T
+            values = gains(without, len(subset) - 1)
+            drop = self._argmax(values)
+            kept, pivot = np.arange(len(subset)) != drop, precision[drop] / precision[drop, drop]
+            weights = (weights - np.outer(weights[:, drop], pivot))[:, kept]
+            precision = (precision - np.outer(precision[drop], pivot))[np.ix_(kept, kept)]
+            subset, explained = subset[kept], without[drop]
+            if len(best) > left or values[drop] > most + 1e-9:
+                best, most = subset, values[drop]
+        return Request(np.sort(best), left // len(best))
