@@ -3,8 +3,6 @@
 import argparse
 from pathlib import Path
 
-IMAGES = Path(__file__).parents[1] / "docs" / "images"
-
 
 def arguments(description, **extra):
     """Parse `--quick`, and an option for each keyword, which gives its default."""
@@ -16,7 +14,11 @@ def arguments(description, **extra):
 
 
 def with_error(values, digits=3):
-    return f"{values.mean():.{digits}f} ({values.std(ddof=1) / len(values) ** 0.5:.{digits}f})"
+    return cell((values.mean(), values.std(ddof=1) / len(values) ** 0.5), digits)
+
+
+def cell(mean_and_error, digits=3):
+    return "{0:.{2}f} ({1:.{2}f})".format(*mean_and_error, digits)
 
 
 def table(header, rows):
@@ -24,3 +26,14 @@ def table(header, rows):
     print("", "| " + " | ".join(header) + " |", "|" + " --- |" * len(header), sep="\n")
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def save(figure, name, args):
+    if not args.quick:
+        figure.savefig(Path(__file__).parents[1] / "docs" / "images" / f"{name}.png", dpi=80)
+
+
+def drive(solver, simulate):
+    while plan := solver.ask():
+        solver.tell(plan, [[simulate(x, seed) for seed in plan.seeds] for x in plan.alternatives])
+    return solver.result()

@@ -1,11 +1,11 @@
-"""The first experiment of Frazier, Xie and Chick (2011): two alternatives, stopping by cost."""
+"""Both experiments of Frazier, Xie and Chick (2011): two alternatives with a cost, and a 10 × 10 lattice."""
 
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
 import rs_solvers as rs
-from common import arguments, table, with_error
+from common import arguments, cell, save, table, with_error
 
 # Mean runs and mean penalty from an independent implementation, 50,000 replications.
 REFERENCE = {
@@ -43,7 +43,28 @@ def first_experiment(n):
             yield f"`{name}`", rho, *ours, "{:+.1f}, {:+.1f}".format(*scores)
 
 
+def second_experiment(n):
+    points = np.argwhere(np.ones((10, 10)))
+    prior = rs.NormalPrior(0, np.exp(-0.01 * ((points[:, None] - points) ** 2).sum(axis=2)))
+    solvers = {
+        "KG₁": {"solver": "pair-kg", "pairs": False},
+        "KG*": {"solver": "pair-kg-star", "pairs": False},
+        "KG²₁": {"solver": "pair-kg"},
+        "KG²*": {"solver": "pair-kg-star"},
+        "KG₁, independent prior": {"solver": "pair-kg", "pairs": False, "prior": rs.NormalPrior(0, 1)},
+        "KG²₁, independent prior": {"solver": "pair-kg", "prior": rs.NormalPrior(0, 1)},
+    }
+    options = {"noise": 100, "budget": 200, "crn": False, "k1": 1, "k2": 50, "beta_steps": 10}
+    return rs.compare(solvers, prior, direction="maximize", replications=n, seed=1, **options)
+
+
 if __name__ == "__main__":
-    args = arguments(__doc__, replications=3000)
-    header = ["solver", "ρ", "runs", "reference", "penalty", "reference", "differences in standard errors"]
-    table(header, first_experiment(50 if args.quick else args.replications))
+    args = arguments(__doc__, replications=3000, paths=300, only=0)
+    if args.only != 2:
+        header = ["solver", "ρ", "runs", "reference", "penalty", "reference", "differences in standard errors"]
+        table(header, first_experiment(50 if args.quick else args.replications))
+    if args.only != 1:
+        lattice = second_experiment(4 if args.quick else args.paths)
+        rows = [(label, cell(row["opportunity_cost"])) for label, row in lattice.table.items()]
+        table(["rule", "opportunity cost after 200 runs"], rows)
+        save(lattice.plot().figure, "pairwise", args)

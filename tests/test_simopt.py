@@ -29,7 +29,7 @@ def traced(solver, problem, budget, monkeypatch, **factors):
     return run_solver(solver_directory[solver](fixed_factors=factors), instance, 1, n_jobs=1)[0], runs, instance
 
 
-@pytest.mark.parametrize("solver", [cls.class_name_abbr for cls in SOLVERS])
+@pytest.mark.parametrize("solver", [cls.class_name_abbr for cls in SOLVERS if not cls.policy.binary_only])
 def test_every_solver_keeps_the_budget_and_improves(solver, monkeypatch):
     table, runs, problem = traced(solver, "RS-INVENTORY", 200, monkeypatch)
     assert len(set(runs)) == len(runs) <= 200 and {run[1:3] for run in runs} == {(3, 0)}
@@ -46,6 +46,11 @@ def test_auto_runs_only_feasible_points(name, monkeypatch):
     assert len(runs) == 80 and len({run[0] for run in runs}) > 4
     for x, *_ in runs:
         assert problem.check_deterministic_constraints(x) and [type(v) is int for v in x] == _integers(problem)
+
+
+def test_bernoulli_dp_serves_a_small_0_1_problem(monkeypatch):
+    _, runs, _ = traced("RS-BERNOULLI-DP", "FACSIZE-2", 12, monkeypatch, n_alternatives=3)
+    assert 0 < len(runs) <= 12
 
 
 def test_a_mixed_problem_has_its_own_integers():
@@ -75,7 +80,7 @@ def test_our_problems_serve_simopts_solvers():
     problem.simulate(solution, 2000)
     wind = problem.model.simulator
     assert solution.objectives_mean[0] == pytest.approx(wind.mean(wind.alternatives[solution.x[0]]), rel=0.05)
-    assert {f"RS-{name.upper()}" for name in rs.SOLVERS if not rs.SOLVERS[name].binary_only} <= set(solver_directory)
+    assert {f"RS-{name.upper()}" for name in rs.SOLVERS} <= set(solver_directory)
 
 
 def test_the_missing_extra_is_named(monkeypatch):

@@ -1,0 +1,98 @@
+import functools
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import rs_solvers as rs
+from rs_solvers.problems import Normal, Staffing
+from rs_solvers.voi.boundary import boundary
+
+
+@pytest.mark.parametrize("cost", [0, 0.01])
+@pytest.mark.parametrize("direction, sign", [("maximize", 1), ("minimize", -1)])
+def test_bernoulli_dp_against_enumeration(cost, direction, sign):
+    a, b, budget = (1, 2.5, 1), (1, 2, 3), 5
+
+    @functools.cache
+    def optimal(a, b, left):
+        def more(counts, x):
+            return tuple(n + (i == x) for i, n in enumerate(counts))
+
+        p = np.divide(a, np.add(a, b))
+        after = [(optimal(more(a, x), b, left - 1), optimal(a, more(b, x), left - 1)) for x in range(3) if left]
+        return max([*(sign * p), *(p[x] * one + (1 - p[x]) * zero - cost for x, (one, zero) in enumerate(after))])
+
+    def achieved(outputs):
+        solver = rs.make_solver(
+            "bernoulli-dp", 3, direction=direction, budget=budget, cost=cost or None, prior=rs.BetaPrior(a, b), seed=0
+        )
+        for output in outputs:
+            solver.tell(solver.ask(), [output])
+        result, plan = solver.result(), solver.ask()
+        if plan is None:
+            return sign * result.means[result.best]
+        p = result.means[plan.indices[0]]
+        return p * achieved([*outputs, 1]) + (1 - p) * achieved([*outputs, 0]) - cost
+
+    assert achieved([]) == pytest.approx(optimal(a, b, budget), abs=1e-9)
+
+
+def test_bernoulli_dp_refusals():
+    with pytest.raises(ValueError, match="46,897,636,623,981 states"):
+        rs.make_solver("bernoulli-dp", 5, direction="maximize", budget=100)
+    solver = rs.make_solver("bernoulli-dp", 2, direction="maximize", budget=4)
+    with pytest.raises(ValueError, match="0 or 1"):
+        solver.tell(solver.ask(), [0.5])
+
+
+def test_esp_boundary_against_a_discrete_dynamic_programme():
+    # Runs have variance 1 and cost 1e-5, so the n-th moves the posterior mean by 1 / sqrt(n (n + 1)).
+    cost, grid = 1e-5, np.linspace(-0.6, 0.6, 6001)
+    unit, value, (log_s, log_z) = cost ** (1 / 3), np.maximum(grid, 0), boundary()
+    for n in range(4000, 39, -1):
+        sd = 1 / np.sqrt(n * (n + 1))
+        reach = int(6 * sd / 2e-4) + 1
+        kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * 2e-4 / sd) ** 2)
+        going_on = (
+            np.convolve(np.pad(value, reach, "reflect", reflect_type="odd"), kernel / kernel.sum(), "valid") - cost
+        )
+        value = np.maximum(np.maximum(grid, 0), going_on)
+        if n in (40, 200, 1000):
+            discrete = -grid[going_on > np.maximum(grid, 0)].min()
+            ours = np.exp(np.interp(np.log(1 / n / unit**2), log_s, log_z)) / np.sqrt(n)
+            # A diffusion's boundary lies 0.58 of a step's deviation beyond that of its random walk.
+            assert ours == pytest.approx(discrete + 0.5826 * sd, rel=0.02)
+            for factor in (0.97, 1.03):
+                prior = rs.NormalPrior([0, factor * ours], [1 / n, 0])
+                solver = rs.make_solver("esp", 2, direction="maximize", prior=prior, noise=1, cost=cost)
+                assert solver.done == (factor > 1)
+    assert (np.diff(log_z) > 0).all()
+
+
+def test_kg_unknown_values_a_run_by_students_t():
+    def solver(cost):
+        solver = rs.make_solver("kg-unknown", 2, direction="maximize", cost=cost, n0=3)
+        solver.observe(0, [-1, 0, 1])
+        solver.observe(1, [-0.5, -0.5, 0.5, 1.5, 1.5])
+        return solver
+
+    gain = stats.t(2).expect(lambda t: t / 12**0.5 - 0.5, lb=0.5 * 12**0.5)
+    assert solver(0.99 * gain).ask().indices == (0,) and solver(1.01 * gain).done
+
+
+def test_approximation_prior_corrects_the_bias():
+    rng = np.random.default_rng(0)
+    guesses = rng.normal(0, 10, 400)
+    problem = Normal(guesses + rng.normal(5, 2, 400), 20)
+    prior = rs.approximation_prior(guesses.__getitem__, problem, 400, sample=400, seed=0)
+    assert prior.mean - guesses == pytest.approx(5, abs=0.4) and prior.cov == pytest.approx(4, abs=1.5)
+
+
+def test_the_erlang_prior_finds_good_staffing_in_few_runs():
+    centre = Staffing()
+    prior = rs.approximation_prior(centre.approximation, centre, centre.alternatives, seed=1)
+    result = rs.optimize(
+        centre, centre.alternatives, solver="kg", prior=prior, direction="minimize", budget=200, seed=1
+    )
+    assert centre.mean(result.best) < 1.03 * centre.optimum()[1]
