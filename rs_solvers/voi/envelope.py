@@ -68,10 +68,17 @@ def log_gains(mean: Floats, rows: Floats, scale: Floats, df: float) -> Floats:
     return gains
 
 
+def best_gain(mean: Floats, rows: Floats, scale: Floats, offset: Floats, df: float) -> Floats:
+    """See `pruning.best_gain`."""
+    from rs_solvers.voi import pruning  # it builds on this module
+
+    return pruning.best_gain(mean, rows, scale, offset, df)
+
+
 @numba.njit(cache=True, nogil=True)
 def _fill_gains(mean: Floats, rows: Floats, scale: Floats, df: float, gains: Floats) -> None:
     for r in range(len(rows)):
-        gains[r] = log_gain(mean, scale[r] * rows[r], df)
+        gains[r] = log_gain(mean, scale[r] * rows[r], df) if scale[r] else -math.inf
 
 
 def in_threads(work: Callable[[slice], None], n_rows: int, worthwhile: bool) -> None:

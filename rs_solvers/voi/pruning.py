@@ -16,27 +16,37 @@ from rs_solvers.voi.envelope import in_threads, log_add, log_gain
 from rs_solvers.voi.loss import log_loss
 
 _SLACK = 1e-6  # covers rounding in the bounds, and keeps rows that tie with the best
+_TIE = 1e-100  # the least gap that the pass divides by
 _FINITE_MATH = {"nnan", "ninf", "nsz", "reassoc"}  # lets the compiler vectorise maxima
 
 
 def best_gain(mean: Floats, rows: Floats, scale: Floats, offset: Floats, df: float) -> Floats:
     """`log_gains(...) + offset` for every row that could be the largest, and -inf for the others."""
     top = int(mean.argmax())
+    if mean[top] == -math.inf:
+        return np.full(len(rows), -math.inf)
     # In units of the widest gap, so that the reciprocals below stay finite. Ignored lines get weight 0.
     weight = np.isfinite(mean).astype(float)
     gaps = np.where(weight > 0, mean[top] - mean, 0.0)
     unit = gaps.max() or 1.0
     gaps /= unit
-    nearness = weight / np.maximum(gaps, 1e-100)
-    sides = np.zeros((len(rows), 4))
-    in_threads(lambda part: _fill_sides(rows[part], top, weight, nearness, sides[part]), len(rows), rows.size > 2**22)
+    nearness = weight / np.maximum(gaps, _TIE)
+    sides, live = np.zeros((len(rows), 4)), (scale != 0) & (offset > -math.inf)
+    in_threads(
+        lambda part: _fill_sides(rows[part], live[part], top, weight, nearness, sides[part]),
+        len(rows),
+        rows.size > 2**22,
+    )
+    _mend_ties(rows, scale / unit, top, np.flatnonzero((gaps < _TIE) & (weight > 0)), sides)
     return _search(mean, rows, scale / unit, offset + math.log(unit), df, top, weight, gaps, sides, unit)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=_FINITE_MATH)
-def _fill_sides(rows: Floats, top: int, weight: Floats, nearness: Floats, sides: Floats) -> None:
+def _fill_sides(rows: Floats, live: np.ndarray, top: int, weight: Floats, nearness: Floats, sides: Floats) -> None:
     """For each row and side: the steepest slope over the top line's, and the reciprocal of the first corner."""
     for r in range(len(rows)):
+        if not live[r]:
+            continue
         row, base = rows[r], rows[r, top]
         high = low = early = late = 0.0
         for j in range(len(row)):
@@ -46,6 +56,18 @@ def _fill_sides(rows: Floats, top: int, weight: Floats, nearness: Floats, sides:
             early = pace if pace > early else early
             late = pace if pace < late else late
         sides[r, 0], sides[r, 1], sides[r, 2], sides[r, 3] = high, early, -low, -late
+
+
+@numba.njit(cache=True, nogil=True)
+def _mend_ties(rows: Floats, scale: Floats, top: int, tied: np.ndarray, sides: Floats) -> None:
+    """A line that ties with the top one has its corner at 0, which `_TIE` moves far out if the slope is tiny too."""
+    for r in range(len(rows)):
+        for side in (0, 2):
+            if sides[r, side] > 0 and sides[r, side + 1] * scale[r] < 1e12:
+                for j in tied:
+                    if j != top and (1 - side) * (rows[r, j] - rows[r, top]) > 0:
+                        sides[r, side + 1] = math.inf
+                        break
 
 
 @numba.njit(cache=True, nogil=True, fastmath=_FINITE_MATH)
