@@ -1,4 +1,4 @@
-"""The policies of Frazier's tutorial (2012): on random problems, against the exact optimum, and with an analytic prior."""
+"""The policies of Frazier's tutorial (2012): on random problems, against the optimum, with an analytic prior."""
 
 import numpy as np
 

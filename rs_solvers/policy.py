@@ -130,6 +130,10 @@ class Policy(ABC):
         )
         return np.concatenate([order[:1], rivals[kept]])
 
+    def _crn_gain(self) -> float | None:
+        """How many times as many runs separate seeds would have needed, where the policy measures that."""
+        return None
+
     def _notes(self) -> list[str]:
         """Sentences for the result, on what was assumed."""
         tally = self._tally

@@ -47,6 +47,7 @@ class Result:
     target: Target
     delta: float | None
     alpha: float
+    crn_gain: float | None
     notes: tuple[str, ...]
 
     @property

@@ -179,6 +179,7 @@ class Solver(Policy):
             target=settings.target,
             delta=settings.delta,
             alpha=settings.alpha,
+            crn_gain=self._crn_gain(),
             notes=tuple(notes),
         )
 

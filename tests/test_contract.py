@@ -249,12 +249,12 @@ def test_ordinary_awkward_outputs(name, simulate, good):
 @pytest.mark.parametrize("name", [name for name in rs.SOLVERS if "delta" in rs.SOLVERS[name].honours])
 @pytest.mark.parametrize(
     "simulate",
-    [lambda x, seed: 2.5 + (x == 2), lambda x, seed: 7.0, lambda x, seed: seed % 11 + (x == 2) / 1],
+    [lambda x, seed: 2.5 + (x == 2), lambda x, seed: 7.0, lambda x, seed: seed % 11 + (x == 2)],
     ids=["constants", "ties", "perfect correlation"],
 )
 def test_delta_alone_ends(name, simulate):
-    result = finish(make(name, budget=None, delta=0.5), simulate)
-    assert simulate(result.best, 1) == simulate(2, 1) and result.promise == rs.SOLVERS[name].promises
+    result = finish(solver := make(name, budget=None, delta=0.5), simulate)
+    assert simulate(result.best, 1) == simulate(2, 1) and result.promise == solver.promises
 
 
 @pytest.mark.parametrize("name", [name for name in rs.SOLVERS if not is_binary(name)])

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from rs_solvers import voi
-from rs_solvers.voi import envelope, loss, pruning
+from rs_solvers.voi import envelope, pruning
 
 A, B = (1, 0.5, 0, -0.25, 0.75), (0.25, 1, -1.5, 2, 0.25)
 lines = st.lists(st.tuples(st.integers(-8, 8), st.integers(-8, 8)), min_size=1, max_size=9)
@@ -105,21 +105,16 @@ def test_pruning_with_tied_means_at_any_scale(scale, spread):
         mean, rows = spread * rng.integers(3, size=12).astype(float), rng.standard_normal((30, 12))
         scales, offset = np.full(30, float(scale)), 3 * rng.random(30)
         full = envelope.log_gains(mean, rows, scales, math.inf) + offset
-        assert envelope.best_gain(mean, rows, scales, offset, math.inf).max() == pytest.approx(full.max(), rel=1e-12)
+        assert pruning.best_gain(mean, rows, scales, offset, math.inf).max() == pytest.approx(full.max(), rel=1e-12)
 
 
 def test_rows_and_lines_that_are_ruled_out():
     rows = np.array([[np.nan, np.inf], [np.inf, np.nan], [0, 1]])
     scale, offset = np.array([0.0, 1, 1]), np.array([0, -np.inf, 0])
-    values = envelope.best_gain(np.zeros(2), rows, scale, offset, math.inf)
+    values = pruning.best_gain(np.zeros(2), rows, scale, offset, math.inf)
     assert values == pytest.approx([-math.inf, -math.inf, -0.5 * math.log(2 * math.pi)])
     assert envelope.log_gains(np.zeros(2), rows, scale, math.inf)[0] == -math.inf
-    assert np.isneginf(envelope.best_gain(np.full(2, -np.inf), rows, scale, offset, math.inf)).all()
-
-
-def test_losses_of_arrays():
-    values = loss.log_losses(np.array([5, 0, np.inf]), np.array([np.inf, 2, 3]))
-    assert values == pytest.approx([-16.7443011626610, -0.5 * math.log(2), -math.inf], rel=1e-13)
+    assert np.isneginf(pruning.best_gain(np.full(2, -np.inf), rows, scale, offset, math.inf)).all()
 
 
 def test_one_thread_gives_the_same_bits(monkeypatch):
@@ -127,6 +122,6 @@ def test_one_thread_gives_the_same_bits(monkeypatch):
     mean, rows, scale = rng.standard_normal(2100), rng.standard_normal((2001, 2100)), rng.random(2001)
     for threads in (1, 3):
         monkeypatch.setattr("numba.config.NUMBA_NUM_THREADS", threads)
-        best = envelope.best_gain(mean, rows, scale, scale, 5.0)
+        best = pruning.best_gain(mean, rows, scale, scale, 5.0)
         results.append(np.append(best, envelope.log_gains(mean, rows[:100], scale[:100], 5.0)))
     assert np.array_equal(*results)

@@ -12,8 +12,9 @@ from collections.abc import Sized
 from typing import Any, ClassVar
 
 from rs_solvers.lattice import Lattice
-from rs_solvers.policies.equal import Equal
 from rs_solvers.policies.knowledge_gradient import RULES, CorrelatedKG, KGStar, PairKGStar
+from rs_solvers.policies.racing import Racing
+from rs_solvers.priors import Prior
 from rs_solvers.solver import Solver
 from rs_solvers.targets import Best
 
@@ -24,7 +25,7 @@ class Auto(Solver):
     """Building it gives the subclass that suits the alternatives and the options."""
 
     name = "auto"
-    honours = Equal.honours | PairKGStar.honours
+    honours = Racing.honours | PairKGStar.honours
     options: ClassVar[dict[str, Any]] = {"fitter": None, "start": None}
 
     def __new__(cls, alternatives: Any = None, **options: Any) -> Auto:
@@ -48,21 +49,18 @@ class _Independent(KGStar, Auto):
     name, options = Auto.name, {}
 
 
-class _Even(Equal, Auto):
+class _Raced(Racing, Auto):
     name, options = Auto.name, {}
 
 
 def _choose(alternatives: Any, options: dict[str, Any]) -> type[Auto]:
-    if not isinstance(options.get("target"), Best | None):
-        return _Even
-    if isinstance(alternatives, Lattice):
+    best_only = isinstance(options.get("target"), Best | None)
+    if isinstance(alternatives, Lattice) and best_only:
         return _OnLattice
-    if options.get("prior") is not None:
-        return _Pairwise
+    only_prior = options.get("prior") is not None and options.get("delta") is None
+    if not best_only or (options.get("cost") is None and not only_prior):
+        return _Raced
     k = len(alternatives) if isinstance(alternatives, Sized) else alternatives
-    budget = options.get("budget")
-    if not isinstance(k, numbers.Integral):
-        return _Pairwise
-    if options.get("cost") is None and (not isinstance(budget, numbers.Real) or budget < 2 * k):
-        return _Even
-    return _Pairwise if k <= _MOST_DENSE else _Independent
+    prior = options.get("prior")
+    correlated = isinstance(prior, Prior) and "a correlated prior" in prior._features()
+    return _Independent if isinstance(k, numbers.Integral) and int(k) > _MOST_DENSE and not correlated else _Pairwise

@@ -68,13 +68,6 @@ def log_gains(mean: Floats, rows: Floats, scale: Floats, df: float) -> Floats:
     return gains
 
 
-def best_gain(mean: Floats, rows: Floats, scale: Floats, offset: Floats, df: float) -> Floats:
-    """See `pruning.best_gain`."""
-    from rs_solvers.voi import pruning  # it builds on this module
-
-    return pruning.best_gain(mean, rows, scale, offset, df)
-
-
 @numba.njit(cache=True, nogil=True)
 def _fill_gains(mean: Floats, rows: Floats, scale: Floats, df: float, gains: Floats) -> None:
     for r in range(len(rows)):

@@ -5,9 +5,6 @@ from __future__ import annotations
 import math
 
 import numba
-import numpy as np
-
-from rs_solvers.checks import Floats
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
@@ -27,15 +24,6 @@ def log_loss(z: float, df: float) -> float:
     for n in range(6 + int(120 / z), 0, -1):
         tail = n / (z + tail)
     return log_density + math.log(tail) - math.log(z + tail)
-
-
-@numba.njit(cache=True, nogil=True)
-def log_losses(z: Floats, df: Floats) -> Floats:
-    """`log_loss` for each pair of entries."""
-    losses = np.empty(len(z))
-    for i in range(len(z)):
-        losses[i] = log_loss(z[i], df[i])
-    return losses
 
 
 @numba.njit(cache=True, nogil=True)

@@ -1,0 +1,144 @@
+"""A race on common scenarios, which alternatives leave as their tier of the target becomes clear."""
+
+from __future__ import annotations
+
+import math
+
+import numba
+import numpy as np
+
+from rs_solvers.beliefs.ladder import Ladder
+from rs_solvers.beliefs.normal import independent_posterior
+from rs_solvers.checks import Bools, Floats, Ints
+from rs_solvers.targets import Target
+from rs_solvers.voi.sequential import guarded_variance, squared_boundary, squared_score
+
+FEWEST_TO_SETTLE = 6  # scenarios, before a variance may be trusted at all
+FEWEST_IF_CONSTANT = 20
+# Student's t allows for an estimated variance at one look, but many looks give more chances to underestimate it. This
+# margin, over the degrees of freedom, brings a simulated pair's error back to its level.
+_VARIANCE_MARGIN = 3.0
+_ALL_PAIRS = 128  # more runners than this are compared only with those near a cut between tiers
+_NEAR_CUT = 16
+_POOLED_SCENARIOS = 3.0
+_OPTIMISM = 2.0  # standard errors by which a runner is given the benefit of the doubt
+_DECAY = 1.2  # the field falls as scenarios ** -_DECAY. Successive rejects has 1; more suits skewed, uneven outputs
+
+
+class Race:
+    """`runners` are listed best first, as of `rounds` scenarios. `places` are the tiers that they have left to fill."""
+
+    def __init__(self, active: Bools, target: Target) -> None:
+        self.runners = np.flatnonzero(active)
+        self.places = target._tiers(len(self.runners))
+        self.rounds = 0
+        self.tier = np.zeros(len(active), dtype=np.int64)  # provisional, for those still running
+
+    @property
+    def over(self) -> bool:
+        return bool(len(self.places) == 0 or self.places[0] == self.places[-1])
+
+    def look(self, ladder: Ladder, rounds: int) -> Floats:
+        """Rank the runners on their first `rounds` scenarios. Returns their outputs, less those of one of them."""
+        outputs = ladder.outputs(self.runners, rounds)
+        outputs = outputs - outputs[0]
+        order = np.argsort(-outputs.sum(axis=1), kind="stable")
+        self.runners, self.rounds = self.runners[order], rounds
+        self.tier[self.runners] = self.places
+        return outputs[order]
+
+    def settle(self, outputs: Floats, delta: float, level: float, width: float, known: Floats | None) -> None:
+        """Let go those whose tier follows from the pairs that are settled.
+
+        `known` is the sampling covariance if it was given, or one row of variances for separate seeds.
+        """
+        places, judges = self.places, np.ones(len(self.places), dtype=bool)
+        if len(places) > _ALL_PAIRS:
+            largest = np.flatnonzero(places == np.bincount(places).argmax())
+            judges[
+                largest[_NEAR_CUT * (largest[0] > 0) : len(largest) - _NEAR_CUT * (largest[-1] < len(places) - 1)]
+            ] = 0
+        variances = np.empty((0, 0)) if known is None else known
+        above, below = _settled(outputs, judges, delta, level, width, variances, self.runners)
+        self._keep(places[above] != places[len(places) - 1 - below])
+
+    def weigh(self, outputs: Floats, prior_mean: Floats, prior_var: Floats) -> Floats:
+        """Rank the runners by their posterior means. Returns their outputs, moved to have those means."""
+        centred = outputs - outputs.mean(axis=0)
+        means, prior_mean, prior_var = centred.mean(axis=1), prior_mean[self.runners], prior_var[self.runners]
+        prior_mean = prior_mean - prior_mean.mean()
+        noise = centred.var(axis=1, ddof=1).mean() if self.rounds > 1 else np.var(means - prior_mean)
+        posterior, _ = independent_posterior(prior_mean, prior_var, means, np.full(len(means), noise / self.rounds))
+        order = np.argsort(-posterior, kind="stable")
+        self.runners = self.runners[order]
+        self.tier[self.runners] = self.places
+        return (centred + (posterior - means)[:, None])[order]
+
+    def thin(self, outputs: Floats, size: int) -> None:
+        """Keep the `size` runners whose tier is most in doubt. The others keep the tier that they now have."""
+        if size >= len(self.runners) or self.over:
+            return
+        n, places = self.rounds, self.places
+        doubt = np.full(len(places), -math.inf)
+        for edge in (np.searchsorted(places, places) - 1, np.searchsorted(places, places, "right")):
+            facing = (edge >= 0) & (edge < len(places))  # the nearest runner of the tier above, then below
+            gaps = outputs[facing] - outputs[edge[facing]]
+            means = gaps.mean(axis=1)
+            squares = ((gaps - means[:, None]) ** 2).sum(axis=1)
+            # Few scenarios say little about one pair, so its variance is pulled towards that of all pairs.
+            variances = (squares + _POOLED_SCENARIOS * squares.mean() / max(n - 1, 1)) / (n - 1 + _POOLED_SCENARIOS)
+            doubt[facing] = np.maximum(doubt[facing], _OPTIMISM * np.sqrt(variances / n) - np.abs(means))
+        cuts = np.flatnonzero(np.diff(places))
+        closest = cuts[np.minimum(doubt[cuts], doubt[cuts + 1]).argmax()]
+        doubt = np.round(doubt / (np.abs(doubt).max() or 1.0), 9)  # so that units cannot reorder ties
+        doubt[closest : closest + 2] = math.inf
+        kept = np.zeros(len(places), dtype=bool)
+        kept[np.argsort(-doubt, kind="stable")[:size]] = True
+        self._keep(kept)
+
+    def _keep(self, kept: Bools) -> None:
+        self.runners, self.places = self.runners[kept], self.places[kept]
+
+
+def affordable(runners: int, rounds: int, budget: float, fewest: int) -> int:
+    """How many may go on, so that the budget lasts while their number then decays down to `fewest`."""
+    low, high = min(fewest, runners), runners
+    while low < high:
+        size = (low + high + 1) // 2
+        cost = size + (rounds + 1) * size * (1 - (size / fewest) ** (1 / _DECAY - 1)) / (_DECAY - 1)
+        low, high = (size, high) if cost <= budget else (low, size - 1)
+    return low
+
+
+@numba.njit(cache=True, fastmath={"reassoc"})
+def _settled(
+    outputs: Floats, judges: Bools, delta: float, level: float, width: float, known: Floats, runners: Ints
+) -> tuple[Ints, Ints]:
+    """For runners listed best first: how many are settled as above each, and how many as below."""
+    size, n = outputs.shape
+    means = outputs.sum(axis=1) / n
+    above, below = np.zeros(size, dtype=np.int64), np.zeros(size, dtype=np.int64)
+    for judge in np.flatnonzero(judges):
+        for other in range(size):
+            if judges[other] and other <= judge:
+                continue
+            a, b = min(judge, other), max(judge, other)
+            gap, df = means[a] - means[b], n - 1.0
+            if len(known):
+                i, j, df = runners[a], runners[b], math.inf
+                variance = known[i, i] + known[j, j] - 2 * known[i, j] if len(known) > 1 else known[0, i] + known[0, j]
+            else:
+                variance = 0.0
+                for r in range(n):
+                    variance += (outputs[a, r] - outputs[b, r] - gap) ** 2
+                variance = guarded_variance(variance / df * (1 + _VARIANCE_MARGIN / df), gap + delta, width)
+                if variance <= (1e-9 * (gap + delta)) ** 2 and n < FEWEST_IF_CONSTANT:
+                    continue
+            if variance > 0 and n * (gap + delta) ** 2 < level * variance:  # the usual case, without logarithms
+                continue
+            if variance <= 0 or squared_score(gap + delta, variance, n, df) >= squared_boundary(
+                n * delta**2 / variance, level
+            ):
+                above[b] += 1
+                below[a] += 1
+    return above, below

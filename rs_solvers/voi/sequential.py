@@ -1,0 +1,68 @@
+"""The sequential test that settles which of two alternatives is better, to within delta.
+
+Measure a pair's summed difference S in units of σ²/δ and time τ in units of σ²/δ², so that S is a Brownian motion whose
+drift is the true difference in deltas. The pair is settled, for the one ahead, once (|S| + τ) / √τ reaches z(τ). The
+region is symmetric and closes, so ties end too. It is narrow early on, so that a clear loser costs few runs.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numba
+import numpy as np
+
+from rs_solvers.checks import Floats
+
+LOOK_EVERY = 16  # between two looks the scenarios grow by at least one in this many
+_EARLY_CAUTION = 2.5  # larger closes the region sooner, which helps near ties and costs with clear losers
+
+
+@numba.njit(cache=True)
+def squared_boundary(time: float, level: float) -> float:
+    """z(τ)². Its rise as τ falls keeps the total error finite however small delta is."""
+    return level + _EARLY_CAUTION * math.log1p(level / 4 / time)
+
+
+@numba.njit(cache=True)
+def squared_score(lead: float, variance: float, n: int, df: float) -> float:
+    """The squared normal deviate with about the tail area of the t statistic (Wallace's approximation)."""
+    if variance == 0:
+        return math.inf if lead else 0.0
+    t_squared = n * lead * (lead / variance)
+    return t_squared if df == math.inf else (df - 0.5) * math.log1p(t_squared / df)
+
+
+@numba.njit(cache=True)
+def guarded_variance(variance: float, lead: float, width: float) -> float:
+    """Outputs within a range of `width` may hide a rare one that would undo `lead`. This makes room for it."""
+    return max(variance, (variance + lead * width) / 2)
+
+
+@functools.lru_cache(maxsize=256)
+def level_for(error: float) -> float:
+    """The level at which one that is delta better loses with probability `error`."""
+    from scipy.optimize import brentq
+
+    low, high = 0.5, 20 - 2 * math.log(error)
+    if error_at(low) <= error:
+        return low
+    return float(brentq(lambda level: math.log(error_at(level) / error), low, high, xtol=1e-3))
+
+
+def error_at(level: float) -> float:
+    """By Girsanov's theorem that is E[exp(-|S| - τ / 2)] / 2 where a driftless S leaves. Its density is stepped."""
+    growth, spacing = 1 + 1 / LOOK_EVERY, 0.04
+    reach = math.sqrt(squared_boundary(1e-5, level)) + 1
+    x = np.arange(-int(reach / spacing), int(reach / spacing) + 1) * spacing  # S / √τ
+    move = np.exp(-0.5 * (x[:, None] - x / math.sqrt(growth)) ** 2 / (1 - 1 / growth))
+    move /= move.sum(axis=0)
+    mass: Floats = np.exp(-0.5 * x**2) * spacing / math.sqrt(math.tau)
+    time, error = 1e-5, 0.0
+    while mass.any():
+        edge = math.sqrt(squared_boundary(time, level)) - math.sqrt(time)
+        inside = np.clip((edge - np.abs(x)) / spacing + 0.5, 0, 1)
+        error += float((mass * (1 - inside)) @ np.exp(-np.abs(x) * math.sqrt(time) - time / 2)) / 2
+        mass, time = move @ (mass * inside), time * growth
+    return error
