@@ -95,7 +95,7 @@ class BayesRS(Staged):
     def _next_goal(self) -> Ints:
         if self._fewest < self._n0:  # section 6.6 takes the first stage a scenario at a time
             return np.full(len(self._space), self._fewest + 1 if self._early else self._n0)
-        step, k = int(min(self._step, self._remaining)), np.count_nonzero(self._active)
+        step, k = int(min(self._step, self._remaining)), int(self._active.sum())
         weights = np.zeros(len(self._space)) if self._allocation == "equal" else self._weights(step)
         each = int(self._step >= k and step >= k)  # a run of each in every stage makes sure that it ends
         extra = apportion(step - each * k, weights if weights.any() else self._active.astype(float))

@@ -26,7 +26,7 @@ class KGUnknown(Piloted):
 
     def _values(self, n: Ints) -> Floats:
         spread = np.sqrt(self._variances() / np.maximum(n * (n + 1.0), 1))
-        gains = rates.student_gains(np.where(self._active, self._means(), -np.inf), spread, n - 1.0)
+        gains = rates.student_gains(np.where(self._active, self._means(), -np.inf), spread, (n - 1).astype(float))
         return gains if self._settings.cost is None else gains - np.log(self._settings.cost)
 
     def _after_pilot(self) -> Sequence[Request]:

@@ -63,7 +63,7 @@ class Racing(Staged):
         race = self._running
         # Thinning waits until runs are asked for, so that observed ones are all looked at first.
         if race is self._quick and race.rounds and self._settings.budget is not None:
-            fewest = 2 * np.count_nonzero(np.diff(race.places))
+            fewest = 2 * int(np.count_nonzero(np.diff(race.places)))
             ahead = int((self._ladder.claimed[race.runners] - race.rounds).sum())
             size = affordable(len(race.runners), race.rounds, self._remaining + ahead, fewest)
             if size < len(race.runners):
