@@ -15,9 +15,6 @@ from rs_solvers.voi.sequential import guarded_variance, squared_boundary, square
 
 FEWEST_TO_SETTLE = 6  # scenarios, before a variance may be trusted at all
 FEWEST_IF_CONSTANT = 20
-# Student's t allows for an estimated variance at one look, but many looks give more chances to underestimate it. This
-# margin, over the degrees of freedom, brings a simulated pair's error back to its level.
-_VARIANCE_MARGIN = 3.0
 _ALL_PAIRS = 128  # more runners than this are compared only with those near a cut between tiers
 _NEAR_CUT = 16
 _POOLED_SCENARIOS = 3.0
@@ -39,9 +36,9 @@ class Race:
         return bool(len(self.places) == 0 or self.places[0] == self.places[-1])
 
     def look(self, ladder: Ladder, rounds: int) -> Floats:
-        """Rank the runners on their first `rounds` scenarios. Returns their outputs, less those of one of them."""
+        """Rank the runners on their first `rounds` scenarios. Returns their outputs, less a constant."""
         outputs = ladder.outputs(self.runners, rounds)
-        outputs = outputs - outputs[0]
+        outputs -= outputs[0, 0]
         order = np.argsort(-outputs.sum(axis=1), kind="stable")
         self.runners, self.rounds = self.runners[order], rounds
         self.tier[self.runners] = self.places
@@ -59,7 +56,8 @@ class Race:
                 largest[_NEAR_CUT * (largest[0] > 0) : len(largest) - _NEAR_CUT * (largest[-1] < len(places) - 1)]
             ] = 0
         variances = np.empty((0, 0)) if known is None else known
-        above, below = _settled(outputs, judges, delta, level, width, variances, self.runners)
+        margin = _variance_margin(outputs, level, bounded=width > 0)
+        above, below = _settled(outputs, judges, delta, level, margin, width, variances, self.runners)
         self._keep(places[above] != places[len(places) - 1 - below])
 
     def weigh(self, outputs: Floats, prior_mean: Floats, prior_var: Floats) -> Floats:
@@ -100,6 +98,17 @@ class Race:
         self.runners, self.places = self.runners[kept], self.places[kept]
 
 
+def _variance_margin(outputs: Floats, level: float, *, bounded: bool) -> float:
+    """An estimated variance is raised by this over its degrees of freedom. The three terms were set by simulation.
+
+    Student's t allows for the estimate at one look, but many looks give more chances to underestimate it. In the
+    first few scenarios, t's far tail leans wholly on normality. And under skew, a sample that has missed the long tail
+    looks both worse and steadier than it is; bounded outputs have a guard of their own for that.
+    """
+    skew = 0.0 if bounded else min(_squared_skewness(outputs), 0.4)
+    return 3 + 4 * level / outputs.shape[1] + 40 * skew
+
+
 def affordable(runners: int, rounds: int, budget: float, fewest: int) -> int:
     """How many may go on, so that the budget lasts while their number then decays down to `fewest`."""
     low, high = min(fewest, runners), runners
@@ -112,7 +121,14 @@ def affordable(runners: int, rounds: int, budget: float, fewest: int) -> int:
 
 @numba.njit(cache=True, fastmath={"reassoc"})
 def _settled(
-    outputs: Floats, judges: Bools, delta: float, level: float, width: float, known: Floats, runners: Ints
+    outputs: Floats,
+    judges: Bools,
+    delta: float,
+    level: float,
+    margin: float,
+    width: float,
+    known: Floats,
+    runners: Ints,
 ) -> tuple[Ints, Ints]:
     """For runners listed best first: how many are settled as above each, and how many as below."""
     size, n = outputs.shape
@@ -131,7 +147,7 @@ def _settled(
                 variance = 0.0
                 for r in range(n):
                     variance += (outputs[a, r] - outputs[b, r] - gap) ** 2
-                variance = guarded_variance(variance / df * (1 + _VARIANCE_MARGIN / df), gap + delta, width)
+                variance = guarded_variance(variance / df * (1 + margin / df), gap + delta, width)
                 if variance <= (1e-9 * (gap + delta)) ** 2 and n < FEWEST_IF_CONSTANT:
                     continue
             if variance > 0 and n * (gap + delta) ** 2 < level * variance:  # the usual case, without logarithms
@@ -142,3 +158,17 @@ def _settled(
                 above[b] += 1
                 below[a] += 1
     return above, below
+
+
+@numba.njit(cache=True, fastmath={"reassoc"})
+def _squared_skewness(outputs: Floats) -> float:
+    """The square of the rows' average skewness, less what one normal row would show by chance."""
+    total, n = 0.0, outputs.shape[1]
+    for row in outputs:
+        mean, second, third = row.mean(), 0.0, 0.0
+        for value in row:
+            second += (value - mean) ** 2 / n
+            third += (value - mean) ** 3 / n
+        if second > (1e-12 * mean) ** 2:
+            total += third / second**1.5 / len(outputs)
+    return max(total**2 - 6 * (n - 2) / ((n + 1) * (n + 3)), 0.0)
