@@ -100,7 +100,7 @@ def hard_cases(replications):
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, replications=1000, others=0.02, only="")
+    args = arguments(__doc__, replications=1000, others=0.01, only="")
     scale = 10 if args.quick else args.replications
 
     def replications(k):

@@ -10,8 +10,8 @@ import numpy as np
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.beliefs.normal import independent_posterior
 from rs_solvers.checks import Bools, Floats, Ints
-from rs_solvers.targets import Target
-from rs_solvers.voi.sequential import guarded_variance, squared_boundary, squared_score
+from rs_solvers.targets import Best, Target
+from rs_solvers.voi.sequential import guarded_variance, level_for, squared_boundary, squared_score
 
 FEWEST_TO_SETTLE = 6  # scenarios, before a variance may be trusted at all
 FEWEST_IF_CONSTANT = 20
@@ -29,6 +29,9 @@ class Race:
         self.runners = np.flatnonzero(active)
         self.places = target._tiers(len(self.runners))
         self.rounds = 0
+        sizes = np.bincount(self.places).astype(float)
+        self._pairs = self._pairs_at_risk = max((sizes.sum() ** 2 - (sizes**2).sum()) / 2, 1)
+        self._for_best = isinstance(target, Best)
         self.tier = np.zeros(len(active), dtype=np.int64)  # provisional, for those still running
 
     @property
@@ -44,7 +47,7 @@ class Race:
         self.tier[self.runners] = self.places
         return outputs[order]
 
-    def settle(self, outputs: Floats, delta: float, level: float, width: float, known: Floats | None) -> None:
+    def settle(self, outputs: Floats, delta: float, alpha: float, width: float, known: Floats | None) -> None:
         """Let go those whose tier follows from the pairs that are settled.
 
         `known` is the sampling covariance if it was given, or one row of variances for separate seeds.
@@ -56,9 +59,17 @@ class Race:
                 largest[_NEAR_CUT * (largest[0] > 0) : len(largest) - _NEAR_CUT * (largest[-1] < len(places) - 1)]
             ] = 0
         variances = np.empty((0, 0)) if known is None else known
+        # Rounded up to a few values, since each takes a calibration.
+        level = level_for(alpha / self._pairs * 1.2 ** int(math.log(self._pairs / self._pairs_at_risk, 1.2)))
         margin = _variance_margin(outputs, level, bounded=width > 0)
         above, below = _settled(outputs, judges, delta, level, margin, width, variances, self.runners)
-        self._keep(places[above] != places[len(places) - 1 - below])
+        kept = places[above] != places[len(places) - 1 - below]
+        if kept.all():
+            return
+        if self._for_best and known is None:
+            harmless = _far_behind(outputs[0] - outputs[~kept], delta, width)
+            self._pairs_at_risk = max(self._pairs_at_risk - harmless, min(self._pairs, 2.0))
+        self._keep(kept)
 
     def weigh(self, outputs: Floats, prior_mean: Floats, prior_var: Floats) -> Floats:
         """Rank the runners by their posterior means. Returns their outputs, moved to have those means."""
@@ -172,3 +183,19 @@ def _squared_skewness(outputs: Floats) -> float:
         if second > (1e-12 * mean) ** 2:
             total += third / second**1.5 / len(outputs)
     return max(total**2 - 6 * (n - 2) / ((n + 1) * (n + 3)), 0.0)
+
+
+@numba.njit(cache=True)
+def _far_behind(gaps: Floats, delta: float, width: float) -> float:
+    """About how many rows of `gaps` are clearly more than delta on average.
+
+    A pair's share of alpha is for a rival just delta behind. One much further behind had next to no chance of beating
+    the best, so its share can go to the others.
+    """
+    count, n = 0.0, gaps.shape[1]
+    for row in gaps:
+        excess = row.mean() - delta
+        if excess > 0:
+            score = squared_score(excess, guarded_variance(row.var() * n / (n - 1), excess, width), n, n - 1.0)
+            count += 1 - math.exp(min(1 - score, 0.0) / 2)
+    return count

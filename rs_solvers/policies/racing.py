@@ -13,7 +13,7 @@ from rs_solvers.policies.race import FEWEST_IF_CONSTANT, FEWEST_TO_SETTLE, Race,
 from rs_solvers.policies.staged import Staged
 from rs_solvers.priors import NormalPrior
 from rs_solvers.targets import ALL_TARGETS
-from rs_solvers.voi.sequential import LOOK_EVERY, level_for
+from rs_solvers.voi.sequential import LOOK_EVERY
 
 
 class Racing(Staged):
@@ -39,8 +39,6 @@ class Racing(Staged):
     def _restart(self) -> None:
         settings = self._settings
         self._sure = self._quick = Race(self._active, settings.target)
-        sizes = np.bincount(self._sure.places).astype(float)
-        self._pair_alpha = settings.alpha / max((sizes.sum() ** 2 - (sizes**2).sum()) / 2, 1)
         self._constant = False
         self._paired: Paired | None = None
 
@@ -95,7 +93,7 @@ class Racing(Staged):
                     break
                 outputs = race.look(self._ladder, min(filled, self._next_look(race)))
                 if delta is not None and (race.rounds >= FEWEST_TO_SETTLE or self._known is not None):
-                    race.settle(outputs, delta, level_for(self._pair_alpha), self._tally.width, self._known)
+                    race.settle(outputs, delta, self._settings.alpha, self._tally.width, self._known)
                 elif delta is None and race.rounds >= FEWEST_IF_CONSTANT and not self._tally.width:
                     self._constant = race is self._sure and not self._tally.squares.any()
 
