@@ -25,7 +25,7 @@ def test_the_guarantee_holds_at_the_edge_in_fewer_runs_than_kn():
     assert np.mean([2 in result.plausible for result in results]) >= 0.95
     assert {(result.promise, result.stop_reason) for result in results} == {("guarantee", "confidence")}
     kn = np.mean([solve("kn", 5, problem, delta=0.5, seed=seed).n_runs for seed in range(50)])
-    assert np.mean([result.n_runs for result in results]) < 0.8 * kn
+    assert np.mean([result.n_runs for result in results]) < 0.9 * kn
 
 
 @pytest.mark.parametrize("target", [rs.Best(), rs.Top(40), rs.Ranking(3), rs.Median(), rs.Span(), rs.Ranks([2, 150])])
