@@ -27,7 +27,7 @@ class Space:
         self.items: list[Any]
         if self.lattice is None:
             self.items = _listed(alternatives)
-        elif can_search and labels is None and not _is_small(self.lattice):
+        elif can_search and labels is None and not is_small(self.lattice):
             self.open, self.items = True, []
         elif self.lattice.size > MAX_ENUMERATED:
             raise ValueError(
@@ -78,7 +78,7 @@ class Space:
         return matches[0]
 
 
-def _is_small(lattice: Lattice) -> bool:
+def is_small(lattice: Lattice) -> bool:
     return lattice.size <= 20 * _MAX_MODELLED and next(itertools.islice(lattice, _MAX_MODELLED, None), None) is None
 
 

@@ -45,11 +45,11 @@ class Search:
                 found = self._distinct([*found, *self.around(found, n, self.width / 2)])
         return found[:n]
 
-    def around(self, centres: Floats, n: int, reach: Floats) -> Floats:
-        """Up to n different feasible points near feasible `centres`, from 1% to 100% of `reach` away."""
+    def around(self, centres: Floats, n: int, reach: Floats, depth: float = 2.0) -> Floats:
+        """Up to n different feasible points near feasible `centres`, from 10 ** -depth to 1 times `reach` away."""
         rng, d = self._rng, len(self.width)
         origins = centres[rng.integers(len(centres), size=n)]
-        steps = rng.standard_normal((n, d)) * reach * 10 ** rng.uniform(-2, 0, (n, 1))
+        steps = rng.standard_normal((n, d)) * reach * 10 ** rng.uniform(-depth, 0, (n, 1))
         steps = np.where(self._lattice._discrete, steps + rng.uniform(-1, 1, (n, d)), steps)
         steps *= rng.random((n, d)) < rng.uniform(min(2 / d, 0.7), 1, (n, 1))
         if self._lattice.where is not None and d > 1:

@@ -11,9 +11,11 @@ import numbers
 from collections.abc import Sized
 from typing import Any, ClassVar
 
+from rs_solvers.alternatives import is_small
 from rs_solvers.lattice import Lattice
 from rs_solvers.policies.knowledge_gradient import RULES, CorrelatedKG, KGStar, PairKGStar
 from rs_solvers.policies.racing import Racing
+from rs_solvers.policies.region_search import RegionSearch
 from rs_solvers.priors import Prior
 from rs_solvers.solver import Solver
 from rs_solvers.targets import Best
@@ -41,6 +43,10 @@ class _OnLattice(CorrelatedKG, Auto):
         return 1 + self._spent // 100
 
 
+class _Searched(RegionSearch, Auto):
+    name, honours, options = Auto.name, frozenset({"budget", "crn"}), Auto.options
+
+
 class _Pairwise(PairKGStar, Auto):
     name, options = Auto.name, Auto.options
 
@@ -56,7 +62,8 @@ class _Raced(Racing, Auto):
 def _choose(alternatives: Any, options: dict[str, Any]) -> type[Auto]:
     best_only = isinstance(options.get("target"), Best | None)
     if isinstance(alternatives, Lattice) and best_only:
-        return _OnLattice
+        plain = all(options.get(name) is None for name in ("delta", "cost", "prior", "noise", "labels", "fitter"))
+        return _Searched if plain and not is_small(alternatives) else _OnLattice
     only_prior = options.get("prior") is not None and options.get("delta") is None
     if not best_only or (options.get("cost") is None and not only_prior):
         return _Raced
