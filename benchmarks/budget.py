@@ -72,7 +72,7 @@ def scaling(k):
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, data="", paths=1000)
+    args = arguments(__doc__, data="", paths=2000)
     wind, n = Wind.from_csv(args.data) if args.data else Wind(), 40 if args.quick else args.paths
     table(["k", "runs", "stops by", "µs a run", "peak MB allocated"], scaling(1000 if args.quick else 10_000))
     table(["problem", "budget", "`auto`", "halving", "`ocba`", "`bayesrs`"], rows(wind, n))

@@ -18,8 +18,8 @@ FEWEST_IF_CONSTANT = 20
 _ALL_PAIRS = 128  # more runners than this are compared only with those near a cut between tiers
 _NEAR_CUT = 16
 _POOLED_SCENARIOS = 3.0
-_OPTIMISM = 2.0  # standard errors by which a runner is given the benefit of the doubt
-_DECAY = 1.2  # the field falls as scenarios ** -_DECAY. Successive rejects has 1; more suits skewed, uneven outputs
+_OPTIMISM = 1.5  # standard errors by which a runner is given the benefit of the doubt
+_DECAY = 1.3  # the field falls as scenarios ** -_DECAY. Successive rejects has 1; more suits skewed, uneven outputs
 
 
 class Race:
@@ -59,7 +59,7 @@ class Race:
                 largest[_NEAR_CUT * (largest[0] > 0) : len(largest) - _NEAR_CUT * (largest[-1] < len(places) - 1)]
             ] = 0
         variances = np.empty((0, 0)) if known is None else known
-        # Rounded up to a few values, since each takes a calibration.
+        # Rounded up to a few values, whose levels are cached.
         level = level_for(alpha / self._pairs * 1.2 ** int(math.log(self._pairs / self._pairs_at_risk, 1.2)))
         margin = _variance_margin(outputs, level, bounded=width > 0)
         above, below = _settled(outputs, judges, delta, level, margin, width, variances, self.runners)

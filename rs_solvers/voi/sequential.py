@@ -42,26 +42,32 @@ def guarded_variance(variance: float, lead: float, width: float) -> float:
 
 @functools.lru_cache(maxsize=256)
 def level_for(error: float) -> float:
-    """The level at which one that is delta better loses with probability `error`."""
-    from scipy.optimize import brentq
+    """The level at which one that is delta better loses with probability `error`.
 
-    low, high = 0.5, 20 - 2 * math.log(error)
-    if error_at(low) <= error:
-        return low
-    return float(brentq(lambda level: math.log(error_at(level) / error), low, high, xtol=1e-3))
+    The log error is nearly linear in the level, so it is computed at whole levels only and interpolated.
+    """
+    level = max(int(-2 * math.log(error)) - 1, 1)
+    while error_at(level + 1) > error:
+        level += 1
+    while error_at(level) < error:
+        if level == 1:
+            return 1.0
+        level -= 1
+    return level + math.log(error_at(level) / error) / math.log(error_at(level) / error_at(level + 1))
 
 
-def error_at(level: float) -> float:
+@functools.cache
+def error_at(level: int) -> float:
     """By Girsanov's theorem that is E[exp(-|S| - τ / 2)] / 2 where a driftless S leaves. Its density is stepped."""
     growth, spacing = 1 + 1 / LOOK_EVERY, 0.04
-    reach = math.sqrt(squared_boundary(1e-5, level)) + 1
+    reach = math.sqrt(squared_boundary(1e-5, float(level))) + 1
     x = np.arange(-int(reach / spacing), int(reach / spacing) + 1) * spacing  # S / √τ
     move = np.exp(-0.5 * (x[:, None] - x / math.sqrt(growth)) ** 2 / (1 - 1 / growth))
     move /= move.sum(axis=0)
     mass: Floats = np.exp(-0.5 * x**2) * spacing / math.sqrt(math.tau)
     time, error = 1e-5, 0.0
     while mass.any():
-        edge = math.sqrt(squared_boundary(time, level)) - math.sqrt(time)
+        edge = math.sqrt(squared_boundary(time, float(level))) - math.sqrt(time)
         inside = np.clip((edge - np.abs(x)) / spacing + 0.5, 0, 1)
         error += float((mass * (1 - inside)) @ np.exp(-np.abs(x) * math.sqrt(time) - time / 2)) / 2
         mass, time = move @ (mass * inside), time * growth
