@@ -12,7 +12,7 @@ class Table:
 
     def __init__(self, means, draw, seed):
         self.means, self._draw, self._rng = means, draw, np.random.default_rng([seed, 5])
-        self._outputs = draw(self._rng, 64)
+        self.seed, self._outputs = seed, draw(self._rng, 64)
 
     def first(self, n):
         while self._outputs.shape[1] < n:
@@ -22,7 +22,7 @@ class Table:
 
 def play(name, table, **options):
     """The finished solver. An alternative's j-th run is on column j, unless the solver wants separate seeds."""
-    solver = rs.make_solver(name, len(table.means), direction="maximize", seed=0, **options)
+    solver = rs.make_solver(name, len(table.means), direction="maximize", seed=table.seed, **options)
     while plan := solver.ask():
         solver.tell(plan, table.first(plan.scenarios[-1] + 1)[:, plan.scenarios][list(plan.indices)])
     return solver

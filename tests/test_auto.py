@@ -84,3 +84,7 @@ def test_a_lucky_decoy_does_not_win():
 def test_the_result_says_what_common_seeds_did(correlation, words):
     result = solve("auto", 2, Normal([0, 0], [[1, correlation], [correlation, 1]]), budget=20_000)
     assert words in str(result) and result.crn_gain == pytest.approx(1 / (1 - correlation), rel=0.15)
+
+
+def test_ties_do_not_go_to_the_first_listed():
+    assert len({solve("auto", 20, lambda x, seed: seed % 5, budget=30, seed=seed).best for seed in range(30)}) > 10

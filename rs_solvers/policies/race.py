@@ -25,8 +25,8 @@ _DECAY = 1.3  # the field falls as scenarios ** -_DECAY. Successive rejects has 
 class Race:
     """`runners` are listed best first, as of `rounds` scenarios. `places` are the tiers that they have left to fill."""
 
-    def __init__(self, active: Bools, target: Target) -> None:
-        self.runners = np.flatnonzero(active)
+    def __init__(self, active: Bools, target: Target, shuffled: Ints) -> None:
+        self.runners = shuffled[active[shuffled]]  # ties keep this order, so the user's own must not favour anyone
         self.places = target._tiers(len(self.runners))
         self.rounds = 0
         sizes = np.bincount(self.places).astype(float)
@@ -97,10 +97,11 @@ class Race:
             # Few scenarios say little about one pair, so its variance is pulled towards that of all pairs.
             variances = (squares + _POOLED_SCENARIOS * squares.mean() / max(n - 1, 1)) / (n - 1 + _POOLED_SCENARIOS)
             doubt[facing] = np.maximum(doubt[facing], _OPTIMISM * np.sqrt(variances / n) - np.abs(means))
-        cuts = np.flatnonzero(np.diff(places))
-        closest = cuts[np.minimum(doubt[cuts], doubt[cuts + 1]).argmax()]
         doubt = np.round(doubt / (np.abs(doubt).max() or 1.0), 9)  # so that units cannot reorder ties
-        doubt[closest : closest + 2] = math.inf
+        # The most doubtful runner needs someone to be compared with: the most doubtful of a neighbouring tier.
+        tiers = np.unique(places, return_inverse=True)[1]
+        doubt[doubt.argmax()] = math.inf
+        doubt[np.where(np.abs(tiers - tiers[doubt.argmax()]) == 1, doubt, -math.inf).argmax()] = math.inf
         kept = np.zeros(len(places), dtype=bool)
         kept[np.argsort(-doubt, kind="stable")[:size]] = True
         self._keep(kept)

@@ -38,7 +38,7 @@ class Racing(Staged):
 
     def _restart(self) -> None:
         settings = self._settings
-        self._sure = self._quick = Race(self._active, settings.target)
+        self._sure = self._quick = Race(self._active, settings.target, self._rng.permutation(len(self._space)))
         self._constant = False
         self._paired: Paired | None = None
 
