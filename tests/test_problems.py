@@ -1,7 +1,11 @@
+import dataclasses
+import itertools
 import pickle
+import random
 
 import numpy as np
 import pytest
+from scipy import linalg, stats
 
 from rs_solvers.problems import Buffers, Inventory, Staffing, Wind
 from support import shared_file
@@ -20,6 +24,8 @@ def test_inventory_costs():
         (Inventory(), (20, 53), (21, 54)),
         (Staffing(), (8, 4, 7), (8, 5, 7)),
         (Staffing(), (0, 9, 2), (1, 9, 2)),
+        (Staffing.large(), (10, 8, 7, 6, 9, 7), (10, 8, 8, 6, 9, 7)),
+        (Buffers(), (5, 7, 3), (6, 6, 3)),
         (Buffers(), (0, 4, 1), (1, 4, 1)),
         (Wind(), "site9", "site10"),
     ],
@@ -29,6 +35,85 @@ def test_runs_match_the_exact_mean_and_stay_in_step(problem, x, neighbour):
     runs = np.array([[problem(x, seed), copy(neighbour, seed)] for seed in range(2000)])
     assert abs(runs[:, 0].mean() - problem.mean(x)) < 3.5 * runs[:, 0].std() / 2000**0.5
     assert np.corrcoef(runs.T)[0, 1] > 0.7
+
+
+def test_inventory_optimum_against_brute_force_and_on_the_large_lattice():
+    problem = Inventory(range(30, -6, -5), range(0, 60, 7), demand=6.5)
+    best = min(problem.alternatives, key=problem.mean)
+    assert problem.optimum() == (best, pytest.approx(problem.mean(best)))
+    assert Inventory(range(1, 2001), range(1, 2001)).optimum() == ((18, 53), pytest.approx(111.0778, abs=1e-4))
+
+
+@pytest.mark.parametrize("problem", [Inventory(), Staffing(), Buffers(), Wind()], ids=lambda p: type(p).__name__)
+def test_problems_are_frozen_and_leave_global_random_state_alone(problem):
+    x = list(problem.alternatives)[40]
+    before = pickle.dumps((random.getstate(), np.random.get_state()))
+    assert problem(x, 7) == problem(x if isinstance(x, str) else tuple(x), 7) != problem(x, 8)
+    assert pickle.dumps((random.getstate(), np.random.get_state())) == before
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        setattr(problem, dataclasses.fields(problem)[0].name, None)
+
+
+@pytest.mark.parametrize(
+    "build, fields, cause",
+    [
+        (Inventory, {"s": range(0)}, "s must be a non-empty range"),
+        (Inventory, {"s": range(200, 300)}, "no policy has s <= S"),
+        (Inventory, {"holding_cost": -1}, "holding_cost"),
+        (Inventory, {"order_cost": float("nan")}, "order_cost"),
+        (Staffing, {"arrivals": 30}, "arrivals"),
+        (Staffing, {"shifts": ()}, "pairs"),
+        (Staffing, {"shifts": ((0, 2.5),)}, "whole number"),
+        (Staffing, {"shifts": ((6, 13),)}, "within 12 hours"),
+        (Staffing, {"agents": range(-1, 5)}, "agents"),
+        (Staffing, {"wage": "20"}, "wage"),
+        (Buffers, {"rates": (1.0,)}, "at least 2 machines"),
+        (Buffers, {"horizon": 0}, "horizon"),
+        (Wind, {"speeds": [[1, -999]]}, "at least 0"),
+        (Wind, {"coordinates": [[0, 0]]}, "each of 64 sites"),
+    ],
+)
+def test_bad_fields(build, fields, cause):
+    with pytest.raises(ValueError, match=cause):
+        build(**fields)
+
+
+def test_the_default_staffing_optimum_is_interior_and_global():
+    problem = Staffing()
+    best, cost = problem.optimum()
+    assert cost == min(map(problem.mean, problem.alternatives))
+    assert all(problem.agents[0] < agents < problem.agents[-1] for agents in best)
+
+
+def test_staffing_without_agents_against_the_closed_form():
+    # Nobody is served, so the callers present are those of an infinite-server queue that starts empty.
+    problem = Staffing(arrivals=(60,), shifts=((0, 1),), abandon_rate=2, waiting_cost=1, abandon_cost=0)
+    assert problem.mean((0,)) == pytest.approx(60 / 2 * (1 - (1 - np.exp(-2)) / 2), rel=1e-10)
+
+
+@pytest.mark.parametrize("x", [(5, 7, 3), (0, 15, 0), (15, 0, 0)])
+def test_the_empty_start_hardly_biases_throughput(x):
+    problem = Buffers()
+    balance, throughput = problem._chain(x)
+    counting = np.pad(np.vstack([balance.toarray(), throughput]), ((0, 0), (0, 1)))  # the last row counts the output
+    start, end = (linalg.expm(counting * t)[-1, 0] for t in (problem.warm_up, problem.warm_up + problem.horizon))
+    assert (end - start) / problem.horizon == pytest.approx(problem.mean(x), rel=1e-4)
+
+
+def test_the_synthetic_field_is_skewed_and_correlated_by_distance():
+    wind = Wind()
+    pairs = np.array(list(itertools.combinations(range(64), 2))).T
+    distance = np.linalg.norm(wind.coordinates[pairs[0]] - wind.coordinates[pairs[1]], axis=1)
+    correlation = np.corrcoef(wind.speeds.T)[pairs[0], pairs[1]]
+    assert np.corrcoef(distance, correlation)[0, 1] < -0.5
+    assert stats.skew(wind.speeds).min() > 0.5
+    assert Wind([[1, 2]]).coordinates is None
+
+
+def test_consecutive_seeds_pick_days_independently():
+    wind = Wind(np.arange(10)[:, None])
+    days = np.array([wind("site0", seed) for seed in range(10_000)], dtype=int)
+    assert stats.chisquare(np.bincount(10 * days[::2] + days[1::2], minlength=100)).pvalue > 1e-3
 
 
 def test_two_machines_against_the_closed_form():
@@ -55,7 +140,15 @@ def test_wind_files(tmp_path, text, encoding):
     assert Wind.from_csv(tmp_path / "w.csv").optimum() == ("b", 3.5)
 
 
-@pytest.mark.parametrize("text, cause", [("", "site names"), ("a,b\n1,", "row 2, column 'b'"), ("a,b\n1", "2 columns")])
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("", "site names"),
+        ("a,b\n1,", "row 2, column 'b'"),
+        ("a,b\n1", "2 columns"),
+        ("a,b,a\n1,2,3", "row 1, column 3"),
+    ],
+)
 def test_bad_wind_files(tmp_path, text, cause):
     (tmp_path / "w.csv").write_text(text)
     with pytest.raises(ValueError, match=cause):

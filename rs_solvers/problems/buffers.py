@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numba
 import numpy as np
@@ -13,13 +13,20 @@ from rs_solvers import checks
 from rs_solvers.checks import Floats, Ints
 from rs_solvers.lattice import Lattice
 
+if TYPE_CHECKING:
+    from scipy import sparse
+
 # For each buffer: the parts in it or on the next machine, and whether the machine before it is blocked.
 State = tuple[tuple[int, ...], tuple[bool, ...]]
 
 
 @dataclass(frozen=True)
 class Buffers:
-    """x is the slots between each two machines, at most `slots` in all. The output is throughput after a warm-up."""
+    """x is the slots between each two machines, at most `slots` in all. The output is throughput after a warm-up.
+
+    The line starts empty, so the output is very nearly, not exactly, unbiased for `mean`. Larger buffers than the
+    default's need a longer `warm_up`.
+    """
 
     rates: tuple[float, ...] = (1.1, 0.9, 1.0, 1.3)
     slots: int = 15
@@ -28,10 +35,12 @@ class Buffers:
     direction: ClassVar[str] = "maximize"
 
     def __post_init__(self) -> None:
-        checks.whole("the number of machines", len(self.rates), 2)
-        checks.whole("slots", self.slots)
-        for value in (*self.rates, self.warm_up, self.horizon):
-            checks.positive("a rate or a time", value)
+        if checks.finite("rates", self.rates).ndim != 1 or len(self.rates) < 2:
+            raise ValueError(f"rates must have a rate for each of at least 2 machines; got {self.rates!r}")
+        object.__setattr__(self, "rates", tuple(checks.positive("each of rates", rate) for rate in self.rates))
+        object.__setattr__(self, "slots", checks.whole("slots", self.slots))
+        checks.positive("warm_up", self.warm_up)
+        checks.positive("horizon", self.horizon)
 
     @property
     def alternatives(self) -> Lattice:
@@ -48,8 +57,20 @@ class Buffers:
 
     def mean(self, x: Sequence[int]) -> float:
         """The exact long-run throughput, from the line's Markov chain."""
-        from scipy import sparse
         from scipy.sparse.linalg import spsolve
+
+        balance, throughput = self._chain(x)
+        weights = np.append(1.0, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()))
+        return float(np.average(throughput, weights=weights))
+
+    def optimum(self) -> tuple[tuple[int, ...], float]:
+        """The best allocation and its throughput. A slot never hurts, so it uses them all."""
+        best = max((x for x in self.alternatives if sum(x) == self.slots), key=self.mean)
+        return best, self.mean(best)
+
+    def _chain(self, x: Sequence[int]) -> tuple[sparse.csc_array, Floats]:
+        """The transposed generator, and each state's rate of output. The first state is the empty line."""
+        from scipy import sparse
 
         sizes = self._sizes(x).tolist()
         states: list[State] = [((0,) * len(sizes), (False,) * len(sizes))]
@@ -62,14 +83,8 @@ class Buffers:
                         states.append(state)
                     moves += [(numbers[state], origin, rate), (origin, origin, -rate)]
         rows, columns, rates = zip(*moves)
-        balance = sparse.csc_array((rates, (rows, columns)))
-        weights = np.append(1.0, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()))
-        return float(self.rates[-1] * np.average([parts[-1] > 0 for parts, _ in states], weights=weights))
-
-    def optimum(self) -> tuple[tuple[int, ...], float]:
-        """The best allocation and its throughput. A slot never hurts, so it uses them all."""
-        best = max((x for x in self.alternatives if sum(x) == self.slots), key=self.mean)
-        return best, self.mean(best)
+        throughput = self.rates[-1] * np.array([parts[-1] > 0 for parts, _ in states])
+        return sparse.csc_array((rates, (rows, columns))), throughput
 
     def _sizes(self, x: Sequence[int]) -> Ints:
         if len(x) != len(self.rates) - 1:

@@ -30,8 +30,16 @@ class Inventory:
     direction: ClassVar[str] = "minimize"
 
     def __post_init__(self) -> None:
-        checks.whole("periods", self.periods, 1)
+        object.__setattr__(self, "periods", checks.whole("periods", self.periods, 1))
         checks.positive("demand", self.demand)
+        for name, axis in (("s", self.s), ("S", self.S)):
+            if not isinstance(axis, range) or not axis:
+                raise ValueError(f"{name} must be a non-empty range, such as range(20, 81); got {axis!r}")
+        if min(self.s[0], self.s[-1]) > max(self.S[0], self.S[-1]):
+            raise ValueError(f"no policy has s <= S with s in {self.s} and S in {self.S}: lower s or raise S")
+        for name in ("order_cost", "unit_cost", "holding_cost", "backlog_cost"):
+            if (cost := checks.finite(name, getattr(self, name))).ndim or cost < 0:
+                raise ValueError(f"{name} must be one number, at least 0; got {cost}")
 
     @property
     def alternatives(self) -> Lattice:
@@ -55,14 +63,15 @@ class Inventory:
     def mean(self, x: Sequence[int]) -> float:
         """The exact long-run cost of a period."""
         s, up_to = _policy(x)
-        return float(self._costs(up_to, up_to - s)[-1])
+        return float(self._long_run_costs(self._period_costs(up_to, s))[-1])
 
     def optimum(self) -> tuple[tuple[int, int], float]:
         """The best of the alternatives and its cost."""
-        candidates = []
+        reorder_levels, highest, candidates = np.array(self.s), max(self.S), []
+        of_period = self._period_costs(highest, min(self.s))
         for up_to in self.S:
-            if len(gaps := up_to - np.array([s for s in self.s if s <= up_to], dtype=int)):
-                costs = self._costs(up_to, int(gaps.max()))[gaps]
+            if len(gaps := up_to - reorder_levels[reorder_levels <= up_to]):
+                costs = self._long_run_costs(of_period[highest - up_to :])[gaps]
                 candidates.append((float(costs.min()), (up_to - int(gaps[costs.argmin()]), up_to)))
         cost, best = min(candidates)
         return best, cost
@@ -70,20 +79,25 @@ class Inventory:
     def _visits(self, gap: int) -> Floats:
         return _renewal_density(self.demand, 2 ** gap.bit_length())[: gap + 1]
 
-    def _costs(self, up_to: int, gap: int) -> Floats:
-        """By renewal reward, for each S - s from 0 to `gap`."""
+    def _period_costs(self, highest: int, lowest: int) -> Floats:
+        """The expected holding and backlog cost of a period that starts at each level from `highest` down."""
         from scipy import special
 
-        levels = up_to - np.arange(gap + 1)
+        levels = np.arange(highest, lowest - 1, -1)
         at_most = [np.where(levels > j, special.pdtr(np.maximum(levels - j - 1, 0), self.demand), 0) for j in (0, 1)]
         left = levels * at_most[0] - self.demand * at_most[1]
-        of_period = self.holding_cost * left + self.backlog_cost * (left + self.demand - levels)
-        visits = self._visits(gap)
+        return self.holding_cost * left + self.backlog_cost * (left + self.demand - levels)
+
+    def _long_run_costs(self, of_period: Floats) -> Floats:
+        """By renewal reward, for S - s = 0, 1, ..., given the periods' costs from level S down."""
+        visits = self._visits(len(of_period) - 1)
         return (self.order_cost + np.cumsum(visits * of_period)) / np.cumsum(visits) + self.unit_cost * self.demand
 
 
 def _policy(x: Sequence[int]) -> tuple[int, int]:
-    s, up_to = (checks.whole(name, value, -(2**31)) for name, value in zip("sS", x, strict=True))
+    if len(x) != 2:
+        raise ValueError(f"expected a policy (s, S); got {x!r}")
+    s, up_to = (checks.whole(name, value, -(2**31)) for name, value in zip("sS", x))
     if s > up_to:
         raise ValueError(f"a policy needs s <= S; got {tuple(x)}")
     return s, up_to

@@ -20,7 +20,8 @@ from rs_solvers.lattice import Lattice
 class Staffing:
     """x is the agents on each shift, and the output is the day's wages plus the cost of waiting and of lost calls.
 
-    Rates and costs are for an hour. A call whose agent goes off shift returns to the head of the queue.
+    Rates and costs are for an hour. A call whose agent goes off shift returns to the head of the queue, and the day
+    ends at closing whoever is still there. So the number of callers is a birth-death chain.
     """
 
     arrivals: tuple[float, ...] = (30, 45, 70, 85, 80, 65, 60, 70, 75, 60, 40, 25)
@@ -34,10 +35,22 @@ class Staffing:
     direction: ClassVar[str] = "minimize"
 
     def __post_init__(self) -> None:
-        for rate in (*self.arrivals, self.service_rate, self.abandon_rate):
-            checks.positive("a rate", rate)
-        if not all(0 <= first < stop <= len(self.arrivals) for first, stop in self.shifts):
+        if checks.finite("arrivals", self.arrivals).ndim != 1 or not len(self.arrivals):
+            raise ValueError(f"arrivals must have a rate for each hour; got {self.arrivals!r}")
+        object.__setattr__(self, "arrivals", tuple(checks.positive("a rate in arrivals", r) for r in self.arrivals))
+        if checks.finite("shifts", self.shifts).shape[1:] != (2,):
+            raise ValueError(f"shifts must be pairs (first hour, end), such as ((0, 6), (3, 9)); got {self.shifts!r}")
+        shifts = tuple(tuple(checks.whole("an hour in shifts", hour) for hour in shift) for shift in self.shifts)
+        if not all(first < stop <= len(self.arrivals) for first, stop in shifts):
             raise ValueError(f"shifts must be (first hour, end) within {len(self.arrivals)} hours; got {self.shifts}")
+        object.__setattr__(self, "shifts", shifts)
+        if not isinstance(self.agents, range) or not self.agents or min(self.agents) < 0:
+            raise ValueError(f"agents must be a non-empty range of counts, such as range(13); got {self.agents!r}")
+        checks.positive("service_rate", self.service_rate)
+        checks.positive("abandon_rate", self.abandon_rate)
+        for name in ("wage", "waiting_cost", "abandon_cost"):
+            if (cost := checks.finite(name, getattr(self, name))).ndim or cost < 0:
+                raise ValueError(f"{name} must be one number, at least 0; got {cost}")
 
     @classmethod
     def large(cls) -> Staffing:
@@ -78,7 +91,7 @@ class Staffing:
         return self._cost(on_duty, waited)
 
     def optimum(self) -> tuple[tuple[int, ...], float]:
-        """A point that no change of one agent on any set of shifts improves, and its cost."""
+        """A local optimum and its cost: no change of one agent on any set of shifts improves it."""
         mean = functools.cache(self.mean)
         best = (len(self.agents) // 3,) * len(self.shifts)
         while True:
@@ -126,27 +139,34 @@ def _hour(arrivals: float, agents: int, service_rate: float, abandon_rate: float
 
 @numba.njit(cache=True)
 def _day(on_duty: Ints, times: Floats, work: Floats, patience: Floats) -> tuple[float, int]:
-    """The hours waited and the calls lost. Of those present, the first `agents` are being served."""
-    present, n = np.empty(len(times), dtype=np.int64), 0
-    now, waited, lost, arrived = 0.0, 0.0, 0, 0
+    """The hours waited and the calls lost. Of those present, the first `agents` are being served.
+
+    A caller has two clocks, work and patience. By place in line, `due` is when the running one ends, and `paused`
+    is what is left on the other.
+    """
+    due, paused = np.empty(len(times)), np.empty(len(times))
+    now, waited, lost, arrived, n, before = 0.0, 0.0, 0, 0, 0, 0
     for hour, agents in enumerate(on_duty):
+        for place in range(min(agents, before), min(max(agents, before), n)):
+            due[place], paused[place] = now + paused[place], due[place] - now
+        before = agents
         while now < hour + 1:
-            until = min(times[arrived], hour + 1.0) if arrived < len(times) else hour + 1.0
-            step, leaver = until - now, -1
+            until, leaver = min(times[arrived], hour + 1.0) if arrived < len(times) else hour + 1.0, -1
             for place in range(n):
-                clock = work if place < agents else patience
-                if clock[present[place]] < step:
-                    step, leaver = clock[present[place]], place
-            for place in range(n):
-                (work if place < agents else patience)[present[place]] -= step
-            waited += step * max(n - agents, 0)
+                if due[place] < until:
+                    until, leaver = due[place], place
+            waited += (until - now) * max(n - agents, 0)
+            now = until
             if leaver >= 0:
-                now, n, lost = min(now + step, until), n - 1, lost + (leaver >= agents)
+                n, lost = n - 1, lost + (leaver >= agents)
                 for place in range(leaver, n):
-                    present[place] = present[place + 1]
-            else:
-                now = until
-                if until < hour + 1:
-                    present[n] = arrived
-                    n, arrived = n + 1, arrived + 1
+                    due[place], paused[place] = due[place + 1], paused[place + 1]
+                if leaver < agents <= n:  # the head of the queue takes the free agent
+                    due[agents - 1], paused[agents - 1] = now + paused[agents - 1], due[agents - 1] - now
+            elif now < hour + 1:
+                running, other = (
+                    (work[arrived], patience[arrived]) if n < agents else (patience[arrived], work[arrived])
+                )
+                due[n], paused[n] = now + running, other
+                n, arrived = n + 1, arrived + 1
     return waited, lost

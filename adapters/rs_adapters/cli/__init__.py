@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -9,13 +11,26 @@ import click
 from rs_adapters.cli.demo import demo
 
 
+@contextlib.contextmanager
+def _one_line_errors(ctx: click.Context) -> Iterator[None]:
+    try:
+        yield
+    except (click.exceptions.NoArgsIsHelpError, BrokenPipeError):  # no mistakes: click deals with these
+        raise
+    except (click.UsageError, ValueError, OSError) as error:  # the library's errors name the user's mistake
+        message = error.format_message() if isinstance(error, click.UsageError) else str(error)
+        click.echo(f"Error: {' '.join(line.strip() for line in message.splitlines())}", err=True)
+        ctx.exit(2)
+
+
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _one_line_errors(ctx):
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
+        with _one_line_errors(ctx):
             return super().invoke(ctx)
-        except (ValueError, OSError) as error:  # the library's errors name the user's mistake
-            click.echo(f"Error: {error}", err=True)
-            ctx.exit(2)
 
 
 @click.group(cls=_Commands, commands=[demo], epilog="Example: rs-solvers demo inventory")
