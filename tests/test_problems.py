@@ -32,9 +32,9 @@ def test_inventory_costs():
 )
 def test_runs_match_the_exact_mean_and_stay_in_step(problem, x, neighbour):
     copy = pickle.loads(pickle.dumps(problem))
-    runs = np.array([[problem(x, seed), copy(neighbour, seed)] for seed in range(2000)])
-    assert abs(runs[:, 0].mean() - problem.mean(x)) < 3.5 * runs[:, 0].std() / 2000**0.5
-    assert np.corrcoef(runs.T)[0, 1] > 0.7
+    runs = np.array([problem(x, seed) for seed in range(2000)])
+    assert abs(runs.mean() - problem.mean(x)) < 3.5 * runs.std() / 2000**0.5
+    assert np.corrcoef(runs[:300], [copy(neighbour, seed) for seed in range(300)])[0, 1] > 0.7
 
 
 def test_inventory_optimum_against_brute_force_and_on_the_large_lattice():

@@ -48,9 +48,10 @@ class Wind:
         sites = tuple(f"site{i}" for i in range(k)) if sites is None else tuple(sites)
         if not len(set(sites)) == len(sites) == k:
             raise ValueError(f"expected {k} different site names; got {sites}")
-        if coordinates is not None and (coordinates := _read_only("coordinates", coordinates)).shape != (k, 2):
-            raise ValueError(f"coordinates must have a row (x, y) for each of {k} sites; got {coordinates.shape}")
-        vars(self).update(speeds=speeds, sites=sites, coordinates=coordinates)
+        places = None if coordinates is None else _read_only("coordinates", coordinates)
+        if places is not None and places.shape != (k, 2):
+            raise ValueError(f"coordinates must have a row (x, y) for each of {k} sites; got {places.shape}")
+        vars(self).update(speeds=speeds, sites=sites, coordinates=places)
 
     @classmethod
     def from_csv(cls, path: str | os.PathLike[str]) -> Wind:
@@ -120,7 +121,7 @@ def _speed(cell: str, path: object, line: int, site: str) -> float:
 
 
 def _synthetic_field(days: int = 1800) -> tuple[Floats, Floats]:
-    """Lognormal speeds in m/s, and the sites' places along the rows of the grid. A windy day lifts exposed sites most."""
+    """Lognormal speeds in m/s, and the sites' places, row by row. A windy day lifts exposed sites most."""
     rng = np.random.default_rng(64)
     grid = np.argwhere(np.ones((8, 8)))
     root = np.linalg.cholesky(np.exp(-np.linalg.norm(grid[:, None] - grid, axis=2) / 4))
