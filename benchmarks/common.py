@@ -30,7 +30,9 @@ def table(header, rows):
 
 def save(figure, name, args):
     if not args.quick:
-        figure.savefig(Path(__file__).parents[1] / "docs" / "images" / f"{name}.png", dpi=80)
+        figure.savefig(
+            Path(__file__).resolve().parents[1] / "docs" / "images" / f"{name}.png", dpi=80, bbox_inches="tight"
+        )
 
 
 def drive(solver, simulate):

@@ -3,6 +3,10 @@
 The gap is (value - best known) / (start - best known). MRG32K3A_BACKEND=rust is much faster, with the same numbers.
 """
 
+import contextlib
+import logging
+import tempfile
+
 import numpy as np
 from joblib import Parallel, delayed
 from mrg32k3a.mrg32k3a import MRG32k3a
@@ -10,21 +14,24 @@ from simopt.base import Solution
 from simopt.directory import problem_directory, solver_directory
 from simopt.experiment.run_solver import run_solver
 
-from common import arguments, table, with_error
+from common import arguments, save, table, with_error
 from rs_adapters.simopt import register
 
-# Post-replications, the best of simoptlib 1.2.4's own solvers with its gap in %, and the best value known.
+# Post-replications, the best of simoptlib 1.2.4's own solvers, and the best value known.
 PROBLEMS = {
-    "SSCONT-1": (500, "RNDSRCH", 7.1, 519.2),
-    "DUALSOURCING-1": (100, "RNDSRCH", 61, 3194.2),
-    "EXAMPLE-1": (2000, "ASTRODF", 0, 0.0464),
-    "EXAMPLE-2": (2000, "DASSO", 9.7, 0.0464),
-    "CNTNEWS-1": (5000, "SPSA", 3.0, 0.4657),
-    "PARAMESTI-1": (5000, "NELDMD", 0.9, -4.629),
-    "RMITD-1": (5000, "RNDSRCH", 82, 5741),
-    "IRONORE-1": (300, "RNDSRCH", 62, 244542),
-    "TABLEALLOCATION-1": (400, "RNDSRCH", 0.4, 5325.2),
+    "SSCONT-1": (500, "RNDSRCH", 519.2),
+    "DUALSOURCING-1": (100, "RNDSRCH", 3194.2),
+    "EXAMPLE-1": (2000, "ASTRODF", 0.0464),
+    "EXAMPLE-2": (2000, "DASSO", 0.0464),
+    "CNTNEWS-1": (5000, "SPSA", 0.4657),
+    "PARAMESTI-1": (5000, "NELDMD", -4.629),
+    "RMITD-1": (5000, "RNDSRCH", 5741),
+    "IRONORE-1": (300, "RNDSRCH", 244542),
+    "TABLEALLOCATION-1": (400, "RNDSRCH", 5325.2),
 }
+# The others that have no stochastic constraints, with their post-replications.
+OTHERS = {"AMBULANCE-1": 100, "AMUSEMENTPARK-1": 20, "DYNAMNEWS-1": 300, "FACSIZE-2": 2000, "FIXEDSAN-1": 1000}
+OTHERS |= {"HOTEL-1": 30, "IRONORECONT-1": 300, "MM1-1": 100, "NETWORK-1": 100, "SAN-1": 1000}
 
 
 def value(problem, x, n):
@@ -34,17 +41,56 @@ def value(problem, x, n):
     return solution.objectives_mean[0]
 
 
-def row(name, args):
-    problem, (n, rival, its_gap, best) = problem_directory[name](), PROBLEMS[name]
-    runs, _ = run_solver(solver_directory[args.solver](), problem, 2 if args.quick else args.macroreplications)
-    points = [problem.factors["initial_solution"], *runs.groupby("mrep").solution.last()]
-    start, *ends = Parallel(-1)(delayed(value)(problem, x, n) for x in points)
-    gaps = 100 * (np.array(ends) - best) / (start - best)
-    return name, f"{start:.5g}", f"{np.mean(ends):.5g}", with_error(gaps, 1), f"{rival} {its_gap}"
+def start_and_ends(problem, ends, n):
+    start, *ends = Parallel(-1)(delayed(value)(problem, x, n) for x in [problem.factors["initial_solution"], *ends])
+    return start, np.array(ends)
+
+
+def compared(name, args, experiments):
+    from simopt.experiment_base import ProblemSolver, post_normalize
+
+    (n, rival, best), gaps = PROBLEMS[name], []
+    pair = [ProblemSolver("RS-AUTO", name), ProblemSolver(rival, name, solver_rename="best built-in")]
+    for experiment, kept in zip(pair, experiments):
+        experiment.run(args.macroreplications)
+        start, ends = start_and_ends(experiment.problem, [xs[-1] for xs in experiment.all_recommended_xs], n)
+        gaps.append(100 * (ends - best) / (start - best))
+        experiment.post_replicate(n // 10)
+        kept.append(experiment)
+    post_normalize(pair, n // 10)
+    return name, with_error(gaps[0], 1), f"{with_error(gaps[1], 1)} {rival}"
+
+
+def profile(experiments, args):
+    """SimOpt's own plot, which normalises by the best solution that either solver found."""
+    import matplotlib.pyplot as plt
+    from simopt.experiment_base import PlotType, plot_solvability_profiles
+
+    plot_solvability_profiles(
+        experiments, PlotType.CDF_SOLVABILITY, solve_tol=0.05, plot_conf_ints=False, print_max_hw=False
+    )
+    save(plt.gcf(), "solvability", args)
+
+
+def alone(name, args):
+    problem = problem_directory[name]()
+    runs, _ = run_solver(solver_directory["RS-AUTO"](), problem, args.macroreplications)
+    start, ends = start_and_ends(problem, runs.groupby("mrep").solution.last(), OTHERS[name])
+    feasible = all(problem.check_deterministic_constraints(x) for x in runs[runs.budget > 0].solution)
+    about = f"{problem.dim}, {problem.factors['budget']}, {'max' if problem.minmax[0] > 0 else 'min'}"
+    return name, about, f"{start:.5g}", with_error(ends, 3 if abs(ends[0]) < 100 else 0), runs.budget.max(), feasible
 
 
 if __name__ == "__main__":
     register()
-    args = arguments(__doc__, problems=",".join(PROBLEMS), solver="RS-AUTO", macroreplications=10)
-    header = ["problem", "start", "end", "gap in %", "best built-in solver's gap"]
-    table(header, (row(name, args) for name in args.problems.split(",")))
+    logging.disable(logging.WARNING)
+    args = arguments(__doc__, problems=",".join(PROBLEMS | OTHERS), macroreplications=10)
+    args.macroreplications = 2 if args.quick else args.macroreplications
+    names, experiments = args.problems.split(","), ([], [])
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # SimOpt writes under the working one
+        rows = (compared(name, args, experiments) for name in names if name in PROBLEMS)
+        table(["problem", "RS-AUTO's gap in %", "the best built-in solver's"], rows)
+        if len(experiments[0]) == len(PROBLEMS):
+            profile(experiments, args)
+    header = ["problem", "variables, budget", "start", "end", "most runs", "all feasible"]
+    table(header, (alone(name, args) for name in names if name in OTHERS))

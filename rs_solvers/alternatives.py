@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
@@ -27,7 +28,7 @@ class Space:
         self.items: list[Any]
         if self.lattice is None:
             self.items = _listed(alternatives)
-        elif can_search and labels is None and not is_small(self.lattice):
+        elif can_search and labels is None and count_if_few(self.lattice) > _MAX_MODELLED:
             self.open, self.items = True, []
         elif self.lattice.size > MAX_ENUMERATED:
             raise ValueError(
@@ -78,8 +79,10 @@ class Space:
         return matches[0]
 
 
-def is_small(lattice: Lattice) -> bool:
-    return lattice.size <= 20 * _MAX_MODELLED and next(itertools.islice(lattice, _MAX_MODELLED, None), None) is None
+def count_if_few(lattice: Lattice) -> float:
+    """The number of feasible points, or infinity if there are too many to model them all."""
+    count = sum(1 for _ in itertools.islice(lattice, _MAX_MODELLED + 1)) if lattice.size <= 20 * _MAX_MODELLED else None
+    return math.inf if count is None or count > _MAX_MODELLED else count
 
 
 def _listed(alternatives: Any) -> list[Any]:

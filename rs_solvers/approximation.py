@@ -1,4 +1,4 @@
-"""A prior from an analytic approximation, corrected for its bias as in Frazier's tutorial (2012)."""
+"""Using an analytic approximation: as a prior on a list, and as the prior mean of a search."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from rs_solvers import checks
 from rs_solvers.alternatives import Space
+from rs_solvers.checks import Floats
+from rs_solvers.lattice import Lattice
 from rs_solvers.plan import Scenarios
 from rs_solvers.priors import NormalPrior
 
@@ -22,7 +24,7 @@ def approximation_prior(
     runs: int = 5,
     seed: int | None = None,
 ) -> NormalPrior:
-    """A prior centred on `approximate(x)` plus its average error, with the variance of that error.
+    """A prior centred on `approximate(x)` plus its average error, with the variance of that error (Frazier, 2012).
 
     It runs `sample` random alternatives `runs` times each, which no solver's budget counts.
     """
@@ -37,3 +39,24 @@ def approximation_prior(
     # The difference can come out negative. It is then too small to see, which is not the same as 0.
     variance = max(errors.var(ddof=int(sample > 1)) - sampling, sampling * np.sqrt(2 / sample))
     return NormalPrior(guesses + errors.mean(), variance)
+
+
+class Approximation:
+    """A user's function of a point, as one of rows of coordinates where larger is better."""
+
+    def __init__(self, function: Any, lattice: Lattice, sign: float) -> None:
+        from joblib import wrap_non_picklable_objects
+
+        if not callable(function):
+            raise ValueError(f"approximation must be a function of a point; got {function!r}")
+        self._function, self._lattice, self._sign = wrap_non_picklable_objects(function), lattice, sign
+        self._known: dict[Any, float] = {}
+
+    def __call__(self, rows: Floats) -> Floats:
+        points = [self._lattice._point(row) for row in rows]
+        if len(self._known) > 20_000:
+            self._known.clear()
+        for point in points:
+            if point not in self._known:
+                self._known[point] = checks.finite(f"the approximation at {point}", self._function(point)).item()
+        return self._sign * np.array([self._known[point] for point in points])

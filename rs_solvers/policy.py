@@ -130,6 +130,10 @@ class Policy(ABC):
         )
         return np.concatenate([order[:1], rivals[kept]])
 
+    def _finalists(self) -> Ints | None:
+        """The alternatives among which a guarantee holds, where that is not all of them."""
+        return None
+
     def _crn_gain(self) -> float | None:
         """How many times as many runs separate seeds would have needed, where the policy measures that."""
         return None

@@ -36,6 +36,7 @@ class Result:
     order: tuple[int, ...]
     selected_indices: tuple[int, ...]
     plausible_indices: tuple[int, ...]
+    finalist_indices: tuple[int, ...] | None
     promise: str | None
     pcs: float | None
     stop_reason: str
@@ -65,6 +66,10 @@ class Result:
     @property
     def plausible(self) -> tuple[Any, ...]:
         return tuple(self.alternatives[i] for i in self.plausible_indices)
+
+    @property
+    def finalists(self) -> tuple[Any, ...] | None:
+        return None if self.finalist_indices is None else tuple(self.alternatives[i] for i in self.finalist_indices)
 
     def __repr__(self) -> str:
         return "\n".join([*self._table(), "", self._choice(), self._stop(), self._promise(), *self.notes])
@@ -101,6 +106,11 @@ class Result:
             good = f"within {self.delta:g} of the best" if self.delta else "the best"
         else:
             good = f"right to within {self.delta:g}" if self.delta else "right"
+        if self.promise == "guarantee" and self.finalist_indices is not None:
+            return (
+                f"Guarantee, among the finalists only: over repeated use, such a choice is {good} of them at least "
+                f"{level} of the time. That no other point is better by as much is a belief under the model."
+            )
         if self.promise == "guarantee":
             return f"Guarantee: over repeated use, such a choice is {good} at least {level} of the time."
         if self.promise == "posterior" and self.pcs is not None:

@@ -168,6 +168,7 @@ class Solver(Policy):
             order=tuple(order.tolist()),
             selected_indices=tuple(order[settings.target._places(len(order))].tolist()),
             plausible_indices=tuple(self._plausible().tolist()),
+            finalist_indices=None if (finalists := self._finalists()) is None else tuple(finalists.tolist()),
             promise="guarantee" if guaranteed else None if pcs is None else "posterior",
             pcs=pcs,
             stop_reason=reason,

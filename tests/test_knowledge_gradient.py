@@ -103,7 +103,7 @@ def test_noise_estimates_follow_the_runs():
     assert result.stderr * np.sqrt(result.counts) == pytest.approx([1, 5], rel=0.25)
     table = np.random.default_rng(1).multivariate_normal(np.zeros(5), NOISE, 3000).T
     runs = (*np.indices(table.shape).reshape(2, -1), table.ravel())
-    assert estimate_correlation(runs, table.mean(axis=1))[0] == pytest.approx(np.corrcoef(table), abs=0.01)
+    assert estimate_correlation(runs, table.mean(axis=1)) == pytest.approx(np.corrcoef(table), abs=0.01)
 
 
 def test_pcs_is_the_posterior_probability():

@@ -3,10 +3,9 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import check_grad
 
 import rs_solvers as rs
-from rs_solvers.beliefs.scenario_process import Data, ScenarioProcess, _matern
+from rs_adapters.sklearn import KernelFitter
 from rs_solvers.problems import Inventory
 from support import drive, outputs, solve
 
@@ -20,29 +19,6 @@ def bowl(x, seed):
 
 def make(lattice=PLANE, **options):
     return rs.make_solver("auto", lattice, **{"direction": "minimize", "budget": 200, "seed": 1, **options})
-
-
-@pytest.fixture(scope="module")
-def data():
-    rng, blocks = np.random.default_rng(0), np.arange(24) // 8
-    return Data(rng.standard_normal((24, 2)), blocks, blocks + 1.0, rng.standard_normal(24))
-
-
-def test_the_gradient_of_the_fit(data):
-    process = ScenarioProcess(data)
-    assert check_grad(lambda x: process._misfit(x)[0], lambda x: process._misfit(x)[1], np.linspace(-1, 1, 6)) < 1e-3
-
-
-def test_prediction_against_conditioning_the_joint_normal(data):
-    process, new = ScenarioProcess(data), np.array([[0.1, 0.2], [1, -1]])
-    (surface, level, slope, own), points = np.exp(process.logs[:4]), np.vstack([data.points, new, new])
-    smooth = _matern(points, points, np.exp(process.logs[4:]))[0]
-    blocks, runs = np.append(data.blocks, [-1, -1, 2, 2]), np.append(data.runs, [np.inf, np.inf, 3, 3])
-    joint = 10 + surface * smooth + ((blocks == blocks[:, None]) * (level + slope * smooth) + own * np.eye(28)) / runs
-    gain = joint[24:, :24] @ np.linalg.inv(joint[:24, :24])
-    cov = joint[24:, 24:] - gain @ joint[:24, 24:]
-    for ours, exact in zip(process.predict(new, 2, 3), (gain[:2] @ data.values, cov[:2, :2], cov[2:, :2], cov[2:, 2:])):
-        assert ours == pytest.approx(exact, abs=1e-6)
 
 
 def test_two_million_inventory_policies():
@@ -98,3 +74,74 @@ def test_cancel_exclude_and_observe(crn, simulate, where):
             runs += [(x, seed) for x in plan.alternatives for seed in plan.seeds]
     result = solver.result()
     assert result.n_runs == len(set(runs)) == 200 and result.best != (0, 0) and "searched" in str(result)
+
+
+def test_delta_is_promised_among_the_finalists_and_no_others():
+    solver = make(start=(30, 3), budget=None, delta=0.5)
+    plans = drive(solver, bowl)
+    result = solver.result()
+    assert (result.stop_reason, result.promise) == ("confidence", "guarantee") and result.best in result.finalists
+    assert "among the finalists only" in str(result) and all(str(x) in str(result) for x in result.finalists)
+    raced = next(
+        i for i, plan in enumerate(plans) if set(plan.alternatives) == set(result.finalists) and plan.beta == 6
+    )
+    assert not set(plans[raced].seeds) & {seed for plan in plans[:raced] for seed in plan.seeds}
+    assert math.dist(result.best, (40, 7)) ** 2 < 0.5
+
+
+def test_a_budget_that_ends_the_search_promises_nothing():
+    result = solve("auto", PLANE, bowl, direction="minimize", budget=80, delta=1e-6)
+    assert (result.stop_reason, result.promise, result.finalists, result.n_runs) == ("budget", None, None, 80)
+
+
+def test_a_dearer_run_stops_the_search_sooner():
+    cheap, dear = (solve("auto", PLANE, bowl, direction="minimize", cost=c, start=(30, 3)) for c in (1e-4, 1.0))
+    assert cheap.stop_reason == dear.stop_reason == "cost" and dear.n_runs < cheap.n_runs
+
+
+def test_a_few_points_are_raced_so_that_the_guarantee_covers_them_all():
+    result = solve("auto", rs.Lattice(a=range(35, 45), b=range(5, 10)), bowl, direction="minimize", delta=0.5)
+    assert (result.best, result.promise, result.finalists) == ((40, 7), "guarantee", None) and result.counts.all()
+
+
+def test_an_approximation_leads_to_a_well_that_the_runs_alone_miss():
+    def well(x):
+        return min(math.dist(x, (800, 150, 400)) / 1000, 0.03) * 300
+
+    grid, options = rs.Lattice(dict.fromkeys("abc", range(1000))), {"budget": 100}
+    solver = make(grid, approximation=lambda x: math.dist(x, (805, 145, 400)) / 3, **options)
+    results = []
+    for each in (pickle.loads(pickle.dumps(solver)), make(grid, **options)):
+        drive(each, lambda x, seed: well(x) + seed % 5)
+        results.append(well(each.result().best))
+    assert results[0] < 2 and results[1] == 9
+
+
+def test_the_search_leaves_a_plateau():
+    solver = make(start=(1, 1), budget=400)
+    drive(solver, lambda x, seed: min(math.dist(x, (40, 7)), 30) + seed % 5)
+    assert math.dist(solver.result().best, (40, 7)) < 1
+
+
+def test_an_optimum_on_the_edge_of_a_thin_set():
+    ring = rs.Lattice(a=rs.Interval(-9, 9), b=rs.Interval(-9, 9), where=lambda x: 4.9 < math.hypot(*x) < 5)
+    result = solve("auto", ring, lambda x, seed: 3 * x.a + 4 * x.b + seed % 7, budget=250, start=(-4.95, 0))
+    assert 3 * result.best.a + 4 * result.best.b > 24.9
+
+
+@pytest.mark.parametrize("options", [{"fitter": KernelFitter()}, {"noise": 416.0}], ids=["fitter", "noise"])
+def test_a_kernel_or_the_noise_may_be_given(options):
+    solver = make(rs.Lattice(a=range(100), b=range(100)), budget=120, **options)
+    drive(solver, bowl)
+    assert math.dist(solver.result().best, (40, 7)) < 2
+
+
+def test_groups_are_small_where_scenarios_tilt_and_large_where_they_only_shift():
+    def sizes(tilt):
+        def simulate(x, seed):
+            shift, slope = np.random.default_rng(seed).standard_normal(2)
+            return math.sin(3 * x.a) + x.a**2 / 9 + 5 * shift + tilt * slope * x.a
+
+        return np.mean([plan.beta for plan in drive(make(rs.Lattice(a=rs.Interval(-9, 9)), budget=400), simulate)[:9]])
+
+    assert sizes(20) > sizes(0)

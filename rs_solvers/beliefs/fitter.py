@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -90,10 +90,31 @@ def _misfit(logs: Floats, points: Floats, values: Floats, noise: Floats) -> tupl
     return misfit, np.concatenate([[0.5 * pull.sum()], by_length])
 
 
-def fitted_prior(
-    fitter: Fitter, points: Floats, values: Floats, noise: Floats, everywhere: Floats
-) -> tuple[Floats, Floats]:
-    """The prior mean and covariance at `everywhere`, fitted to the data at `points`."""
+def checked_fitter(fitter: Any) -> Fitter | None:
+    if not isinstance(fitter, Fitter | None) or isinstance(fitter, type):
+        raise ValueError(f"fitter must be an object with fit(points, values, noise); got {fitter!r}")
+    return fitter
+
+
+@dataclass(frozen=True)
+class _Rescaled:
+    """A fitter's kernel, on the caller's coordinates and in the caller's units."""
+
+    kernel: Callable[[Floats], Floats]
+    low: Floats
+    width: Floats
+    scale: float
+
+    def __call__(self, points: Floats) -> Floats:
+        cov = np.array(self.kernel((points - self.low) / self.width), dtype=float, order="C")
+        if cov.shape != (len(points),) * 2 or not np.isfinite(cov).all():
+            raise ValueError(f"the fitter must give a finite n × n kernel; got shape {cov.shape} for n = {len(points)}")
+        cov *= self.scale**2
+        return cov
+
+
+def fitted_surface(fitter: Fitter, points: Floats, values: Floats, noise: Floats) -> Surface:
+    """The prior that `fitter` makes of the data, which it sees on a standard scale."""
     low, width = points.min(axis=0), np.ptp(points, axis=0)
     width[width == 0] = 1.0
     centre = float(np.median(values))
@@ -101,8 +122,6 @@ def fitted_prior(
     # Rounded, so that a change of units does not send the optimiser down another path.
     standard = np.round((values - centre) / scale, 5), np.float32(noise / scale**2).astype(float)
     surface = fitter.fit((points - low) / width, *standard)
-    cov = np.array(surface.kernel((everywhere - low) / width), dtype=float, order="C")
-    if cov.shape != (len(everywhere),) * 2 or not (np.isfinite(cov).all() and np.isfinite(surface.mean)):
-        raise ValueError(f"the fitter {fitter!r} must give a finite mean and an n × n kernel; got shape {cov.shape}")
-    cov *= scale**2
-    return np.full(len(everywhere), centre + scale * surface.mean), cov
+    if not np.isfinite(surface.mean):
+        raise ValueError(f"the fitter {fitter!r} must give a finite mean; got {surface.mean}")
+    return Surface(centre + scale * surface.mean, _Rescaled(surface.kernel, low, width, scale))

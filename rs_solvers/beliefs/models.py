@@ -148,17 +148,23 @@ class CorrelatedModel(IndependentModel):
     def _refresh(self) -> None:
         if not self.ready:
             return super()._refresh()
+        self._posterior = None  # freed before its successor is made
+        self._posterior = self._rebuild()
+        self._rebuild_at = (
+            self._runs * _REBUILD_GROWTH + 1 if self._estimating or self._policy._space.open else math.inf
+        )
+        self._stale = False
+
+    def _rebuild(self) -> CorrelatedNormal:
+        """Set the noise, and give the posterior after all the runs."""
         policy = self._policy
         runs, known = policy._tally.runs(), policy._settings.noise
         if known is None:
             # `ckg` never shares a seed, but observed runs may.
-            self.noise = Noise(policy._variances(), *estimate_correlation(runs, policy._tally.means))
+            self.noise = Noise(policy._variances(), estimate_correlation(runs, policy._tally.means))
         else:
             self.noise = Noise.known(known) if known.ndim == 2 else Noise(policy._variances())
-        self._posterior = None  # freed before its successor is made
-        self._posterior = self._build(*summarise(runs, policy._tally.means, self.noise))
-        self._rebuild_at = self._runs * _REBUILD_GROWTH + 1 if self._estimating else math.inf
-        self._stale = False
+        return self._build(*summarise(runs, policy._tally.means, self.noise))
 
     def _build(self, members: Ints, values: Floats, cov: Floats) -> CorrelatedNormal:
         k = len(self._policy._space)

@@ -16,11 +16,10 @@ _POOLED_SCENARIOS = 4.0
 
 @dataclass
 class Noise:
-    """The sampling covariance Λ. `correlation` covers the first alternatives; all others have `typical`."""
+    """The sampling covariance Λ. With no `correlation`, outputs are independent."""
 
     variances: Floats
     correlation: Floats | None = None
-    typical: float = 0.0
 
     @classmethod
     def known(cls, cov: Floats) -> Noise:
@@ -29,31 +28,29 @@ class Noise:
         return cls(np.diagonal(cov).copy(), np.clip(cov / sd / sd[:, None], -1, 1))
 
     def between(self, a: Ints, b: Ints) -> Floats:
-        correlation = np.full(np.broadcast(a, b).shape, self.typical)
-        if self.correlation is not None:
-            last = len(self.correlation) - 1
-            listed = self.correlation[np.minimum(a, last), np.minimum(b, last)]
-            correlation = np.where((a <= last) & (b <= last), listed, correlation)
+        correlation = 0.0 if self.correlation is None else self.correlation[a, b]
         return np.where(a == b, self.variances[a], correlation * np.sqrt(self.variances[a] * self.variances[b]))
 
     def among(self, indices: Ints) -> Floats:
         """The covariance of `indices` on one scenario."""
         if len(indices) == 1:
             return self.variances[indices, None]
-        cov = self.between(indices[:, None], indices)
-        if self.correlation is not None and indices.max() >= len(self.correlation) and len(indices) > 2:
-            spread, axes = np.linalg.eigh(cov)  # listed and typical correlations need not agree
-            cov = (axes * np.maximum(spread, 0)) @ axes.T
-        return cov
+        return self.between(indices[:, None], indices)
+
+    def swap(self, i: int, j: int) -> None:
+        self.variances[[i, j]] = self.variances[[j, i]]
+        if self.correlation is not None:
+            self.correlation[[i, j]] = self.correlation[[j, i]]
+            self.correlation[:, [i, j]] = self.correlation[:, [j, i]]
 
 
-def estimate_correlation(runs: tuple[Ints, Ints, Floats], means: Floats) -> tuple[Floats | None, float]:
-    """The correlation matrix from each pair's common scenarios, shrunk towards its average, and that average."""
+def estimate_correlation(runs: tuple[Ints, Ints, Floats], means: Floats) -> Floats | None:
+    """The correlation matrix from each pair's common scenarios, shrunk towards its average."""
     positions, scenarios, outputs = runs
     _, columns, sizes = np.unique(scenarios, return_inverse=True, return_counts=True)
     shared = sizes[columns] > 1
     if not shared.any():
-        return None, 0.0
+        return None
     members, rows = np.unique(positions[shared], return_inverse=True)
     _, columns = np.unique(columns[shared], return_inverse=True)
     present, table = np.zeros((2, len(members), columns.max() + 1))
@@ -69,7 +66,7 @@ def estimate_correlation(runs: tuple[Ints, Ints, Floats], means: Floats) -> tupl
     weight = np.where(scale > 0, np.maximum(common - 2, 0), 0)  # two points always lie on a line
     np.fill_diagonal(weight, 0)
     if not weight.any():
-        return None, 0.0
+        return None
     sample = np.clip(products / np.where(scale > 0, scale, np.inf), -1, 1)
     typical = max(float((weight * sample).sum() / (weight.sum() + 2)), 0.0)
     shrunk = (weight * sample + _POOLED_SCENARIOS * typical) / (weight + _POOLED_SCENARIOS)
@@ -82,7 +79,7 @@ def estimate_correlation(runs: tuple[Ints, Ints, Floats], means: Floats) -> tupl
     correlation = np.full((len(means), len(means)), typical)
     correlation[np.ix_(members, members)] = shrunk / sd / sd[:, None]
     np.fill_diagonal(correlation, 1.0)
-    return correlation, typical
+    return correlation
 
 
 def summarise(runs: tuple[Ints, Ints, Floats], means: Floats, noise: Noise) -> tuple[Ints, Floats, Floats]:
@@ -105,7 +102,7 @@ def summarise(runs: tuple[Ints, Ints, Floats], means: Floats, noise: Noise) -> t
         repeats[key] += 1
         totals[key] = totals.get(key, 0.0) + residuals[group]
 
-    unit = Noise(np.ones(len(means)), noise.correlation, noise.typical)
+    unit = Noise(np.ones(len(means)), noise.correlation)
     precision, score = np.zeros((len(members), len(members))), np.zeros(len(members))
     for key, n in repeats.items():
         at = np.array(key)

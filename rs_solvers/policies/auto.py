@@ -11,7 +11,9 @@ import numbers
 from collections.abc import Sized
 from typing import Any, ClassVar
 
-from rs_solvers.alternatives import is_small
+import numpy as np
+
+from rs_solvers.alternatives import count_if_few
 from rs_solvers.lattice import Lattice
 from rs_solvers.policies.knowledge_gradient import RULES, CorrelatedKG, KGStar, PairKGStar
 from rs_solvers.policies.racing import Racing
@@ -28,14 +30,14 @@ class Auto(Solver):
 
     name = "auto"
     honours = Racing.honours | PairKGStar.honours
-    options: ClassVar[dict[str, Any]] = {"fitter": None, "start": None}
+    options: ClassVar[dict[str, Any]] = RegionSearch.options
 
     def __new__(cls, alternatives: Any = None, **options: Any) -> Auto:
         return object.__new__(_choose(alternatives, options) if cls is Auto else cls)
 
 
 class _OnLattice(CorrelatedKG, Auto):
-    name, honours, options = Auto.name, PairKGStar.honours, Auto.options
+    name, honours, options = Auto.name, PairKGStar.honours, {"fitter": None, "start": None}
     rule = RULES["ckg"]
 
     def _runs_for(self, best_beta: float) -> int:
@@ -44,11 +46,11 @@ class _OnLattice(CorrelatedKG, Auto):
 
 
 class _Searched(RegionSearch, Auto):
-    name, honours, options = Auto.name, frozenset({"budget", "crn"}), Auto.options
+    name, honours, options = Auto.name, RegionSearch.honours, Auto.options
 
 
 class _Pairwise(PairKGStar, Auto):
-    name, options = Auto.name, Auto.options
+    name, options = Auto.name, {}
 
 
 class _Independent(KGStar, Auto):
@@ -62,8 +64,10 @@ class _Raced(Racing, Auto):
 def _choose(alternatives: Any, options: dict[str, Any]) -> type[Auto]:
     best_only = isinstance(options.get("target"), Best | None)
     if isinstance(alternatives, Lattice) and best_only:
-        plain = all(options.get(name) is None for name in ("delta", "cost", "prior", "noise", "labels", "fitter"))
-        return _Searched if plain and not is_small(alternatives) else _OnLattice
+        if options.get("prior") is not None or any(np.ndim(options.get(name, 0)) for name in ("cost", "noise")):
+            return _OnLattice
+        if any(options.get(name) is not None for name in Auto.options) or not _few_enough(alternatives, options):
+            return _Searched
     only_prior = options.get("prior") is not None and options.get("delta") is None
     if not best_only or (options.get("cost") is None and not only_prior):
         return _Raced
@@ -71,3 +75,10 @@ def _choose(alternatives: Any, options: dict[str, Any]) -> type[Auto]:
     prior = options.get("prior")
     correlated = isinstance(prior, Prior) and "a correlated prior" in prior._features()
     return _Independent if isinstance(k, numbers.Integral) and int(k) > _MOST_DENSE and not correlated else _Pairwise
+
+
+def _few_enough(lattice: Lattice, options: dict[str, Any]) -> bool:
+    """Whether to treat its points as a list. That needs runs of each, but a guarantee then covers them all."""
+    k, budget, sure = count_if_few(lattice), options.get("budget"), options.get("delta") is not None
+    affordable = not isinstance(budget, numbers.Integral) or int(budget) >= (20 if sure else 4) * k or k <= 4
+    return affordable and k <= (200 if sure else 32)

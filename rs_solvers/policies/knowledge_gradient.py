@@ -18,7 +18,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from rs_solvers import checks, stopping
-from rs_solvers.beliefs.lattice_model import LatticeModel
+from rs_solvers.beliefs.lattice_model import LatticeModel, SearchedModel
 from rs_solvers.beliefs.models import CorrelatedModel, IndependentModel
 from rs_solvers.checks import Floats, Ints, OptionError
 from rs_solvers.plan import Batch, Request
@@ -90,7 +90,7 @@ class KG(Solver):
     def _make_model(self) -> IndependentModel:
         fitter, start = self._options.get("fitter"), self._options.get("start")
         if self.searches and self._space.lattice is not None and self._settings.prior is None:
-            return LatticeModel(self, self._space.lattice, fitter, start)
+            return (SearchedModel if self._space.open else LatticeModel)(self, self._space.lattice, fitter, start)
         if fitter is not None or start is not None:
             raise OptionError("fitter= and start= are for a Lattice with no prior=, whose prior is then fitted")
         dense = self.searches or self._stopping.pairs or self._stopping.exact
@@ -106,7 +106,7 @@ class KG(Solver):
         choice, singles = self._argmax(values), len(values) - len(pairs)
         slots = [choice] if choice < singles else pairs[choice - singles].tolist()
         beta = self._runs_for(betas[choice])
-        if self._space.open and isinstance(self._model, LatticeModel):
+        if isinstance(self._model, SearchedModel):
             # Only a point that was run can be the answer, so a candidate that looks best is tried first.
             leader = int(self._eligible(self._model.belief()[0]).argmax())
             slots = [leader] if leader >= len(self._space) else slots

@@ -11,7 +11,7 @@ from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.beliefs.normal import independent_posterior
 from rs_solvers.checks import Bools, Floats, Ints
 from rs_solvers.targets import Best, Target
-from rs_solvers.voi.sequential import guarded_variance, level_for, squared_boundary, squared_score
+from rs_solvers.voi.sequential import LOOK_EVERY, guarded_variance, level_for, squared_boundary, squared_score
 
 FEWEST_TO_SETTLE = 6  # scenarios, before a variance may be trusted at all
 FEWEST_IF_CONSTANT = 20
@@ -37,6 +37,10 @@ class Race:
     @property
     def over(self) -> bool:
         return bool(len(self.places) == 0 or self.places[0] == self.places[-1])
+
+    @property
+    def next_look(self) -> int:
+        return self.rounds + 1 + self.rounds // LOOK_EVERY
 
     def look(self, ladder: Ladder, rounds: int) -> Floats:
         """Rank the runners on their first `rounds` scenarios. Returns their outputs, less a constant."""

@@ -13,7 +13,6 @@ from rs_solvers.policies.race import FEWEST_IF_CONSTANT, FEWEST_TO_SETTLE, Race,
 from rs_solvers.policies.staged import Staged
 from rs_solvers.priors import NormalPrior
 from rs_solvers.targets import ALL_TARGETS
-from rs_solvers.voi.sequential import LOOK_EVERY
 
 
 class Racing(Staged):
@@ -52,10 +51,9 @@ class Racing(Staged):
         return self._sure if self._quick.over else self._quick
 
     def _next_look(self, race: Race) -> int:
-        rounds = race.rounds + 1 + race.rounds // LOOK_EVERY
         if self._settings.budget is None and self._known is None:
-            return max(rounds, FEWEST_TO_SETTLE)
-        return rounds
+            return max(race.next_look, FEWEST_TO_SETTLE)
+        return race.next_look
 
     def _next_goal(self) -> Ints:
         race = self._running

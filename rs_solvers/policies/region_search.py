@@ -1,222 +1,271 @@
-"""What `auto` does on a large lattice with a budget: knowledge gradients in a region that moves, narrows and grows."""
+"""What `auto` does on a lattice: knowledge gradients of groups, in a region that moves, narrows and grows."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from rs_solvers.beliefs.scenario_process import Data, ScenarioProcess
+from rs_solvers.approximation import Approximation
+from rs_solvers.beliefs.fitter import checked_fitter
+from rs_solvers.beliefs.local_surface import Knowledge
 from rs_solvers.checks import Floats, Ints
 from rs_solvers.plan import Batch, Request
+from rs_solvers.policies.finals import Finals
+from rs_solvers.policies.region import Region, Survey
+from rs_solvers.result import with_error
 from rs_solvers.search import Search
 from rs_solvers.solver import Solver
-from rs_solvers.voi import pruning, rates
+from rs_solvers.threads import one_thread
 
-_CANDIDATES = 250
-_MOST_FITTED = 180  # block means in the model, nearest first, so that a step's time does not grow with the study
-_STEPS_IN_BLOCK = 3
-_FOR_ESTIMATE = 0.04  # of the budget, kept for fresh runs of the answer
+_FOR_ESTIMATE = 0.04  # of the runs, for the answer's mean
+_SIZES = (2, 3, 5, 8, 13, 24)  # of a group
+_FINALISTS = 8
+_PATIENCE = 3  # steps in a row that must agree before the search ends for `delta` or `cost`
 
 
 class RegionSearch(Solver):
-    """Each step runs a group of points on the current block of common scenarios. Blocks lengthen as the study goes on.
+    """A first design, the search, a race among finalists if there is a `delta`, and fresh runs of the answer.
 
-    The last runs are of the chosen point alone, on fresh scenarios, and only they make its estimate.
+    Each step of the search runs a group of points on a block of new common scenarios. Only the fresh runs make the
+    answer's estimate.
     """
 
+    honours = frozenset({"budget", "delta", "cost", "noise", "crn"})
+    options: ClassVar[dict[str, Any]] = {"fitter": None, "start": None, "approximation": None}
+    promises = "guarantee"
     searches = True
 
     def _setup(self) -> None:
-        lattice, start = self._space.lattice, self._options["start"]
+        lattice, settings = self._space.lattice, self._settings
         if lattice is None:
             raise ValueError("only a Lattice can be searched")
-        self._require_budget(8, "a first design")
-        self._lattice, d = lattice, len(lattice.axes)
-        self._search = Search(lattice, None if start is None else lattice._locate(start), self._rng)
-        self._group = int(min(6 + d, 20, max(self._remaining // 12, 2)))
-        # About this many block means in all: enough for a surface in d variables, and few enough to fit quickly.
-        self._typical_runs = self._remaining / (30 * self._group)
-        self._reserve = max(int(_FOR_ESTIMATE * self._remaining), 2)
-        self._radius = np.maximum(self._search.width / 2, 1e-300)
-        self._rows: list[tuple[int, int, int, float]] = []  # position, block, runs, mean
-        self._blocks: dict[tuple[int, ...], int] = {}
-        self._rung, self._beta, self._steps = 0, max(round(self._typical_runs / 2), 1), 0
-        self._on_block: set[int] = set()
-        self._logs: Floats | None = None
+        self._require_budget(4, "a first design")
+        start, guess = self._options["start"], self._options.pop("approximation")  # a lambda would not pickle
+        self._search = search = Search(lattice, None if start is None else lattice._locate(start), self._rng)
+        approximation = None if guess is None else Approximation(guess, lattice, self._sign)
+        noise = None if settings.noise is None else float(settings.noise)
+        knowledge = Knowledge(all(lattice._discrete), checked_fitter(self._options["fitter"]), noise, approximation)
+        d, radius = len(lattice.axes), np.maximum(search.width / 2, 1e-30)
+        self._largest = min(4 + 3 * d, _SIZES[-1])
+        self._region = Region(self, search, knowledge, radius)
+        self._wide = Region(self, search, knowledge, radius, wide=True)
+        self._steps = self._agreed = self._resized_at = self._leader = 0
+        self._rates, self._since_wide = [0.0, math.inf], 0  # what a run was last worth in each region
         self._fitted: dict[int, tuple[float, float]] = {}
-        self._leader = 0
-        self._fresh: list[float] | None = None
-        self._design = self._admit_rows(self._search.design(int(min(3 * self._group, self._remaining // 3))))
+        self._finals: Finals | None = None
+        self._ending: str | None = None  # why the search ended
+        self._agreed_on: str | None = None
+        self._fresh: list[float] = []
+        self._fresh_goal = self._fresh_asked = 0
+
+        design = search.design(int(max(min(18 + 3 * d, self._remaining / 4), 2)))
+        if approximation is not None:
+            design = np.vstack([design[:-1], search.climb(approximation, design, radius)])
+        self._design = np.unique(self._admit_rows(design))
+        self._recent = [self._design]
+        self._design_beta = max(round(self._step_runs() / self._largest), 1 + (self._remaining >= 20 * len(design)))
 
     def _admit_rows(self, rows: Floats) -> Ints:
-        return np.array([self._admit(self._lattice._point(row)) for row in rows], dtype=np.int64)
+        return np.array([self._admit(self._search.lattice._point(row)) for row in rows], dtype=np.int64)
 
-    def _learn(self, batch: Batch) -> None:
-        for position, outputs in zip(batch.indices.tolist(), batch.outputs):
-            made = ~np.isnan(outputs)
-            if not made.any():
-                continue
-            block = self._blocks.setdefault(tuple(np.compress(made, batch.scenarios).tolist()), len(self._blocks))
-            self._rows.append((position, block, int(made.sum()), float(outputs[made].mean())))
-            if self._fresh is not None and position == self._leader and batch.rung is None and not batch.observed:
-                self._fresh += outputs[made].tolist()
-        if self._logs is None or batch.observed:
-            self._lead_by_sample_means()
+    def _reserve(self) -> int:
+        """The runs kept for the answer's mean: enough for an honest interval, where the budget allows."""
+        budget = self._settings.budget or math.inf
+        total = budget if self._ending in (None, "budget") and budget < math.inf else self._spent
+        return int(max(_FOR_ESTIMATE * total, min(12, budget / 8), 2))
 
-    def _dropped(self, position: int) -> None:
-        if not self._active.any():
-            self._design = self._admit_rows(self._search.design(len(self._space) + self._group))
-        if position == self._leader:
-            self._lead_by_sample_means()
-
-    def _lead_by_sample_means(self) -> None:
-        if self._fresh is None or not self._active[self._leader]:
-            self._leader, self._fresh = (
-                int(np.where(self._active, np.fmax(self._means(), -1e300), -np.inf).argmax()),
-                None,
-            )
+    def _step_runs(self) -> int:
+        """Steps grow, since the first must move the region and the last must tell close points apart."""
+        settings, least = self._settings, min(3 + len(self._search.width), 12)
+        runs = math.inf if settings.delta is None and settings.cost is None else self._largest + self._spent / 12
+        if settings.budget is not None:
+            steps = 36 * (settings.budget / 1000) ** 0.25
+            runs = min(runs, settings.budget / steps * (0.5 + 1.3 * self._spent / settings.budget))
+        return max(int(runs), least)
 
     def _propose(self) -> Sequence[Request]:
-        unasked = self._design[self._active[self._design] & (self._asked[self._design] == 0)]
-        if len(unasked) and self._remaining > self._reserve:
-            self._on_block.update(unasked.tolist())
-            return [Request(unasked, self._beta, self._rung)]
-        if self._tickets.pending:
+        if self._ending is None:
+            unasked = self._design[self._active[self._design] & (self._asked[self._design] == 0)]
+            if len(unasked):
+                return [Request(unasked, self._design_beta)]
+            if not self._tally.counts[self._active].any():
+                return []
+            with one_thread():
+                step = self._step()
+            if self._ending is None:
+                return step
+        if self._finals is not None and not self._finals.race.over and self._remaining > self._reserve():
+            return self._finals.requests(0)
+        if not self._fresh_goal:
+            if self._tickets.pending:
+                return []
+            spare = self._remaining if self._ending == "budget" else min(self._reserve(), self._remaining)
+            self._fresh_goal = int(spare)
+        missing = self._fresh_goal - self._fresh_asked
+        return [Request(np.array([self._leader]), missing)] if missing > 0 else []
+
+    def _step(self) -> list[Request]:
+        """The next group. Or nothing, with `_ending` set unless pending plans must end first."""
+        pending = [ticket.request for ticket in self._tickets.pending.values()]
+        left = self._remaining - self._reserve()
+        runs = int(left if left < 1.5 * self._step_runs() else self._step_runs())
+        ending = "budget" if runs < 2 else None
+        if self._agreed >= _PATIENCE:
+            ending = self._agreed_on
+        if ending and pending:
             return []
-        if self._fresh is None and self._tally.counts[self._active].any():
-            with threadpool_limits(1):  # the matrices are small, and threads only get in each other's way
-                if len(group := self._step()):
-                    return [Request(group, self._beta, self._rung)]
-        self._fresh = self._fresh or []
-        return [Request(np.array([self._leader]), int(self._remaining))]
-
-    def _step(self) -> Ints:
-        """Refit, move the region, and choose the next group; or choose the answer, when the budget is nearly spent."""
         self._steps += 1
-        left, points = int(self._remaining) - self._reserve, self._space.coordinates()
-        if self._steps % _STEPS_IN_BLOCK == 0 or self._beta > left > 1:
-            progress = self._spent / (self._spent + self._remaining)
-            self._rung += self._beta
-            self._beta = max(min(round(self._typical_runs * (0.5 + 1.5 * progress)), left // 3), 1)
-            self._on_block = set()
-        centre = points[self._leader]
-        process, near, origin, unit = self._fit((points - centre) / self._radius)
-        drawn = self._search.around(centre[None], _CANDIDATES, self._radius, depth=1.0)
-        drawn = drawn[(np.abs(drawn - centre) <= 1.5 * self._radius).all(axis=1)]
-        candidates = np.array(list(dict.fromkeys(map(tuple, [*points[near], *drawn]))))
-        known = {tuple(row): position for position, row in enumerate(points)}
-        positions = np.array([known.get(tuple(row), -1) for row in candidates])
-        allowed = (positions < 0) | self._active[positions]
-        candidates, positions = candidates[allowed], positions[allowed]
+        region, centre = self._region, self._space.coordinates()[self._leader]
+        sizes = [min(size, self._largest, runs) for size in _SIZES]
+        if not ending and self._explores():
+            return self._explore(runs, pending)
+        survey = region.survey(centre, refit=False if ending else None)
+        if ending:
+            self._end(ending, survey)
+            return []
+        self._adopt(survey)
+        group = region.choose(survey, runs, sizes, pending)
+        self._rates[0], self._since_wide = group.rate, self._since_wide + 1
+        if self._n_runs > self._resized_at:
+            self._resized_at = self._n_runs
+            region.resize(survey, centre)
+            self._judge(survey, group.rate)
+        self._recent = [*self._recent[-3:], self._admit_rows(group.points)]
+        return [Request(self._recent[-1], group.beta)]
 
-        block = self._blocks.get(self._scenarios.on_rungs(self._rung, self._beta), -1) if self._crn else -1
-        mean, cov, cross, of_outputs = process.predict((candidates - centre) / self._radius, block, self._beta)
-        sd = np.sqrt(np.maximum(np.diagonal(cov), 0))
-        self._fitted = {int(p): (origin + unit * m, unit * s) for p, m, s in zip(positions, mean, sd) if p >= 0}
-        self._leader = int(positions[np.where(positions >= 0, mean, -np.inf).argmax()])
-        top = int(mean.argmax())
-        size = min(self._group, left // self._beta)
-        if size < 2:
-            return np.empty(0, dtype=np.int64)
-        self._resize(candidates, centre, top, mean, cov, flat=unit == 0)
+    def _explores(self) -> bool:
+        """Some early steps look at the whole first region again, in case a better hill was missed."""
+        early = self._spent < 0.6 * (self._settings.budget or math.inf)
+        due = self._since_wide >= (1 if self._rates[1] > 3 * self._rates[0] else 6)
+        return early and due and bool((self._region.radius < self._wide.radius / 2).any())
 
-        if not self._crn:  # nothing is shared, so nothing is a repeat
-            of_outputs, self._on_block = cov + np.diag(np.maximum(np.diagonal(of_outputs - cov), 0)), set()
-        free = ~np.isin(positions, list(self._on_block))
-        first = [top] + [int(np.flatnonzero(positions == self._leader)[0])] * (not self._on_block)
-        chosen = self._choose(mean, cross, of_outputs, free, first, size)
-        if not chosen:  # every candidate has been run on this block
-            self._steps += -(self._steps + 1) % _STEPS_IN_BLOCK
-            return self._step()
-        group = self._admit_rows(candidates[chosen])
-        self._on_block.update(group.tolist())
-        return group
+    def _explore(self, runs: int, pending: Sequence[Request]) -> list[Request]:
+        points = self._space.coordinates()
+        run = points[self._tally.counts > 0]
+        self._wide.radius = np.maximum(self._wide.radius, np.ptp(run, axis=0) / 2)
+        survey = self._wide.survey(points[self._leader], refit=True)
+        leader, here = survey.leader, np.flatnonzero(survey.positions == self._leader)
+        away = np.abs(survey.points[leader] - points[self._leader]) > 2 * self._region.radius
+        if len(here) and away.any() and (survey.draws[:, leader] > survey.draws[:, here[0]]).mean() > 0.8:
+            self._leader, self._agreed = int(survey.positions[leader]), 0
+            self._region.radius = np.maximum(self._region.radius, self._wide.radius / 4)
+        group = self._wide.choose(
+            survey, min(runs, _SIZES[-1] * self._design_beta), [min(size, runs) for size in _SIZES[1::2]], pending
+        )
+        self._rates[1], self._since_wide = group.rate, 0
+        return [Request(self._admit_rows(group.points), group.beta)]
 
-    def _fit(self, scaled: Floats) -> tuple[ScenarioProcess, Ints, float, float]:
-        """The process on the block means around the region, their active points, and the values' origin and unit."""
-        rows = np.array(self._rows)
-        positions, blocks = rows[:, 0].astype(np.int64), rows[:, 1].astype(np.int64)
-        distance = np.abs(scaled[positions]).max(axis=1)
-        count = np.clip(np.count_nonzero(distance <= 2), 3 * self._group, _MOST_FITTED)
-        kept = np.sort(np.argsort(np.round(distance, 9), kind="stable")[:count])
-        positions, blocks, runs, values = positions[kept], blocks[kept], rows[kept, 2], rows[kept, 3]
+    def _adopt(self, survey: Survey) -> None:
+        surface = self._region.surface
+        if surface is not None:
+            mean = surface.origin + surface.unit * survey.mean
+            sd = surface.unit * np.sqrt(np.maximum(np.diagonal(survey.cov), 0))
+            self._fitted = {p: (m, s) for p, m, s in zip(survey.positions.tolist(), mean, sd) if p >= 0}
+            self._leader = int(survey.positions[survey.leader])
 
-        # Relative to its block, a cliff or a penalty is pulled in, so that it cannot flatten what matters.
-        centres = np.empty(len(values))
-        for block in np.unique(blocks):
-            members = blocks == block
-            centres[members] = np.median(values[members] if members.sum() > 2 else values)
-        gaps = values - centres
-        knee = 3 * float(np.quantile(np.abs(gaps), 0.6)) or float(np.abs(gaps).max()) or 1.0
-        values = centres + np.where(gaps < -knee, -knee * (1 + np.log1p(np.log(np.maximum(-gaps / knee, 1)))), gaps)
-        origin, unit = float(np.median(values)), float(np.std(values - centres) or np.std(values))
-        standard = np.round((values - origin) / (unit or 1.0), 6)  # so that units cannot change the fit's path
-        process = ScenarioProcess(Data(scaled[positions], blocks, runs, standard), self._logs)
-        self._logs = process.logs
-        near = np.unique(np.append(positions[self._active[positions]], self._leader))
-        return process, near, origin, unit
+    def _judge(self, survey: Survey, rate: float) -> None:
+        """Count the steps in a row after which the search could end."""
+        settings, surface, reason = self._settings, self._region.surface, None
+        if surface is not None and self._steps > (30 if self._region.growing else 4):
+            regrets = (0.0 if surface.flat else surface.unit) * (
+                survey.draws.max(axis=1) - survey.draws[:, survey.leader]
+            )
+            if settings.delta is not None and np.mean(regrets > settings.delta / 2) <= settings.alpha:
+                reason = "confidence"
+            elif settings.cost is not None and (surface.flat or rate < settings.cost):
+                reason = "cost"
+        self._agreed, self._agreed_on = self._agreed + 1 if reason else 0, reason
 
-    def _resize(self, candidates: Floats, centre: Floats, top: int, mean: Floats, cov: Floats, *, flat: bool) -> None:
-        """Follow the spread of where the optimum may be, and grow along an axis where it seems to lie further out."""
-        root = np.linalg.cholesky(cov + (1e-9 + 1e-6 * np.trace(cov) / len(cov)) * np.eye(len(cov)))
-        winners = (mean[:, None] + root @ self._rng.standard_normal((len(mean), 200))).argmax(axis=0)
-        spread = 3 * np.sqrt(((candidates[winners] - candidates[top]) ** 2).mean(axis=0))
-        radius = np.clip(spread, 0.8 * self._radius, 1.1 * self._radius)
-        outward = flat | (np.abs(candidates[top] - centre) > 0.7 * self._radius)
-        radius = np.minimum(np.where(outward, 1.5 * self._radius, radius), self._lattice._high - self._lattice._low)
-        self._radius = np.maximum(radius, np.where(self._lattice._discrete, 2.0, 1e-12 * np.abs(centre) + 1e-300))
+    def _end(self, reason: str, survey: Survey) -> None:
+        self._ending = reason
+        # A model may flatter a point that was hardly run, so the answer is one that the last steps tried.
+        tried = np.isin(survey.positions, np.concatenate(self._recent))
+        if (tried := tried & (self._tally.counts[survey.positions] > 0)).any():
+            survey = survey._replace(leader=int(np.where(tried, survey.mean, -np.inf).argmax()))
+        self._adopt(survey)
+        if reason == "confidence" and self._settings.delta is not None:
+            run = np.flatnonzero((survey.positions >= 0) & (self._tally.counts[survey.positions] > 0))
+            hope = np.quantile(survey.draws[:, run] - survey.draws[:, [survey.leader]], 0.95, axis=0)
+            hope[run == survey.leader] = np.inf
+            finalists = survey.positions[run[np.argsort(-hope, kind="stable")[:_FINALISTS]]]
+            self._finals = Finals(self, finalists, self._settings.delta)
 
-    def _choose(
-        self, mean: Floats, cross: Floats, outputs: Floats, free: np.ndarray, first: list[int], size: int
-    ) -> list[int]:
-        """`first`, and then one at a time the largest knowledge gradient, given that the others will be run too."""
-        chosen: list[int] = []
-        while len(chosen) < size and free.any():
-            if first:
-                pick = first.pop(0)
-            else:
-                scale = rates.slope_scale(np.diagonal(outputs), np.zeros(len(mean))) * free
-                values = pruning.best_gain(mean, cross, scale, np.zeros(len(mean)), math.inf)
-                pick = self._argmax(np.where(free, np.maximum(values, -1e300), -np.inf))
-            if free[pick]:
-                free[pick], share = False, outputs[pick] / max(outputs[pick, pick], 1e-12)
-                cross, outputs = cross - np.outer(share, cross[pick]), outputs - np.outer(share, outputs[pick])
-                chosen.append(pick)
-        return chosen
+    def _issued(self, request: Request) -> None:
+        if request.rung is not None and self._finals is not None:
+            self._finals.ladder.claim(request)
+        elif self._fresh_goal:
+            self._fresh_asked += request.beta
 
-    def _estimates(self) -> tuple[Floats, Floats]:
-        """The model's near the answer, sample statistics further off, and the fresh runs' for the answer itself."""
-        means, stderr = self._tally.means.copy(), super()._stderr()
-        for position, (mean, sd) in self._fitted.items():
-            means[position], stderr[position] = mean, sd
-        if self._fresh and len(self._fresh) > 1:
-            # The model knows differences far better than the level, so its estimates move with the answer's.
-            fresh, error = np.mean(self._fresh), np.std(self._fresh, ddof=1) / math.sqrt(len(self._fresh))
-            near = list(self._fitted)
-            means[near] += fresh - means[self._leader]
-            stderr[near] = np.maximum(stderr[near], error)
-            means[self._leader], stderr[self._leader] = fresh, error
-        return means, stderr
+    def _learn(self, batch: Batch) -> None:
+        if self._fresh_goal:
+            if batch.indices.tolist() == [self._leader] and batch.rung is None and not batch.observed:
+                made = batch.outputs[~np.isnan(batch.outputs)].tolist()
+                self._fresh += made
+                self._fresh_asked -= batch.outputs.size - len(made)
+        elif self._finals is not None:
+            self._finals.learn(batch)
+            self._leader = self._finals.leader
+        elif not self._fitted or (batch.observed and self._ending is None):
+            self._lead_by_estimates()
+
+    def _dropped(self, position: int) -> None:
+        if not self._tally.counts[self._active].any() and not self._asked[self._active].any():
+            self._design = self._admit_rows(self._search.design(int((~self._active).sum()) + self._largest))
+        if position == self._leader or (self._finals is not None and position in self._finals.finalists):
+            # The choice rested on it, so the search takes over again.
+            self._ending, self._finals, self._fresh = None, None, []
+            self._agreed = self._fresh_goal = self._fresh_asked = 0
+            self._lead_by_estimates()
+
+    def _lead_by_estimates(self) -> None:
+        self._leader = int(np.where(self._active, np.fmax(self._means(), -1e300), -np.inf).argmax())
+
+    def _stop(self) -> str | None:
+        if not self._fresh_goal or len(self._fresh) < self._fresh_goal:
+            return None
+        return "budget" if self._finals is not None and not self._finals.race.over else self._ending
 
     def _means(self) -> Floats:
-        return self._estimates()[0]
+        """The model's near the answer, and plain averages further off."""
+        means, near = self._tally.means.copy(), list(self._fitted)
+        means[near] = [mean for mean, _ in self._fitted.values()]
+        if len(self._fresh) > 1:
+            # The model knows differences far better than the level, so its estimates move with the answer's.
+            means[near] += np.mean(self._fresh) - means[self._leader]
+            means[self._leader] = np.mean(self._fresh)
+        return means
 
     def _stderr(self) -> Floats:
-        return self._estimates()[1]
+        stderr, near = super()._stderr(), list(self._fitted)
+        stderr[near] = [sd for _, sd in self._fitted.values()]
+        if len(self._fresh) > 1:
+            error = np.std(self._fresh, ddof=1) / math.sqrt(len(self._fresh))
+            stderr[near], stderr[self._leader] = np.maximum(stderr[near], error), error
+        return stderr
 
     def _scores(self) -> Floats:
         scores = self._means()
         scores[self._leader] = np.inf
         return scores
 
-    def _pcs(self) -> float | None:
-        return None
+    def _finalists(self) -> Ints | None:
+        return None if self._finals is None else self._finals.finalists
 
     def _notes(self) -> list[str]:
-        fresh = (
-            f" The best one's mean is from {len(self._fresh)} fresh runs made after choosing it." if self._fresh else ""
-        )
-        return [f"The lattice was searched, and only the points that were run are listed.{fresh}"]
+        from scipy import special
+
+        notes = [f"The lattice was searched: {np.count_nonzero(self._tally.counts):,} of its points were run."]
+        if self._finals is not None:
+            notes.append(f"The finalists: {'; '.join(map(self._space.label, self._finals.finalists.tolist()))}.")
+        if (n := len(self._fresh)) > 1:
+            mean, error = self._sign * self._means()[self._leader], self._stderr()[self._leader]
+            half = special.stdtrit(n - 1, 1 - self._settings.alpha / 2) * error
+            notes.append(
+                f"The best one's mean is from {n:,} fresh runs made after choosing it. Its "
+                f"{100 * (1 - self._settings.alpha):.10g}% interval is {with_error(mean - half, error)[0]} to "
+                f"{with_error(mean + half, error)[0]}."
+            )
+        return notes

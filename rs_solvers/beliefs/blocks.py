@@ -1,0 +1,34 @@
+"""Runs as blocks: some alternatives, each run on the same scenarios."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.checks import Floats, Ints
+from rs_solvers.plan import Batch
+
+
+class Block(NamedTuple):
+    positions: Ints
+    outputs: Floats
+
+
+def blocks_of(batches: Iterable[Batch]) -> list[Block]:
+    """One block for each set of alternatives that shared a scenario, in order of first appearance."""
+    parts: dict[tuple[int, ...], list[Floats]] = defaultdict(list)
+    loose: dict[int, dict[int, float]] = defaultdict(dict)
+    for batch in batches:
+        if batch.observed or batch.rung is not None or np.isnan(batch.outputs).any():
+            for row, column in np.argwhere(~np.isnan(batch.outputs)).tolist():
+                loose[batch.scenarios[column]][int(batch.indices[row])] = batch.outputs[row, column]
+        else:  # its scenarios are its own
+            order = np.argsort(batch.indices)
+            parts[tuple(batch.indices[order].tolist())].append(batch.outputs[order])
+    for outputs in loose.values():
+        members = tuple(sorted(outputs))
+        parts[members].append(np.array([[outputs[member]] for member in members]))
+    return [Block(np.array(members), np.hstack(columns)) for members, columns in parts.items()]
