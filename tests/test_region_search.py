@@ -136,12 +136,21 @@ def test_a_kernel_or_the_noise_may_be_given(options):
     assert math.dist(solver.result().best, (40, 7)) < 2
 
 
-def test_groups_are_small_where_scenarios_tilt_and_large_where_they_only_shift():
-    def sizes(tilt):
+def test_blocks_are_longer_where_scenarios_tilt_the_surface_than_where_they_only_shift_it():
+    def mean_beta(tilt):
         def simulate(x, seed):
-            shift, slope = np.random.default_rng(seed).standard_normal(2)
-            return math.sin(3 * x.a) + x.a**2 / 9 + 5 * shift + tilt * slope * x.a
+            shift, *slope = np.random.default_rng(seed).standard_normal(4)
+            return np.sin(x).sum() + np.dot(x, x) / 9 + 5 * shift + tilt * np.dot(slope, x)
 
-        return np.mean([plan.beta for plan in drive(make(rs.Lattice(a=rs.Interval(-9, 9)), budget=400), simulate)[:9]])
+        solver = make(rs.Lattice(dict.fromkeys("abc", rs.Interval(-9, 9))), budget=2000)
+        return np.mean([plan.beta for plan in drive(solver, simulate, 7)[1:]])
 
-    assert sizes(20) > sizes(0)
+    assert mean_beta(3) > 1.5 * mean_beta(0)
+
+
+@pytest.mark.parametrize("crn", [None, False])
+def test_an_optimum_at_the_very_edge_of_a_huge_penalty(crn):
+    grid = rs.Lattice(a=range(100), b=rs.Interval(0, 1))
+    solver = make(grid, crn=crn)
+    drive(solver, lambda x, seed: (1e9 if x.a > 9 else -x.a) + np.random.default_rng(seed).normal())
+    assert solver.result().best.a == 9

@@ -16,7 +16,7 @@ _CLIFF = 300  # and beyond which it is left out of the model
 class Relief:
     """Set from the `kept` rows of `blocks`, numbered through them all. A gap is a row's mean less its block's best.
 
-    `scaled` has each position's coordinates over the region's radius. Without `robust`, nothing is pulled in or left out.
+    `scaled` has each position's coordinates over the region's radius. Only `robust` pulls in or leaves out any.
     """
 
     def __init__(self, blocks: list[Block], kept: Ints, scaled: Floats, *, robust: bool) -> None:
