@@ -48,10 +48,7 @@ class Space:
         return len(self.items)
 
     def label(self, position: int) -> str:
-        if self._labels:
-            return self._labels[position]
-        item = self.items[position]
-        return getattr(item, "__name__", str(item)) if callable(item) else str(item)
+        return self._labels[position] if self._labels else label_of(self.items[position])
 
     def coordinates(self) -> Floats:
         """One row for each point of the lattice that has a position."""
@@ -77,6 +74,10 @@ class Space:
         if len(matches) > 1:
             raise ValueError(f"{value!r} is ambiguous: it is at positions {reprlib.repr(matches)}. Pass index= instead")
         return matches[0]
+
+
+def label_of(item: Any) -> str:
+    return getattr(item, "__name__", str(item)) if callable(item) else str(item)
 
 
 def count_if_few(lattice: Lattice) -> float:

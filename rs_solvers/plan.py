@@ -91,8 +91,21 @@ class Scenarios:
         self._unseeded += n
         return tuple(range(-self._unseeded, n - self._unseeded))
 
-    def on_rungs(self, first: int, n: int) -> tuple[int, ...]:
-        for scenario in self.fresh(first + n - len(self._rungs)):
+    def put_on_rungs(self, first: int, scenarios: tuple[int, ...]) -> bool:
+        """Make these the rungs from `first` on, unless others are. Says whether they are."""
+        known = self._rungs[first : first + len(scenarios)]
+        if first > len(self._rungs) or tuple(known) != scenarios[: len(known)]:
+            return False
+        if any(scenario in self.rung_of for scenario in scenarios[len(known) :]):
+            return False
+        self._extend_rungs(scenarios[len(known) :])
+        return True
+
+    def _extend_rungs(self, scenarios: tuple[int, ...]) -> None:
+        for scenario in scenarios:
             self.rung_of[scenario] = len(self._rungs)
             self._rungs.append(scenario)
+
+    def on_rungs(self, first: int, n: int) -> tuple[int, ...]:
+        self._extend_rungs(self.fresh(first + n - len(self._rungs)))
         return tuple(self._rungs[first : first + n])

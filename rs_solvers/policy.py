@@ -69,6 +69,8 @@ class Policy(ABC):
         self._active = np.ones(k, dtype=bool)
         self._asked = np.zeros(k, dtype=np.int64)  # finished, observed and pending runs
         self._spent = 0  # finished and pending runs, as the budget counts them
+        self._n_runs = 0  # finished runs
+        self._ahead: int | None = None  # what the last `ask` was given
         self._decided = not self._space.open and settings.target._tiers(k)[-1] == 0
 
     # What a policy writes
@@ -86,6 +88,10 @@ class Policy(ABC):
 
     def _issued(self, request: Request) -> None:  # noqa: B027
         """A request has gone out as a plan."""
+
+    def _could_ask(self, request: Request, scenarios: tuple[int, ...]) -> bool:
+        """Whether a plan from a stored study can be taken as the policy's own."""
+        return False
 
     def _learn(self, batch: Batch) -> None:  # noqa: B027
         """A plan has ended, or runs were observed. The tally already has them."""
@@ -150,6 +156,11 @@ class Policy(ABC):
     @property
     def _remaining(self) -> float:
         return math.inf if self._settings.budget is None else self._settings.budget - self._spent
+
+    @property
+    def _may_guess(self) -> bool:
+        """Whether to plan beyond pending runs. Unless asked to, only while they are a small part of the study."""
+        return self._ahead is not None or self._spent - self._n_runs < min(self._n_runs, self._remaining) / 4
 
     def _pilot_size(self, members: int, fewest: int, usual: int) -> int:
         """The option n0, or else `usual` cut to a third of the budget. Refuses a budget that cannot pay for it."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,15 @@ _STOPS = {
     "interrupted": "Interrupted after {runs}.",
 }
 _TABLE_ROWS = 8
+
+
+class Failure(NamedTuple):
+    """A run that failed on every try. `output` is the value that it got, or None if its alternative was excluded."""
+
+    alternative: Any
+    seed: int
+    error: str
+    output: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +59,7 @@ class Result:
     alpha: float
     crn_gain: float | None
     notes: tuple[str, ...]
+    failures: tuple[Failure, ...] = ()
 
     @property
     def best_index(self) -> int:
@@ -72,7 +82,9 @@ class Result:
         return None if self.finalist_indices is None else tuple(self.alternatives[i] for i in self.finalist_indices)
 
     def __repr__(self) -> str:
-        return "\n".join([*self._table(), "", self._choice(), self._stop(), self._promise(), *self.notes])
+        return "\n".join(
+            [*self._table(), "", self._choice(), self._stop(), self._promise(), *self.notes, *self._failed()]
+        )
 
     def _table(self) -> list[str]:
         chosen = self.selected_indices[:_TABLE_ROWS]
@@ -99,6 +111,16 @@ class Result:
 
     def _stop(self) -> str:
         return _STOPS[self.stop_reason].format(runs=f"{self.n_runs:,} run{'s' * (self.n_runs != 1)}")
+
+    def _failed(self) -> list[str]:
+        if not self.failures:
+            return []
+        first, n = self.failures[0], len(self.failures)
+        given = sum(failure.output is not None for failure in self.failures)
+        stated = f" {given:,} got the stated value, which is in the means." if given else ""
+        return [
+            f"{n:,} run{'s' * (n != 1)} failed, first {first.alternative} on seed {first.seed}: {first.error}.{stated}"
+        ]
 
     def _promise(self) -> str:
         level = f"{100 * (1 - self.alpha):.10g}%"

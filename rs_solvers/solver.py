@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rs_solvers import checks, tickets
-from rs_solvers.checks import Floats
+from rs_solvers.checks import Floats, Ints
 from rs_solvers.plan import Batch, Plan, Request
 from rs_solvers.policy import Policy
 from rs_solvers.result import Result
@@ -27,7 +27,6 @@ class Solver(Policy):
     def __init__(self, alternatives: Any, **options: Any) -> None:
         super().__init__(alternatives, **options)
         self._queue: deque[Request] = deque()
-        self._n_runs = 0
         self._history: list[tuple[int, int]] = []
         self._observed: set[tuple[int, int]] = set()
         self._observed_only: set[int] = set()  # scenarios that no plan has used
@@ -39,11 +38,17 @@ class Solver(Policy):
         """Whether the solver has stopped, with no plan pending."""
         return not self._tickets.pending and self._stop_reason() is not None
 
-    def ask(self) -> Plan | None:
-        """The next runs, or None if the solver is done or needs a pending plan's outputs first."""
-        if self._stop_reason() is not None:
+    def ask(self, ahead: int | None = None) -> Plan | None:
+        """The next runs, or None if the solver is done or needs a pending plan's outputs first.
+
+        It plans a new stage while fewer than `ahead` runs are pending. By default the policy chooses how far to go.
+        """
+        self._ahead = None if ahead is None else checks.whole("ahead", ahead, 1)
+        if self._stop_reason() is not None or self._tickets.foreign:
             return None
         if not self._queue:
+            if self._ahead is not None and self._spent - self._n_runs >= self._ahead:
+                return None
             for request in self._propose():
                 if self._crn or len(request.indices) == 1:
                     self._queue.append(request)
@@ -56,6 +61,9 @@ class Solver(Policy):
     def tell(self, plan: Plan | str, outputs: Any) -> None:
         """Give a plan's outputs, a row for each alternative and a column for each seed."""
         ticket = self._tickets.find(plan)
+        self._close(ticket, self._checked(ticket, outputs))
+
+    def _checked(self, ticket: Ticket, outputs: Any) -> Floats:
         block = tickets.shaped(ticket.plan, outputs)
         bad = self._allowed.invalid(block)
         if bad.any():
@@ -68,24 +76,25 @@ class Solver(Policy):
                     f"expected {ticket.outputs[row, column]} {self._where(ticket, row, column)}, as already told; "
                     f"got {block[row, column]}"
                 )
-        self._close(ticket, block)
+        return block
 
     def tell_run(self, plan: Plan | str, row: int, column: int, output: float) -> None:
         """Give the output of `plan.alternatives[row]` on `plan.seeds[column]`."""
         ticket = self._tickets.find(plan)
-        row = checks.whole("row", row, 0, len(ticket.plan.indices) - 1)
-        column = checks.whole("column", column, 0, ticket.plan.beta - 1)
-        value = checks.reals("the output", output)
-        if value.size != 1:
-            raise ValueError(f"expected one number {self._where(ticket, row, column)}; got shape {value.shape}")
-        if self._allowed.invalid(value):
-            raise self._allowed.refusal(value.item(), self._where(ticket, row, column))
-        if not np.isnan(ticket.told()[row, column]):
-            raise ValueError(f"expected a new run, but the output {self._where(ticket, row, column)} was already told")
-        ticket.told()[row, column] = value.item()
+        row, column, value = self._checked_run(ticket, row, column, output)
+        ticket.told()[row, column] = value
         ticket.n_told += 1
         if ticket.n_told == ticket.plan.n_runs or (not self._active.all() and self._all_told(ticket)):
             self._close(ticket, ticket.told())
+
+    def _checked_run(self, ticket: Ticket, row: int, column: int, output: Any) -> tuple[int, int, float]:
+        row = checks.whole("row", row, 0, len(ticket.plan.indices) - 1)
+        column = checks.whole("column", column, 0, ticket.plan.beta - 1)
+        where = self._where(ticket, row, column)
+        value = self._allowed.one(output, where)
+        if not np.isnan(ticket.told()[row, column]):
+            raise ValueError(f"expected a new run, but the output {where} was already told")
+        return row, column, value
 
     def cancel(self, plan: Plan | str) -> None:
         """Give back the budget of a plan's untold runs. Its told runs are kept."""
@@ -114,18 +123,7 @@ class Solver(Policy):
         self, alternative: Any = _UNSET, outputs: Any = None, seeds: Any = None, *, index: int | None = None
     ) -> None:
         """Add runs that were made earlier. Equal seeds mark common scenarios. They do not use up the budget."""
-        values = np.atleast_1d(checks.reals("outputs", outputs))
-        if values.ndim != 1 or not len(values):
-            raise ValueError(f"expected a flat sequence of one or more outputs; got shape {values.shape}")
-        for at in np.flatnonzero(self._allowed.invalid(values))[:1]:
-            raise self._allowed.refusal(values[at], f"at position {at} of the outputs")
-        if seeds is not None:
-            seeds = [checks.whole("a seed", seed, -(2**63)) for seed in np.ravel(np.array(seeds, dtype=object))]
-            if len(seeds) != len(values) or len(set(seeds)) != len(seeds):
-                raise ValueError(
-                    f"expected {len(values)} different seeds, one for each output; "
-                    f"got {len(seeds)}, of which {len(set(seeds))} differ"
-                )
+        values, seeds = self._checked_observed(outputs, seeds)
         position = self._position(alternative, index)
         self._refuse_repeats(position, seeds or [])
 
@@ -140,16 +138,33 @@ class Solver(Policy):
         self._queue.clear()
         self._record(Batch(np.array([position]), scenarios, self._sign * values[None], observed=True))
 
+    def _checked_observed(self, outputs: Any, seeds: Any) -> tuple[Floats, list[int] | None]:
+        values = np.atleast_1d(checks.reals("outputs", outputs))
+        if values.ndim != 1 or not len(values):
+            raise ValueError(f"expected a flat sequence of one or more outputs; got shape {values.shape}")
+        for at in np.flatnonzero(self._allowed.invalid(values))[:1]:
+            raise self._allowed.refusal(values[at], f"at position {at} of the outputs")
+        if seeds is not None:
+            seeds = [checks.whole("a seed", seed, -(2**63)) for seed in np.ravel(np.array(seeds, dtype=object))]
+            if len(seeds) != len(values) or len(set(seeds)) != len(seeds):
+                raise ValueError(
+                    f"expected {len(values)} different seeds, one for each output; "
+                    f"got {len(seeds)}, of which {len(set(seeds))} differ"
+                )
+        return values, seeds
+
     def result(self) -> Result:
         """The choice and the estimates as they stand."""
-        if any(ticket.n_told for ticket in self._tickets.pending.values()):
-            # A policy learns from a plan when it ends, so end them on a copy.
-            shared = self._space, self._settings
-            twin = copy.deepcopy(self, {id(part): part for part in shared})
-            for key in list(twin._tickets.pending):
-                twin.cancel(key)
-            return twin._result("running")
-        return self._result((self.done and self._stop_reason()) or "running")
+        return self._result_with({key: t.told() for key, t in self._tickets.pending.items() if t.n_told})
+
+    def _result_with(self, partial: dict[str, Floats]) -> Result:
+        """With the finished runs of pending plans. A policy learns from a plan when it ends, so a copy ends them."""
+        if not partial:
+            return self._result((self.done and self._stop_reason()) or "running")
+        twin = copy.deepcopy(self, {id(part): part for part in (self._space, self._settings)})
+        for key, ticket in list(twin._tickets.pending.items()):
+            twin._close(ticket, partial.get(key, ticket.told()))
+        return twin._result("running")
 
     def _result(self, reason: str) -> Result:
         settings, space, order = self._settings, self._space, self._order()
@@ -206,9 +221,29 @@ class Solver(Policy):
         return Request(indices, beta, rung)
 
     def _issue(self, request: Request) -> Plan:
-        indices, beta, rung = request
-        table, items, positions = self._scenarios, self._space.items, tuple(indices.tolist())
-        scenarios = table.on_rungs(rung, beta) if self._crn and rung is not None else table.fresh(beta)
+        table, (_, beta, rung) = self._scenarios, request
+        plan = self._hand_out(
+            request, table.on_rungs(rung, beta) if self._crn and rung is not None else table.fresh(beta)
+        )
+        self._issued(request)
+        return plan
+
+    def _adopt(self, indices: Ints, seeds: list[int], rung: int | None) -> Plan:
+        """Make pending a plan that was chosen under other options, or by another release.
+
+        If the policy could not have asked for it, its runs reach the policy as observed ones.
+        """
+        request, scenarios = Request(indices, len(seeds), rung), tuple(map(self._scenarios.of_seed, seeds))
+        own = self._could_ask(request, scenarios)
+        plan = self._hand_out(request, scenarios)
+        if own:
+            self._issued(request)
+        else:
+            self._tickets.foreign.add(plan.id)
+        return plan
+
+    def _hand_out(self, request: Request, scenarios: tuple[int, ...]) -> Plan:
+        table, items, positions = self._scenarios, self._space.items, tuple(request.indices.tolist())
         plan = Plan(
             self._tickets.next_id(),
             tuple([items[i] for i in positions]),
@@ -218,8 +253,7 @@ class Solver(Policy):
         )
         self._tickets.pending[plan.id] = Ticket(plan, request)
         self._spent += len(positions) * len(scenarios)
-        self._asked[indices] += beta
-        self._issued(request)
+        self._asked[request.indices] += request.beta
         return plan
 
     def _close(self, ticket: Ticket, outputs: Floats) -> None:
@@ -233,7 +267,16 @@ class Solver(Policy):
             self._spent -= n_untold
             self._queue.clear()
         self._n_runs += outputs.size - n_untold
-        self._record(Batch(request.indices, plan.scenarios, np.multiply(self._sign, outputs, order="C"), request.rung))
+        signed = np.multiply(self._sign, outputs, order="C")
+        if plan.id in self._tickets.foreign:
+            self._tickets.foreign.remove(plan.id)
+            for row in np.flatnonzero(~untold.all(axis=1)):
+                scenarios = tuple(np.compress(~untold[row], plan.scenarios).tolist())
+                self._record(
+                    Batch(request.indices[row, None], scenarios, signed[row, ~untold[row]][None], observed=True)
+                )
+        else:
+            self._record(Batch(request.indices, plan.scenarios, signed, request.rung))
         if self._n_runs and not self._queue:
             self._history = self._history_with(int(self._keys().argmax()))
 

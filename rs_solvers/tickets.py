@@ -38,6 +38,7 @@ class Tickets:
         self._prefix = uuid.uuid4().hex[:12] + "-"
         self._issued = 0
         self.pending: dict[str, Ticket] = {}
+        self.foreign: set[str] = set()  # pending plans that the policy did not choose, and cannot plan around
         # Plans that `exclude` closed. The user may not know that, and may still tell or cancel them.
         self.lapsed: dict[str, Ticket] = {}
 
@@ -80,6 +81,18 @@ class Allowed:
     def invalid(self, outputs: Floats) -> Bools:
         low, high = self.bounds or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
         return (outputs != 0) & (outputs != 1) if self.binary else ~((outputs >= low) & (outputs <= high))
+
+    def one(self, output: Any, where: str) -> float:
+        """One valid output, as a float."""
+        low, high = self.bounds or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
+        if isinstance(output, float) and low <= output <= high and not self.binary:
+            return float(output)
+        value = checks.reals("the output", output)
+        if value.size != 1:
+            raise ValueError(f"expected one number {where}; got shape {value.shape}")
+        if self.invalid(value):
+            raise self.refusal(value.item(), where)
+        return float(value.item())
 
     def refusal(self, output: float, where: str) -> ValueError:
         if not np.isfinite(output):

@@ -47,3 +47,26 @@ def solve(name, alternatives, simulate, **options):
     drive(solver, simulate)
     assert solver.done
     return solver.result()
+
+
+def digest(result):
+    means = np.nan_to_num(result.means).tolist()
+    return result.labels, result.order, result.n_runs, result.counts.tolist(), means, result.stop_reason, result.history
+
+
+class Counted:
+    """A simulator that lists its runs, and raises `error` in place of the run after `most`."""
+
+    def __init__(self, simulate, most=None, error=KeyboardInterrupt):
+        self.simulate, self.most, self.error, self.runs = simulate, most, error, []
+
+    def __call__(self, x, seed):
+        if len(self.runs) == self.most:
+            raise self.error
+        self.runs.append((x, seed))
+        return self.simulate(x, seed)
+
+
+def bowl(x, seed):
+    shared, tilt = np.random.default_rng(seed).standard_normal(2)
+    return (x[0] - 40) ** 2 + (x[1] - 7) ** 2 + 20 * shared + tilt * x[0] / 10

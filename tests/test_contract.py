@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rs_solvers as rs
-from support import drive, normal_simulator, outputs
+from support import digest, drive, normal_simulator, outputs
 
 MEANS = [0.0, 1.0, 4.0, 2.0]
 every_solver = pytest.mark.parametrize("name", rs.SOLVERS)
@@ -36,10 +36,6 @@ def finish(solver, simulate):
     drive(solver, simulate)
     assert solver.done and solver.ask() is None
     return solver.result()
-
-
-def digest(result):
-    return result.order, result.n_runs, result.counts.tolist(), np.nan_to_num(result.means).tolist(), result.stop_reason
 
 
 @every_solver

@@ -73,3 +73,9 @@ def test_help_has_an_example_and_loads_nothing_slow(arguments):
     loaded = {line.rpartition("|")[2].strip() for line in outcome.stderr.splitlines()}
     assert "Example: rs-solvers demo" in outcome.stdout
     assert "click" in loaded and not loaded & {"rs_solvers", "numpy", "rich"}
+
+
+@pytest.mark.parametrize("name", ["inventory", "staffing", "buffers", "wind"])
+def test_demo(name):
+    answer = json.loads(CliRunner().invoke(main, ["demo", name, "--budget", "400", "--json"]).stdout)
+    assert answer["true_mean"] == pytest.approx(answer["optimum_mean"], rel=0.05)

@@ -1,14 +1,10 @@
-import itertools
-import json
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 import rs_solvers as rs
-from rs_adapters.cli import main
 from support import normal_simulator, solve
 
 
@@ -17,20 +13,6 @@ def test_optimize_is_the_loop_with_a_progress_bar(capsys):
     result = rs.optimize(simulate, 3, direction="maximize", budget=60, seed=1, labels=["a", "b", "c"], progress=True)
     assert result.means.tolist() == solve("auto", 3, simulate, budget=60).means.tolist()
     assert "60/60" in capsys.readouterr().err and "Best (highest): b" in str(result)
-
-
-@pytest.mark.parametrize("error, reason", [(KeyError, "failed"), (KeyboardInterrupt, "interrupted")])
-def test_finished_runs_outlive_an_error(error, reason):
-    calls = itertools.count()
-
-    def simulate(x, seed):
-        if next(calls) == 7:
-            raise error
-        return x
-
-    with pytest.raises(error) as caught:
-        rs.optimize(simulate, 3, direction="maximize", budget=60)
-    assert (caught.value.result.n_runs, caught.value.result.stop_reason) == (7, reason)
 
 
 @pytest.mark.parametrize(
@@ -48,17 +30,9 @@ def test_the_pairs_that_a_target_orders(target, pairs):
     assert [f"{a}{b}" for a, b in zip(*target._pairs(np.arange(4)))] == pairs.split()
 
 
-@pytest.mark.parametrize("name", ["inventory", "staffing", "buffers", "wind"])
-def test_demo(name):
-    answer = json.loads(CliRunner().invoke(main, ["demo", name, "--budget", "400", "--json"]).stdout)
-    assert answer["true_mean"] == pytest.approx(answer["optimum_mean"], rel=0.05)
-
-
-def test_a_users_mistake_gets_one_line():
-    outcome = CliRunner().invoke(main, ["demo", "wind", "--data", "missing.csv"])
-    assert outcome.exit_code == 2 and "missing.csv" in outcome.stderr and outcome.stderr.count("\n") == 1
-
-
 def test_slow_libraries_wait_until_they_are_used():
     slow = "{'sklearn', 'matplotlib', 'scipy.stats', 'rs_adapters'}"
-    subprocess.run([sys.executable, "-c", f"import sys, rs_solvers; assert not {slow} & set(sys.modules)"], check=True)
+    subprocess.run(
+        [sys.executable, "-c", f"import sys; from rs_solvers import *; assert not {slow} & set(sys.modules)"],
+        check=True,
+    )

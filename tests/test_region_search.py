@@ -7,14 +7,9 @@ import pytest
 import rs_solvers as rs
 from rs_adapters.sklearn import KernelFitter
 from rs_solvers.problems import Inventory
-from support import drive, outputs, solve
+from support import bowl, drive, outputs, solve
 
 PLANE = rs.Lattice(a=rs.Interval(-math.inf, math.inf), b=rs.Interval(0, math.inf))
-
-
-def bowl(x, seed):
-    shared, tilt = np.random.default_rng(seed).standard_normal(2)
-    return (x[0] - 40) ** 2 + (x[1] - 7) ** 2 + 20 * shared + tilt * x[0] / 10
 
 
 def make(lattice=PLANE, **options):

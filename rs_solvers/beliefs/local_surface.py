@@ -96,15 +96,14 @@ class LocalSurface:
             trend = np.round(-np.sign(gaps) * self._relief.pulled(-np.abs(gaps)) / self.unit, 6)
         return Sites((points - self.centre) / self.radius, trend)
 
-    def is_clear(self, candidates: Floats, points: Floats) -> Bools:
-        """Which candidates are nearer to a point that the process knows than to one beyond a cliff."""
+    def is_clear(self, candidates: Floats, points: Floats, excluded: Ints) -> Bools:
+        """Which candidates are nearer to a point that the process knows than to one beyond a cliff, or excluded."""
         from scipy.spatial.distance import cdist
 
-        if not len(self._walls):
+        if not len(walls := np.append(self._walls, excluded)):
             return np.ones(len(candidates), dtype=bool)
         ground, wall = (
-            cdist(candidates / self.radius, points[side] / self.radius).min(axis=1)
-            for side in (self.positions, self._walls)
+            cdist(candidates / self.radius, points[side] / self.radius).min(axis=1) for side in (self.positions, walls)
         )
         return ground < wall
 

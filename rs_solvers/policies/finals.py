@@ -18,23 +18,16 @@ class Finals:
     def __init__(self, policy: Policy, finalists: Ints, delta: float) -> None:
         self._policy, self._delta, self.finalists = policy, delta, finalists
         self.ladder = Ladder(len(policy._space))
-        self.restart()
-
-    def restart(self) -> None:
-        self.finalists = self.finalists[self._policy._active[self.finalists]]
-        self.race = Race(np.isin(np.arange(len(self._policy._space)), self.finalists), Best(), self.finalists)
-        self._advance()
+        self.race = Race(np.isin(np.arange(len(policy._space)), finalists), Best(), finalists)
 
     @property
     def leader(self) -> int:
         return int(self.finalists[self.race.tier[self.finalists].argmin()])
 
-    def requests(self, ahead: int) -> list[Request]:
-        """Up to the next look, or else up to `ahead` runs beyond it."""
+    def requests(self, *, guess: bool) -> list[Request]:
+        """Up to the next look. With `guess`, a scenario further if all that is pending."""
         goal, runners = np.zeros(len(self.ladder.filled), dtype=np.int64), self.race.runners
-        goal[runners] = self._next_look()
-        if self.ladder.claimed[runners].min() >= self._next_look():
-            goal[runners] += ahead // len(runners)
+        goal[runners] = max(self._next_look(), guess * (self.ladder.claimed[runners].min() + 1))
         return self.ladder.requests(goal)
 
     def learn(self, batch: Batch) -> None:

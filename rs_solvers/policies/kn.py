@@ -49,6 +49,9 @@ class KN(Staged):
     def _next_goal(self) -> Ints:
         return (self._left_at == _NEVER) * max(self._rounds + 1, self._n0)
 
+    def _guessed_goal(self) -> Ints:
+        return (self._left_at == _NEVER) * (self._ladder.claimed[self._survivors].min() + 1)
+
     def _learn(self, batch: Batch) -> None:
         super()._learn(batch)
         self._screen()

@@ -12,7 +12,8 @@ from rs_solvers.plan import Batch
 from rs_solvers.policies.race import FEWEST_IF_CONSTANT, FEWEST_TO_SETTLE, Race, affordable
 from rs_solvers.policies.staged import Staged
 from rs_solvers.priors import NormalPrior
-from rs_solvers.targets import ALL_TARGETS
+from rs_solvers.targets import ALL_TARGETS, Best
+from rs_solvers.voi.sequential import LOOK_EVERY
 
 
 class Racing(Staged):
@@ -72,6 +73,19 @@ class Racing(Staged):
                 race = self._running
         goal = np.zeros(len(self._space), dtype=np.int64)
         goal[race.runners] = self._next_look(race)
+        return goal
+
+    def _guessed_goal(self) -> Ints:
+        """One more stage, for those that are likely to be in it."""
+        goal, claimed = self._next_goal(), self._ladder.claimed
+        if (goal > claimed).any():
+            return goal
+        race = self._running
+        likely, for_best = race.runners, isinstance(self._settings.target, Best)
+        if self._settings.budget is not None and race is self._quick and race.rounds and for_best:
+            likely = likely[: affordable(len(likely), int(claimed[likely[0]]), self._remaining, 2)]
+        rounds = int(claimed[likely].min())
+        goal[likely] = rounds + 1 + rounds // LOOK_EVERY
         return goal
 
     def _learn(self, batch: Batch) -> None:

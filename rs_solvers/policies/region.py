@@ -53,6 +53,7 @@ class Region:
         surface = self._update(centre, points, refit)
         pending = [i for ticket in policy._tickets.pending.values() for i in ticket.plan.indices]
         run = np.flatnonzero(policy._active & (policy._tally.counts > 0))
+        excluded = np.flatnonzero(~policy._active)
         near = run[np.isin(run, surface.positions)]
         near = near if len(near) else run
         near = near[np.argsort(-np.round(surface.process.mean(surface.sites(points[near])), 9), kind="stable")[:80]]
@@ -62,14 +63,16 @@ class Region:
         if self._wide:
             found = np.vstack([found, self._search.design(100)])
         for reach in (0.5, 0.15):  # climb the posterior mean
-            mean = np.where(surface.is_clear(found, points), surface.process.mean(surface.sites(found)), -np.inf)
+            mean = np.where(
+                surface.is_clear(found, points, excluded), surface.process.mean(surface.sites(found)), -np.inf
+            )
             best = found[np.argsort(-np.round(mean, 9), kind="stable")[:12]]
             found = np.vstack([found, self._around(best[:3], centre, 48, reach * self.radius, best)])
         rows = dict.fromkeys(map(tuple, [*found.tolist(), *points[pending].tolist()]))
         known = {tuple(row): position for position, row in enumerate(points.tolist())}
         positions = np.array([known.get(row, -1) for row in rows])
         allowed = (positions < 0) | policy._active[positions]
-        clear = allowed & surface.is_clear(np.array(list(rows)), points)
+        clear = allowed & surface.is_clear(np.array(list(rows)), points, excluded)
         allowed = clear if np.isin(positions[clear], run).any() else allowed
         found, positions = np.array(list(rows))[allowed], positions[allowed]
         mean, cov = surface.process.posterior(surface.sites(found))

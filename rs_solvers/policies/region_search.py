@@ -91,14 +91,16 @@ class RegionSearch(Solver):
             unasked = self._design[self._active[self._design] & (self._asked[self._design] == 0)]
             if len(unasked):
                 return [Request(unasked, self._design_beta)]
-            if not self._tally.counts[self._active].any():
+            if self._tickets.pending and not self._may_guess:
                 return []
+            if not self._tally.counts[self._active].any():
+                return self._more_design()
             with one_thread():
                 step = self._step()
             if self._ending is None:
                 return step
         if self._finals is not None and not self._finals.race.over and self._remaining > self._reserve():
-            return self._finals.requests(0)
+            return self._finals.requests(guess=self._may_guess)
         if not self._fresh_goal:
             if self._tickets.pending:
                 return []
@@ -106,6 +108,16 @@ class RegionSearch(Solver):
             self._fresh_goal = int(spare)
         missing = self._fresh_goal - self._fresh_asked
         return [Request(np.array([self._leader]), missing)] if missing > 0 else []
+
+    def _more_design(self) -> list[Request]:
+        """For workers that would be idle until the first outputs come."""
+        if self._spent > self._remaining or not len(design := self._feasible_design()):
+            return []
+        return [Request(design, self._design_beta)]
+
+    def _feasible_design(self) -> Ints:
+        design = self._admit_rows(self._search.design(int((~self._active).sum()) + self._largest + 1))
+        return design[self._active[design]][-self._largest :]
 
     def _step(self) -> list[Request]:
         """The next group. Or nothing, with `_ending` set unless pending plans must end first."""
@@ -117,6 +129,8 @@ class RegionSearch(Solver):
             ending = self._agreed_on
         if ending and pending:
             return []
+        if not self._steps and self._tally.counts.sum() > 10 * self._step_runs():
+            self._catch_up()
         self._steps += 1
         region, centre = self._region, self._space.coordinates()[self._leader]
         sizes = [min(size, self._largest, runs) for size in _SIZES]
@@ -126,7 +140,7 @@ class RegionSearch(Solver):
         if ending:
             self._end(ending, survey)
             return []
-        self._adopt(survey)
+        self._believe(survey)
         group = region.choose(survey, runs, sizes, pending)
         self._rates[0], self._since_wide = group.rate, self._since_wide + 1
         if self._n_runs > self._resized_at:
@@ -135,6 +149,13 @@ class RegionSearch(Solver):
             self._judge(survey, group.rate)
         self._recent = [*self._recent[-3:], self._admit_rows(group.points)]
         return [Request(self._recent[-1], group.beta)]
+
+    def _catch_up(self) -> None:
+        """Narrow the region as far as earlier runs allow."""
+        for _ in range(12):
+            centre = self._space.coordinates()[self._leader]
+            self._believe(survey := self._region.survey(centre))
+            self._region.resize(survey, centre)
 
     def _explores(self) -> bool:
         """Some early steps look at the whole first region again, in case a better hill was missed."""
@@ -158,7 +179,7 @@ class RegionSearch(Solver):
         self._rates[1], self._since_wide = group.rate, 0
         return [Request(self._admit_rows(group.points), group.beta)]
 
-    def _adopt(self, survey: Survey) -> None:
+    def _believe(self, survey: Survey) -> None:
         surface = self._region.surface
         if surface is not None:
             mean = surface.origin + surface.unit * survey.mean
@@ -185,13 +206,16 @@ class RegionSearch(Solver):
         tried = np.isin(survey.positions, np.concatenate(self._recent))
         if (tried := tried & (self._tally.counts[survey.positions] > 0)).any():
             survey = survey._replace(leader=int(np.where(tried, survey.mean, -np.inf).argmax()))
-        self._adopt(survey)
+        self._believe(survey)
         if reason == "confidence" and self._settings.delta is not None:
             run = np.flatnonzero((survey.positions >= 0) & (self._tally.counts[survey.positions] > 0))
             hope = np.quantile(survey.draws[:, run] - survey.draws[:, [survey.leader]], 0.95, axis=0)
             hope[run == survey.leader] = np.inf
             finalists = survey.positions[run[np.argsort(-hope, kind="stable")[:_FINALISTS]]]
             self._finals = Finals(self, finalists, self._settings.delta)
+
+    def _could_ask(self, request: Request, scenarios: tuple[int, ...]) -> bool:
+        return request.rung is None
 
     def _issued(self, request: Request) -> None:
         if request.rung is not None and self._finals is not None:
@@ -213,7 +237,7 @@ class RegionSearch(Solver):
 
     def _dropped(self, position: int) -> None:
         if not self._tally.counts[self._active].any() and not self._asked[self._active].any():
-            self._design = self._admit_rows(self._search.design(int((~self._active).sum()) + self._largest))
+            self._design = self._feasible_design()
         if position == self._leader or (self._finals is not None and position in self._finals.finalists):
             # The choice rested on it, so the search takes over again.
             self._ending, self._finals, self._fresh = None, None, []

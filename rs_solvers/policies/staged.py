@@ -25,13 +25,26 @@ class Staged(Solver):
     def _next_goal(self) -> Ints:
         """The rungs that each alternative should have after the next stage: more for at least one active one."""
 
+    def _guessed_goal(self) -> Ints | None:
+        """A goal beyond the pending plans, for a policy that need not wait for them."""
+        return None
+
     def _propose(self) -> list[Request]:
         if (self._goal > self._ladder.claimed).any():
             return self._ladder.requests(self._goal)
-        if self._tickets.pending:
+        goal = self._next_goal() if not self._tickets.pending else self._guessed_goal() if self._may_guess else None
+        if goal is None:
             return []
-        self._goal = self._next_goal() * self._active
+        self._goal = goal * self._active
         return self._ladder.requests(self._goal)
+
+    def _could_ask(self, request: Request, scenarios: tuple[int, ...]) -> bool:
+        if request.rung is None or not all(self._ladder.claimed[request.indices] == request.rung):
+            return False
+        rungs = range(request.rung + 1, request.rung + request.beta)
+        if not self._rung_of_observed or all(self._ladder.is_free(i, rung) for i in request.indices for rung in rungs):
+            return not self._crn or self._scenarios.put_on_rungs(request.rung, scenarios)
+        return False
 
     def _issued(self, request: Request) -> None:
         self._ladder.claim(request)

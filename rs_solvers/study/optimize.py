@@ -1,42 +1,73 @@
-"""The whole loop in one call."""
+"""The whole study in one call."""
 
 from __future__ import annotations
 
+import contextlib
+import dataclasses
+import os
 from collections.abc import Callable
 from typing import Any
 
+from rs_solvers import checks
 from rs_solvers.policies import make_solver
 from rs_solvers.result import Result
+from rs_solvers.study.coordinator import Coordinator
+from rs_solvers.study.failures import Handling
+from rs_solvers.study.journal import Journal
+from rs_solvers.study.ledger import Ledger
 from rs_solvers.study.progress import progress_bar
+from rs_solvers.study.workers import make_workers
 
 
 def optimize(
-    simulate: Callable[[Any, int], float],
+    simulate: Callable[[Any, Any], Any],
     alternatives: Any,
     *,
     solver: str = "auto",
+    executor: Any = None,
+    workers: int | None = None,
+    store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    retries: int = 2,
+    on_failure: str | float = "raise",
+    timeout: float | None = None,
+    vectorized: bool = False,
+    repeatable: bool = True,
     **options: Any,
 ) -> Result:
     """Choose among `alternatives` by calling `simulate(alternative, seed)`. `options` are the solver's.
 
-    An error that ends the study is passed on, with the result of the finished runs as its `result` attribute.
+    Runs go to `workers` processes or to an `executor`, and are kept in the file `store`, from which the same call
+    resumes. A run that raises, gives NaN, dies or takes over `timeout` seconds is tried `retries` more times. Then
+    `on_failure` is "raise", "exclude", or the output to use. Whatever ends a study early is passed on, with the result
+    of the finished runs as its `result` attribute.
     """
     if not callable(simulate):
         raise ValueError(f"simulate must be a function of an alternative and a seed; got {simulate!r}")
-    policy = make_solver(solver, alternatives, **options)
-    with progress_bar(progress, policy._settings.budget, "runs") as advance:
-        while plan := policy.ask():
-            for row, alternative in enumerate(plan.alternatives):
-                for column, seed in enumerate(plan.seeds):
-                    try:
-                        policy.tell_run(plan, row, column, simulate(alternative, seed))
-                    except BaseException as error:
-                        error.add_note(f"While running {alternative!r} on seed {seed}.")
-                        for pending in list(policy._tickets.pending):
-                            policy.cancel(pending)
-                        reason = "failed" if isinstance(error, Exception) else "interrupted"
-                        vars(error).setdefault("result", policy._result(reason))
-                        raise
-                    advance(1)
-    return policy.result()
+    handling = Handling(retries, on_failure, timeout)
+    modes = {
+        name: checks.one_of(name, value, (True, False))
+        for name, value in (("vectorized", vectorized), ("repeatable", repeatable))
+    }
+    pool = make_workers(simulate, executor, workers, must_kill=timeout is not None)
+    with contextlib.ExitStack() as stack:
+        if store is None or alternatives is None:
+            ledger = Ledger(make_solver(solver, alternatives, **options))
+        else:
+            ledger = journal = Journal(store, alternatives, {"solver": solver, **options})
+            stack.callback(journal.store.close)
+            if (kept := journal.stored_result()) and kept.stop_reason != "running":
+                return kept
+        coordinator = Coordinator(ledger, simulate, pool, handling, **modes)
+        try:
+            with (
+                contextlib.closing(pool) if pool else contextlib.nullcontext(),
+                progress_bar(progress, options.get("budget"), "runs") as advance,
+            ):
+                coordinator.run(advance)
+        except BaseException as error:
+            with contextlib.suppress(Exception):  # the first error is the one to report
+                reason = "failed" if isinstance(error, Exception) else "interrupted"
+                vars(error)["result"] = dataclasses.replace(ledger.result(), stop_reason=reason)
+            raise
+        return ledger.result()

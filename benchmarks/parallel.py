@@ -1,0 +1,131 @@
+"""Many workers and the store: how busy, at what cost in runs, and how much one coordinator can serve."""
+
+import math
+import tempfile
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import rs_solvers as rs
+from common import arguments, table, with_error
+from rs_solvers.problems import Staffing, Wind
+
+WIND, STAFFING = Wind(), Staffing.large()
+# The problem, its options, and a run's mean duration in seconds.
+CASES = {
+    "64 sites, delta 0.1": (WIND, {"delta": 0.1}, 0.1),
+    "64 sites, 1,000 runs": (WIND, {"budget": 1000}, 0.1),
+    "staffing lattice, 1,000 runs": (STAFFING, {"budget": 1000}, 0.5),
+}
+
+
+class AtOnce:
+    """A repeatable study does not depend on when its runs finish, so its quality can be measured without sleeping."""
+
+    def submit(self, function, *arguments):
+        future = Future()
+        future.set_result(function(*arguments))
+        return future
+
+
+def study(problem, simulate=None, **options):
+    return rs.optimize(simulate or problem, problem.alternatives, direction=problem.direction, **options)
+
+
+def busy(problem, options, seconds, workers, **more):
+    """The share of the workers' time that is spent in runs, whose durations are lognormal with sigma 0.6."""
+    spans = []
+
+    def sleeping(x, seed):
+        start = time.perf_counter()
+        time.sleep(seconds * np.random.default_rng([seed, *str(x).encode()]).lognormal(-0.18, 0.6))
+        spans.append(time.perf_counter() - start)
+        return problem(x, seed)
+
+    start = time.perf_counter()
+    with ThreadPoolExecutor(workers) as threads:
+        study(problem, sleeping, executor=threads, seed=1, **options, **more)
+    return f"{sum(spans) / workers / (time.perf_counter() - start):.0%}"
+
+
+def utilisation():
+    for name, (problem, options, seconds) in CASES.items():
+        study(problem, budget=100)  # loads the kernels
+        options = {**options, "budget": 1300} if "budget" in options else options
+        yield name, seconds, *(busy(problem, options, seconds, 32, repeatable=mode) for mode in (True, False))
+
+
+def outcome(problem, options, seed):
+    result = study(problem, seed=seed, **options)
+    return result.n_runs, problem.mean(result.best)
+
+
+def quality(n):
+    for name, (problem, options, _) in CASES.items():
+        optimum, many = problem.optimum()[1], {"executor": AtOnce(), "workers": 32}
+        more = {"budget": int(1.3 * options["budget"])} if "budget" in options else {}
+        for label, extra in (("1", {}), ("32", many | more)):
+            seeds = range(n if problem is STAFFING else 20 * n)
+            runs, values = np.transpose(Parallel(-1)(delayed(outcome)(problem, options | extra, s) for s in seeds))
+            yield name, label, f"{runs.mean():.0f}", with_error(100 * np.abs(values / optimum - 1))
+
+
+def quick(x, seed):
+    return hash((x, seed)) % 1000 + (x if isinstance(x, int) else math.dist(x, (3e5, 3e5)) / 100)
+
+
+def timed(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def storing(runs):
+    grid = rs.Lattice(a=range(10**6), b=range(10**6))
+    for name, alternatives, solver in [("a list of 100", 100, "auto"), ("a lattice", grid, "auto"), ("100", 100, "kg")]:
+        call = {"alternatives": alternatives, "solver": solver, "direction": "minimize", "budget": runs, "seed": 1}
+        rs.optimize(quick, **call | {"budget": 600})
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "study.db")
+            plain, stored = (timed(lambda: rs.optimize(quick, **call, store=store)) for store in (None, path))  # noqa: B023
+            opened = timed(lambda: rs.Study(path).result())  # noqa: B023
+            listed = timed(lambda: rs.Study(path).runs())  # noqa: B023
+            rebuilt = timed(lambda: rs.Study(path).ask())  # noqa: B023
+            size = path.stat().st_size / 1e6
+        yield (
+            f"`{solver}`, {name}",
+            *(f"{x:.2f}" for x in ((stored - plain) / runs * 1e3, opened, listed, rebuilt, size)),
+        )
+
+
+def throughput():
+    """With a store, on runs that take no time, and then on runs of 1 s for ever more workers."""
+    from distributed import Client, LocalCluster
+
+    with tempfile.TemporaryDirectory() as folder:
+        call = {"alternatives": 1000, "direction": "minimize", "budget": 100_000, "seed": 1}
+        rs.optimize(quick, **call | {"budget": 3000})
+        with LocalCluster(2, 1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+            ways = {"in one process": {}, "workers=2": {"workers": 2}, "2 Dask workers": {"executor": client}}
+            for number, (name, way) in enumerate(ways.items()):
+                seconds = timed(lambda: rs.optimize(quick, **call, **way, store=f"{folder}/{number}.db"))  # noqa: B023
+                yield name, f"{call['budget'] / seconds:,.0f} runs a second"
+        for workers in (128, 512, 2048):
+            share = busy(WIND, {"budget": 20 * workers, "store": f"{folder}/{workers}.db"}, 1.0, workers)
+            yield f"{workers} threads, runs of 1 s", f"{share} busy"
+
+
+if __name__ == "__main__":
+    args = arguments(__doc__, only="busy,quality,store,throughput", seeds=16)
+    if "busy" in args.only:
+        table(["study", "s a run", "32 workers busy", "with repeatable=False"], utilisation())
+    if "quality" in args.only:
+        table(["study", "workers", "runs", "gap in %"], quality(2 if args.quick else args.seeds))
+    if "store" in args.only:
+        header = ["study", "ms to store a run", "s to open, with the result", "with every run", "to ask again", "MB"]
+        table(header, storing(2000 if args.quick else 100_000))
+    if "throughput" in args.only:
+        table(["workers", "served"], throughput())

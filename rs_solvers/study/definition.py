@@ -1,0 +1,77 @@
+"""What a stored study is about, and whether a new call means the same study."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.alternatives import Space
+from rs_solvers.lattice import Lattice
+from rs_solvers.search import Search
+from rs_solvers.study.codec import decode, encode
+
+_PROBES = 200
+
+
+def describe(alternatives: Any) -> dict[str, Any]:
+    """A list's items, or a lattice's axes. A `where` is code, so it is known by its answers at some points."""
+    if not isinstance(alternatives, Lattice):
+        return {"items": encode(Space(alternatives).items)}
+    described: dict[str, Any] = {"axes": encode(alternatives.axes)}
+    if alternatives.where is not None:
+        box = Lattice(alternatives.axes)
+        points = (
+            list(box)
+            if box.size <= 10 * _PROBES
+            else map(box._point, Search(box, None, np.random.default_rng(0)).design(_PROBES))
+        )
+        described["where"] = [[list(point), alternatives._allows(point)] for point in points]
+    return described
+
+
+def restore(described: dict[str, Any]) -> tuple[Any, bool]:
+    """The alternatives, and whether new runs can be chosen among them."""
+    if "items" in described:
+        return decode(described["items"]), True
+    return Lattice(decode(described["axes"])), "where" not in described
+
+
+def difference(described: dict[str, Any], alternatives: Any) -> str | None:
+    """The first way in which `alternatives` are not the described ones."""
+    if ("axes" in described) != isinstance(alternatives, Lattice):
+        return "it is on a lattice, not a list" if "axes" in described else "it is on a list, not a lattice"
+    if isinstance(alternatives, Lattice):
+        return _lattice_difference(described, alternatives)
+    old, new = described["items"], describe(alternatives)["items"]
+    if len(old) != len(new):
+        return f"it has {len(old)} alternatives, not {len(new)}"
+    for position, (a, b) in enumerate(zip(old, new)):
+        if a != b and _canonical(a) != _canonical(b):
+            return f"its alternative {position} is {reprlib.repr(decode(a))}, not {reprlib.repr(decode(b))}"
+    return None
+
+
+def _canonical(data: Any) -> Any:
+    """The order of a mapping's keys does not matter."""
+    if isinstance(data, dict):
+        return {
+            k: sorted(map(_canonical, v), key=json.dumps) if k == "dict" else _canonical(v) for k, v in data.items()
+        }
+    return list(map(_canonical, data)) if isinstance(data, list) else data
+
+
+def _lattice_difference(described: dict[str, Any], lattice: Lattice) -> str | None:
+    for old, new in itertools.zip_longest(decode(described["axes"]).items(), lattice.axes.items()):
+        if old != new:
+            texts = ["missing" if axis is None else f"{axis[0]}={reprlib.repr(axis[1])}" for axis in (old, new)]
+            return f"among its alternatives' axes is {texts[0]}, not {texts[1]}"
+    if ("where" in described) != (lattice.where is not None):
+        return f"its alternatives have {'a' if 'where' in described else 'no'} `where`"
+    for values, allowed in described.get("where", ()):
+        if lattice._allows(point := lattice._point_class(values)) != allowed:
+            return f"its alternatives' `where` {'allows' if allowed else 'rules out'} {point}"
+    return None

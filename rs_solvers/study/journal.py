@@ -1,0 +1,267 @@
+"""A ledger that is kept in a study file, as the events that made it.
+
+A solver is rebuilt by putting those events to a new one. If it then asks for something else, because the release or the
+options have changed, it adopts the stored plans in place of its own, and a "start" event records that.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import threading
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.alternatives import Space, label_of
+from rs_solvers.lattice import Lattice
+from rs_solvers.policies import make_solver
+from rs_solvers.result import Result
+from rs_solvers.study import definition, summary
+from rs_solvers.study.codec import decode, encode, is_whole
+from rs_solvers.study.ledger import Entry, Ledger
+from rs_solvers.study.store import Run, Store, StoreError
+
+
+class Journal(Ledger):
+    """With `alternatives` it makes the study or checks that it is the same. `options` replace the stored ones.
+
+    The solver is rebuilt only when it is first needed.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], alternatives: Any, options: dict[str, Any]) -> None:
+        self._lock, self._given = threading.RLock(), dict(options)
+        self._applied: int | None = None  # the last event that the solver has had
+        self._diverged = False  # whether it adopted stored plans, and the file does not say so yet
+        if alternatives is not None:
+            alternatives = alternatives if isinstance(alternatives, Lattice) else Space(alternatives).items
+            if not os.path.exists(path) or options:  # bad options must not leave a file behind
+                fresh = make_solver(options.get("solver", "auto"), alternatives, **_without_solver(options))
+        elif options:
+            raise ValueError(f"options need the alternatives too; got only {', '.join(options)}")
+        self.store = store = Store(path, create=alternatives is not None)
+        try:
+            if alternatives is not None:
+                with store.transaction():
+                    if store.empty:
+                        if not options:
+                            make_solver("auto", alternatives)  # says which options are missing
+                        store.create()
+                        store.put("id", uuid.uuid4().hex[:12])
+                        store.append("define", definition.describe(alternatives))
+                        store.append("start", _encoded({**options, "seed": fresh._settings.seed}))
+                store.use_log()
+            with store.transaction(write=bool(options)):
+                self._define(alternatives, options)
+        except BaseException:
+            store.close()
+            raise
+
+    def _define(self, alternatives: Any, options: dict[str, Any]) -> None:
+        store = self.store
+        first, starts = store.event(1), list(store.events(kind="start"))
+        if first is None or not starts:
+            raise store.damaged("its definition is missing")
+        self.id, (self.alternatives, self._can_choose) = store.get("id"), definition.restore(first[2])
+        self._options = old = starts[-1][2]
+        if alternatives is None:
+            return
+        self.alternatives, self._can_choose = alternatives, True
+        new = (
+            _encoded({**options, "seed": old["seed"] if options.get("seed") is None else options["seed"]})
+            if options
+            else old
+        )
+        cause = definition.difference(first[2], alternatives)
+        for name in ("direction", "seed", "labels"):
+            if old.get(name) != new.get(name) and (name != "labels" or (name in old and name in new)):
+                cause = cause or f"it has {name}={decode(old[name])!r}, not {decode(new[name])!r}"
+        if cause:
+            raise ValueError(f"{store.path} holds another study: {cause}. Use a new file, or the original arguments")
+        changed = {name for name in old | new if old.get(name) != new.get(name)}
+        finished = self._summary()
+        if changed and not (changed == {"budget"} and finished and finished.stop_reason not in ("budget", "running")):
+            store.append("start", new)
+            self._sync()  # options that the stored runs do not fit must not be kept
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[None]:
+        """A transaction that needs no solver."""
+        with self._lock, self.store.transaction(write=False):
+            yield
+
+    @contextlib.contextmanager
+    def changing(self, *, write: bool = True) -> Iterator[None]:
+        """A transaction, in which the solver has had every process's events."""
+        with self._lock:
+            synced: int | None = 0
+            try:
+                with self.store.transaction(write=write):
+                    self._sync()
+                    synced = self._applied
+                    if write and self._diverged:
+                        self._applied, self._diverged = self.store.append("start", self._options), False
+                    yield
+            except BaseException as error:
+                # A refusal changes nothing. After anything else, the solver may be ahead of the file.
+                if isinstance(error, StoreError) or not isinstance(error, ValueError) or self._applied != synced:
+                    self._applied = None
+                raise
+
+    def _sync(self) -> None:
+        if self._applied is None:
+            return self._rebuild()
+        for number, kind, detail in self.store.events(self._applied):
+            if kind == "start" or self._diverged or not self._apply(number, kind, detail, adopt=not self._whole):
+                return self._rebuild()
+
+    def _rebuild(self, adopt_all: bool = False) -> None:
+        events = list(self.store.events())
+        start, self._options = next((number, detail) for number, kind, detail in reversed(events) if kind == "start")
+        options, whole = {}, self._can_choose
+        for name, value in self._options.items():
+            if is_whole(value):
+                options[name] = decode(value)
+            elif name in self._given:
+                options[name] = self._given[name]
+            else:
+                whole = False
+        self._whole, adopt_all = whole, adopt_all or not whole
+        if not self._can_choose:  # without the lattice's `where`, these would not fit its points
+            options = {name: value for name, value in options.items() if name not in ("labels", "prior", "noise")}
+        Ledger.__init__(self, make_solver(options.get("solver", "auto"), self.alternatives, **_without_solver(options)))
+        self._diverged = adopt_all and whole
+        for number, kind, detail in events:
+            if not self._apply(number, kind, detail, adopt=adopt_all or number < start):
+                return self._rebuild(adopt_all=True)
+
+    def _apply(self, number: int, kind: str, detail: Any, *, adopt: bool) -> bool:
+        """Whether the solver does as the event says."""
+        solver = self.solver
+        if kind == "ask" and adopt:
+            indices = np.array([self._position(key) for key in detail["alternatives"]])
+            self._enter(number, solver._adopt(indices, detail["seeds"], detail["rung"]))
+        elif kind == "ask":
+            plan = solver.ask(detail["ahead"])
+            if not plan or [self._keys(plan.indices), list(plan.seeds)] != [detail["alternatives"], detail["seeds"]]:
+                return False
+            self._enter(number, plan)
+        elif kind == "close":
+            self.open[detail].add(self.store.runs(detail))
+            super().close(detail)
+        elif kind == "exclude":
+            solver.exclude(index=self._position(detail))
+        elif kind == "observe":
+            solver.observe(
+                outputs=detail["outputs"], seeds=detail["seeds"], index=self._position(detail["alternative"])
+            )
+        self._applied = number
+        return True
+
+    def _keys(self, positions: Any) -> list[Any]:
+        """Positions on a list. On a lattice, where positions depend on the policy, the points' values."""
+        space = self.solver._space
+        return [list(space.items[i]) for i in positions] if space.lattice else list(positions)
+
+    def _position(self, key: Any) -> int:
+        return self.solver._position(key, None) if isinstance(key, list) else key
+
+    def alternative(self, key: Any) -> Any:
+        return self.alternatives._point_class(key) if isinstance(key, list) else self.alternatives[key]
+
+    def label(self, key: Any) -> str:
+        labels = self._options.get("labels")
+        if labels and isinstance(key, list):
+            return self._labels_of_points[tuple(key)]
+        return labels[key] if labels else label_of(self.alternative(key))
+
+    @functools.cached_property
+    def _labels_of_points(self) -> dict[Any, str]:
+        return dict(zip(self.alternatives, self._options["labels"]))
+
+    def ask(self, ahead: int | None) -> Entry | None:
+        if not self._whole:
+            raise ValueError(
+                f"{self.store.path} was made with a function or an object that a file cannot hold, such as `where`. "
+                "To choose new runs, open it with its alternatives and options"
+            )
+        if not (plan := self.solver.ask(ahead)):
+            return None
+        rung = self.solver._tickets.find(plan).request.rung
+        detail = {"alternatives": self._keys(plan.indices), "seeds": plan.seeds, "rung": rung, "ahead": ahead}
+        self._applied = self.store.append("ask", detail)
+        return self._enter(self._applied, plan)
+
+    def refresh(self, entry: Entry) -> Entry:
+        entry.add(self.store.runs(entry.number))
+        return entry
+
+    def record(self, number: int, runs: list[Run]) -> None:
+        if number in self.open:  # else another process has finished it
+            self.store.add_runs(number, runs)
+            super().record(number, runs)
+
+    def close(self, number: int) -> None:
+        self._log("close", number)
+
+    def exclude(self, position: int) -> None:
+        self._log("exclude", self._keys([position])[0])
+
+    def observe(self, position: int, outputs: list[float], seeds: list[int] | None) -> None:
+        self._log("observe", {"alternative": self._keys([position])[0], "outputs": outputs, "seeds": seeds})
+
+    def _log(self, kind: str, detail: Any) -> None:
+        self._apply(self.store.append(kind, detail), kind, detail, adopt=False)
+
+    def _summary(self) -> Result | None:
+        stored = self.store.get("result")
+        if stored is None or stored["state"] != self.store.state():
+            return None
+        try:
+            return summary.restore(stored, self.alternative)
+        except (KeyError, IndexError, TypeError, ValueError):  # it is only a shortcut
+            return None
+
+    def stored_result(self) -> Result | None:
+        """The result as it was last kept, if nothing has happened since. It needs no solver."""
+        with self.reading():
+            return self._summary()
+
+    def result(self) -> Result:
+        with self.changing(write=False):
+            for entry in self.open.values():
+                self.refresh(entry)
+            result, state = super().result(), self.store.state()
+        if self.store.writable and self._whole:
+            with self._lock, contextlib.suppress(OSError), self.store.transaction():
+                kept = summary.describe(result, self._keys(range(len(result.alternatives))))
+                self.store.put("result", {**kept, "state": state})
+        return result
+
+    def table(self) -> Iterator[tuple[int, int, int, Any, int | None, float, str | None]]:
+        """Every stored run: its plan, row and column, its alternative's key, its seed, its output and any error."""
+        for number, kind, detail in self.store.events():
+            if kind == "ask":
+                for row, column, output, failure in self.store.runs(number):
+                    yield number, row, column, detail["alternatives"][row], detail["seeds"][column], output, failure
+            elif kind == "observe":
+                for column, output in enumerate(detail["outputs"]):
+                    seed = detail["seeds"] and detail["seeds"][column]
+                    yield number, 0, column, detail["alternative"], seed, output, None
+
+
+def _without_solver(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name != "solver"}
+
+
+def _encoded(options: dict[str, Any]) -> dict[str, Any]:
+    given = {"solver": "auto", **{name: value for name, value in options.items() if value is not None}}
+    if "labels" in given:
+        given["labels"] = [str(label) for label in given["labels"]]
+    return {
+        name: encode(np.asarray(value) if hasattr(value, "__array__") and np.ndim(value) else value)
+        for name, value in given.items()
+    }

@@ -1,0 +1,47 @@
+"""Writing CSV files in which users' text stays text."""
+
+from __future__ import annotations
+
+import csv
+import math
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
+
+
+def header(before: list[str], variables: Iterable[str], after: list[str]) -> list[str]:
+    """Variables go between our own columns, and are renamed where one has the same name."""
+    taken = set(before + after)
+    return [*before, *(f"{name} (variable)" if name.lower() in taken else name for name in variables), *after]
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
+    if not cell.lstrip().startswith(("=", "+", "-", "@")) and not cell.startswith(("\t", "\r")):
+        return cell
+    try:
+        return cell if math.isfinite(float(cell)) else "'" + cell
+    except ValueError:
+        return "'" + cell
+
+
+def write_rows(stream: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    writer = csv.writer(stream)
+    for row in (names, *rows):
+        writer.writerow([as_text(cell) if isinstance(cell, str) else None if cell != cell else cell for cell in row])
+
+
+def write_csv(
+    path: str | os.PathLike[str], names: Sequence[str], rows: Iterable[Sequence[Any]], protect: os.PathLike[str]
+) -> None:
+    """Text beyond ASCII gets a byte-order mark, without which Excel misreads it."""
+    refuse_overwriting(path, protect)
+    rows = list(rows)
+    plain = all(cell.isascii() for row in (names, *rows) for cell in row if isinstance(cell, str))
+    with open(path, "w", newline="", encoding="utf-8" if plain else "utf-8-sig") as stream:
+        write_rows(stream, names, rows)
+
+
+def refuse_overwriting(path: str | os.PathLike[str], source: str | os.PathLike[str]) -> None:
+    if os.path.exists(path) and os.path.samefile(path, source):
+        raise ValueError(f"{path} is the file that is being read: choose another name for the output")

@@ -1,0 +1,218 @@
+"""The study file: SQLite, laid out as docs/studies.md says."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import math
+import os
+import sqlite3
+import struct
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+FORMAT = 1
+_APPLICATION = 0x52537376  # "RSsv"
+_SYNC_EVERY = 0.1  # seconds. A commit always outlives the process; this often, it also waits for the disk
+_TABLES = (
+    "study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    "events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, detail TEXT NOT NULL, checksum INTEGER NOT NULL)",
+    "leases (plan INTEGER PRIMARY KEY, expires REAL NOT NULL, times INTEGER NOT NULL)",
+    "runs (plan INTEGER, row INTEGER, col INTEGER, output REAL, failure TEXT, checksum INTEGER NOT NULL,"
+    " PRIMARY KEY (plan, row, col)) WITHOUT ROWID",
+)
+
+
+class StoreError(ValueError, OSError):
+    """A study file cannot be used."""
+
+
+class Run(NamedTuple):
+    """A finished run of a plan. A failed one has its error, and NaN unless it was given a value."""
+
+    row: int
+    column: int
+    output: float
+    failure: str | None = None
+
+
+def _checksum(plan: int, row: int, column: int, output: float | None) -> int:
+    return zlib.crc32(struct.pack("<qqqd", plan, row, column, math.inf if output is None else output + 0.0))
+
+
+class Store:
+    """Everything but opening happens inside `transaction`."""
+
+    def __init__(self, path: str | os.PathLike[str], *, create: bool) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise ValueError(f"a store is the path of a file, such as 'study.db'; got {path!r}")
+        self.path, self._synced, self._syncing = Path(path), 0.0, True
+        file = self.path.resolve()
+        exists = file.is_file()
+        if not exists and (file.exists() or not create or not file.parent.is_dir()):
+            cause = "it is a folder" if file.exists() else "no such folder" if create else "no such file"
+            raise StoreError(f"cannot open the study {self.path}: {cause}")
+        self.writable = os.access(file.parent, os.W_OK) and (not exists or os.access(file, os.W_OK))
+        if create and not self.writable:
+            raise self._read_only()
+        if exists and not Path(f"{file}-journal").exists():  # SQLite would write beside another program's database
+            with file.open("rb") as stream:
+                header = stream.read(100)
+            if header:
+                sqlite = header.startswith(b"SQLite format 3\0") and len(header) == 100
+                self._check(*(struct.unpack(">i4xi", header[60:72]) if sqlite else (0, 0)))
+        mode = "mode=rwc" if self.writable else "mode=ro" if Path(f"{file}-wal").exists() else "immutable=1"
+        with self._translated():
+            self._db = sqlite3.connect(
+                f"{file.as_uri()}?{mode}", uri=True, timeout=120, isolation_level=None, check_same_thread=False
+            )
+        try:
+            with self.transaction(write=False):
+                if not self.empty:
+                    self._check(self._one("PRAGMA user_version"), self._one("PRAGMA application_id"))
+                    if (report := self._one("PRAGMA quick_check(1)")) != "ok":
+                        raise self.damaged(report)
+                elif not create:
+                    self._check(0, 0)
+        except BaseException:
+            self._db.close()
+            raise
+
+    def _check(self, version: int, application: int) -> None:
+        if application != _APPLICATION:
+            raise StoreError(f"{self.path} is not a study of rs-solvers. Choose another name for the store")
+        if version > FORMAT:
+            raise StoreError(
+                f"{self.path} has the newer format {version}, and this release reads {FORMAT}. Upgrade rs-solvers"
+            )
+
+    def damaged(self, cause: object) -> StoreError:
+        return StoreError(f"the study {self.path} is damaged ({cause}). It was left as it is: restore it from a copy")
+
+    def _read_only(self) -> StoreError:
+        return StoreError(f"cannot write the study {self.path}: it or its folder is read-only")
+
+    @contextlib.contextmanager
+    def _translated(self) -> Iterator[None]:
+        try:
+            yield
+        except sqlite3.Error as error:
+            name = getattr(error, "sqlite_errorname", "")
+            if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
+                raise StoreError(
+                    f"cannot write the study {self.path}: the disk is full or failing ({error}). "
+                    "What was stored is safe: make room, and call again"
+                ) from error
+            if name.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
+                raise self._read_only() from error
+            if name.startswith("SQLITE_BUSY") or isinstance(error, sqlite3.ProgrammingError):
+                raise StoreError(f"cannot use the study {self.path}: {error}") from error
+            raise self.damaged(error) from error
+
+    @contextlib.contextmanager
+    def transaction(self, *, write: bool = True) -> Iterator[None]:
+        if write and not self.writable:
+            raise self._read_only()
+        with self._translated():
+            if write:
+                if (due := time.monotonic() - self._synced > _SYNC_EVERY) != self._syncing:
+                    self._db.execute(f"PRAGMA synchronous = {'FULL' if due else 'NORMAL'}")
+                self._syncing = due
+            self._db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
+            try:
+                changes = self._db.total_changes
+                yield
+                self._db.commit()
+                if self._syncing and self._db.total_changes > changes:
+                    self._synced = time.monotonic()
+            except BaseException:
+                self._db.rollback()
+                raise
+
+    @property
+    def empty(self) -> bool:
+        return not self._one("SELECT count(*) FROM sqlite_master")
+
+    def create(self) -> None:
+        self._db.execute(f"PRAGMA application_id = {_APPLICATION}")
+        self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        for table in _TABLES:
+            self._db.execute(f"CREATE TABLE {table}")
+
+    def use_log(self) -> None:
+        """Switch to the write-ahead log, outside a transaction. SQLite does not wait for a lock to do that."""
+        with self._translated():
+            for tries_left in reversed(range(600)):
+                try:
+                    self._db.execute("PRAGMA journal_mode = WAL")
+                    return
+                except sqlite3.OperationalError as error:
+                    if not (tries_left and error.sqlite_errorname.startswith("SQLITE_BUSY")):
+                        raise
+                    time.sleep(0.05)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def get(self, key: str) -> Any:
+        try:
+            return json.loads(self._one("SELECT value FROM study WHERE key = ?", key) or "null")
+        except ValueError as error:
+            raise self.damaged(error) from error
+
+    def put(self, key: str, value: Any) -> None:
+        self._db.execute("REPLACE INTO study VALUES (?, ?)", (key, json.dumps(value)))
+
+    def append(self, kind: str, detail: Any) -> int:
+        text = json.dumps(detail, separators=(",", ":"))
+        cursor = self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?)", (kind, text, zlib.crc32(text.encode())))
+        return cursor.lastrowid or 0
+
+    def events(self, after: int = 0, kind: str = "%") -> Iterator[tuple[int, str, Any]]:
+        query = "SELECT * FROM events WHERE number > ? AND kind LIKE ? ORDER BY number"
+        for row in self._db.execute(query, (after, kind)).fetchall():
+            yield self._event(*row)
+
+    def event(self, number: int) -> tuple[int, str, Any] | None:
+        row = self._db.execute("SELECT * FROM events WHERE number = ?", (number,)).fetchone()
+        return row and self._event(*row)
+
+    def _event(self, number: int, kind: str, text: str, checksum: int) -> tuple[int, str, Any]:
+        if not isinstance(text, str) or zlib.crc32(text.encode()) != checksum:
+            raise self.damaged(f"event {number} does not match its checksum")
+        return number, kind, json.loads(text)
+
+    def add_runs(self, plan: int, runs: Iterable[Run]) -> None:
+        """A run that is there already stays as it is."""
+        rows = []
+        for row, column, value, failure in runs:
+            output = None if math.isnan(value) else value
+            rows.append((plan, row, column, output, failure, _checksum(plan, row, column, output)))
+        self._db.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+    def runs(self, plan: int) -> list[Run]:
+        runs = []
+        for _, row, column, output, failure, checksum in self._db.execute("SELECT * FROM runs WHERE plan = ?", (plan,)):
+            if not isinstance(output, float | None) or _checksum(plan, row, column, output) != checksum:
+                raise self.damaged(f"a run of plan {plan} does not match its checksum")
+            runs.append(Run(row, column, math.nan if output is None else output, failure))
+        return runs
+
+    def state(self) -> list[int]:
+        """Changes whenever anything is added."""
+        return [self._one("SELECT max(number) FROM events"), self._one("SELECT count(*) FROM runs")]
+
+    def lease(self, plan: int, expires: float) -> None:
+        update = "UPDATE SET expires = excluded.expires, times = times + 1"
+        self._db.execute(f"INSERT INTO leases VALUES (?, ?, 1) ON CONFLICT (plan) DO {update}", (plan, expires))
+
+    def leased(self, plan: int) -> tuple[float, int]:
+        """Until when, and how many times."""
+        return self._db.execute("SELECT expires, times FROM leases WHERE plan = ?", (plan,)).fetchone() or (0.0, 0)
+
+    def _one(self, query: str, *values: Any) -> Any:
+        row = self._db.execute(query, values).fetchone()
+        return row and row[0]

@@ -1,0 +1,34 @@
+"""A result as JSON, which lets a study be reported without rebuilding its solver."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from rs_solvers.result import Failure, Result
+from rs_solvers.study.codec import decode, encode
+
+_OF_ALTERNATIVES = ("alternatives", "history", "failures")
+
+
+def describe(result: Result, keys: list[Any]) -> dict[str, Any]:
+    """`keys` stand for the result's alternatives."""
+    positions = {id(alternative): position for position, alternative in enumerate(result.alternatives)}
+    plain = {f.name: getattr(result, f.name) for f in dataclasses.fields(result) if f.name not in _OF_ALTERNATIVES}
+    return {
+        "fields": {name: encode(value) for name, value in plain.items()},
+        "alternatives": keys,
+        "history": [[runs, positions[id(best)]] for runs, best in result.history],
+        "failures": [[positions[id(failure.alternative)], *failure[1:]] for failure in result.failures],
+    }
+
+
+def restore(described: dict[str, Any], alternative: Callable[[Any], Any]) -> Result:
+    items = tuple(map(alternative, described["alternatives"]))
+    return Result(
+        alternatives=items,
+        history=tuple((runs, items[position]) for runs, position in described["history"]),
+        failures=tuple(Failure(items[position], *rest) for position, *rest in described["failures"]),
+        **{name: decode(value) for name, value in described["fields"].items()},
+    )

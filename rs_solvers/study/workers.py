@@ -1,0 +1,129 @@
+"""Where chunks of runs are sent: our own processes, or the user's executor."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import signal
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from typing import Any
+
+from rs_solvers import checks
+from rs_solvers.study import task
+from rs_solvers.study.task import Portable
+
+
+def _submit(executor: Any, simulator: Portable, calls: list[tuple[Any, Any]]) -> Future[Any]:
+    try:
+        return executor.submit(task.run_chunk, simulator, Portable(calls))
+    except BrokenExecutor as error:  # a worker died while idle
+        future: Future[Any] = Future()
+        future.set_exception(error)
+        return future
+
+
+class Borrowed:
+    """The user's executor or Dask client, which stays open. A run that is given up keeps its worker until it ends."""
+
+    def __init__(self, executor: Any, size: int | None, simulate: Any) -> None:
+        if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):
+            size = size or sum(executor.nthreads().values())
+            executor = executor.get_executor(pure=False)
+        if not hasattr(executor, "submit") or isinstance(executor, type):
+            raise ValueError(f"executor must be a concurrent.futures executor or a Dask Client; got {executor!r}")
+        self.size = size or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+        self._executor, self._simulator = executor, Portable(simulate)
+        self._out: set[Future[Any]] = set()
+        self._given_up: set[Future[Any]] = set()
+
+    def starting(self) -> list[Future[Any]]:
+        return []
+
+    @property
+    def has_room(self) -> bool:
+        self._given_up = {future for future in self._given_up if not future.done()}
+        return len(self._out) < max(self.size - len(self._given_up), 1)
+
+    def submit(self, calls: list[tuple[Any, Any]]) -> Future[Any]:
+        future = _submit(self._executor, self._simulator, calls)
+        self._out.add(future)
+        return future
+
+    def release(self, future: Future[Any], *, healthy: bool) -> None:
+        self._out.remove(future)
+        if not (future.done() or future.cancel()):
+            self._given_up.add(future)
+
+    def close(self) -> None:
+        for future in self._out:
+            future.cancel()
+
+
+class Owned:
+    """Processes of our own. Each is its own executor, so that a death or a time-out costs only the run that it had."""
+
+    def __init__(self, size: int, simulate: Any) -> None:
+        self.size, self._simulator = size, Portable(simulate)
+        try:
+            self._simulator.pickled  # noqa: B018
+        except Exception as error:
+            raise ValueError(
+                f"the simulator cannot be sent to other processes ({error}). "
+                f"Make that object inside it, or pass executor={ThreadPoolExecutor.__name__}({size})"
+            ) from error
+        self._starting: dict[Future[Any], Any] = {}
+        self._busy: dict[Future[Any], Any] = {}
+        self._idle: list[Any] = []
+        self._pids: dict[Any, int] = {}
+
+    def starting(self) -> list[Future[Any]]:
+        """Start any workers that are missing, and give what to wait on for them."""
+        from loky import ProcessPoolExecutor
+
+        threads = str(max((os.cpu_count() or 1) // self.size, 1))
+        names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+        for _ in range(self.size - len(self._starting) - len(self._busy) - len(self._idle)):
+            limits = {name: os.environ.get(name, threads) for name in names}
+            worker = ProcessPoolExecutor(1, initializer=task.enlist, initargs=(os.getpid(),), env=limits)
+            self._starting[worker.submit(task.load, self._simulator)] = worker
+        return list(self._starting)
+
+    @property
+    def has_room(self) -> bool:
+        for future in [future for future in self._starting if future.done()]:
+            if error := future.exception():
+                raise RuntimeError(f"a worker could not load the simulator: {error!r}") from error
+            self._idle.append(self._starting.pop(future))
+            self._pids[self._idle[-1]] = future.result()
+        return bool(self._idle)
+
+    def submit(self, calls: list[tuple[Any, Any]]) -> Future[Any]:
+        worker = self._idle.pop()
+        future = _submit(worker, self._simulator, calls)
+        self._busy[future] = worker
+        return future
+
+    def release(self, future: Future[Any], *, healthy: bool) -> None:
+        worker = self._busy.pop(future)
+        self._idle.append(worker) if healthy else self._end([worker], kill=True)
+
+    def close(self) -> None:
+        self._end([*self._busy.values(), *self._starting.values()], kill=True)
+        self._end(self._idle, kill=False)
+
+    def _end(self, workers: list[Any], *, kill: bool) -> None:
+        for worker in workers:
+            pid = self._pids.pop(worker, None)
+            if kill and pid is not None and hasattr(os, "killpg"):
+                with contextlib.suppress(ProcessLookupError, PermissionError):
+                    os.killpg(pid, signal.SIGKILL)  # with whatever the simulator started
+        with ThreadPoolExecutor(16) as helpers:
+            helpers.map(lambda worker: worker.shutdown(kill_workers=kill), workers)
+
+
+def make_workers(simulate: Any, executor: Any, workers: int | None, *, must_kill: bool) -> Borrowed | Owned | None:
+    """None if runs are to be made in this process."""
+    size = None if workers is None else checks.whole("workers", workers, 1)
+    if executor is not None:
+        return Borrowed(executor, size, simulate)
+    return Owned(size or 1, simulate) if must_kill or (size or 1) > 1 else None
