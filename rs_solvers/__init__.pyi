@@ -10,6 +10,9 @@ from .policies import make_solver as make_solver
 from .priors import BetaPrior as BetaPrior
 from .priors import NormalPrior as NormalPrior
 from .priors import NormalWishartPrior as NormalWishartPrior
+from .report import plots as plots
+from .report.analysis import Analysis as Analysis
+from .report.analysis import analyze as analyze
 from .result import Result as Result
 from .solver import Solver as Solver
 from .study.compare import compare as compare

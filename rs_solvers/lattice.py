@@ -15,6 +15,7 @@ import numpy as np
 
 from rs_solvers import checks
 from rs_solvers.checks import Floats
+from rs_solvers.condition import Condition
 
 MAX_ENUMERATED = 250_000
 
@@ -56,6 +57,9 @@ class Point(tuple[Any, ...]):
 
     def __repr__(self) -> str:
         return f"({', '.join(f'{name}={value!r}' for name, value in zip(self._fields, self))})"
+
+    def _rounded(self) -> str:
+        return repr(type(self)(float(f"{value:.6g}") if isinstance(value, float) else value for value in self))
 
 
 @functools.cache
@@ -102,18 +106,18 @@ class Lattice:
     """
 
     def __init__(
-        self, axes: Mapping[str, Any] | None = None, /, *, where: Callable[[Any], Any] | None = None, **named: Any
+        self, axes: Mapping[str, Any] | None = None, /, *, where: Callable[[Any], Any] | str | None = None, **named: Any
     ) -> None:
         if axes is not None and not isinstance(axes, Mapping):
             raise ValueError(f"axes must be keywords or a mapping from names to axes; got {axes!r}")
         if twice := set(axes or ()) & set(named):
             raise ValueError(f"axis {twice.pop()!r} is given twice")
-        if where is not None and not callable(where):
-            raise ValueError(f"where must be a function of a point; got {where!r}. Give an axis of that name in a dict")
+        if not (isinstance(where, str | None) or callable(where)):
+            raise ValueError(f"where must be text or a function; got {where!r}. Give an axis of that name in a dict")
         self.axes = {name: _checked_axis(name, axis) for name, axis in {**(axes or {}), **named}.items()}
         if not self.axes:
             raise ValueError("a Lattice needs at least one axis, as in Lattice(s=range(20, 81))")
-        self.where = where
+        self.where = Condition(where, list(self.axes)) if isinstance(where, str) else where
         self._point_class = _point_class(tuple(self.axes))
         self._discrete = np.array([not isinstance(a, Interval) or a.integer for a in self.axes.values()])
         ends = np.array([(a.low, a.high) if isinstance(a, Interval) else (0, len(a) - 1) for a in self.axes.values()])

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rs_solvers.checks import Floats, Ints
+from rs_solvers.lattice import Point
 from rs_solvers.targets import Best, Target
 
 _STOPS = {
@@ -42,6 +45,7 @@ class Result:
     means: Floats
     stderr: Floats
     counts: Ints
+    behind: Floats
     order: tuple[int, ...]
     selected_indices: tuple[int, ...]
     plausible_indices: tuple[int, ...]
@@ -50,7 +54,7 @@ class Result:
     pcs: float | None
     stop_reason: str
     n_runs: int
-    seed: int
+    seed: int | None
     history: tuple[tuple[int, Any], ...]
     solver: str
     direction: str
@@ -86,6 +90,40 @@ class Result:
             [*self._table(), "", self._choice(), self._stop(), self._promise(), *self.notes, *self._failed()]
         )
 
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """One self-contained page with the plots, which is also written to `path` if that is given."""
+        from rs_solvers.report.page import page
+
+        text = page(self)
+        if path is not None:
+            Path(path).write_text(text, encoding="utf-8", errors="replace")
+        return text
+
+    def _repr_html_(self) -> str:
+        from rs_solvers.report.page import fragment
+
+        return fragment(self)
+
+    def _json(self) -> dict[str, Any]:
+        """Alternatives by label, and None for what is not known."""
+        labels, chosen = self.labels, bool(self.counts.any()) or len(self.order) == 1
+
+        def by_label(values: Any) -> dict[str, Any]:
+            return dict(zip(labels, np.ma.masked_invalid(values).tolist()))
+
+        plain = ("promise", "pcs", "stop_reason", "n_runs", "seed", "solver", "direction", "delta", "alpha")
+        return {
+            "best": labels[self.best_index] if chosen else None,
+            "variables": self.best._asdict() if chosen and hasattr(self.best, "_asdict") else None,
+            "selected": [labels[i] for i in self.selected_indices if chosen],
+            "plausible": [labels[i] for i in self.plausible_indices],
+            "finalists": self.finalist_indices and [labels[i] for i in self.finalist_indices],
+            **{name: by_label(getattr(self, name)) for name in ("means", "stderr", "counts", "behind")},
+            **{name: getattr(self, name) for name in plain},
+            "failures": [{**failure._asdict(), "alternative": str(failure.alternative)} for failure in self.failures],
+            "notes": [self._stop(), self._promise(), *self.notes],
+        }
+
     def _table(self) -> list[str]:
         chosen = self.selected_indices[:_TABLE_ROWS]
         shown = set(chosen).union(self.order[: max(_TABLE_ROWS - len(chosen), 1)])
@@ -97,9 +135,11 @@ class Result:
         hidden = len(self.order) - len(shown)
         return aligned(rows, "><>>>") + [f"      and {hidden:,} more"] * (hidden > 0)
 
-    def _name(self, index: int) -> str:
-        name = "".join(c if c.isprintable() else " " for c in self.labels[index])
-        return name if len(name) <= 70 else name[:67] + "..."
+    def _name(self, index: int, longest: int = 100) -> str:
+        name, item = "".join(c if c.isprintable() else " " for c in self.labels[index]), self.alternatives[index]
+        if isinstance(item, Point) and name == str(item):
+            name = item._rounded()
+        return name if len(name) <= longest else name[: longest - 3] + "..."
 
     def _choice(self) -> str:
         if len(self.order) > 1 and np.isnan(self.means).all():

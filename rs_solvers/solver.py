@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers import checks, tickets
+from rs_solvers import checks, stopping, tickets
 from rs_solvers.checks import Floats, Ints
 from rs_solvers.plan import Batch, Plan, Request
 from rs_solvers.policy import Policy
@@ -169,7 +169,7 @@ class Solver(Policy):
     def _result(self, reason: str) -> Result:
         settings, space, order = self._settings, self._space, self._order()
         guaranteed = self.promises == "guarantee" and reason in ("confidence", "complete") and bool(settings.delta)
-        pcs = self._pcs()
+        pcs, plausible = self._pcs(), self._plausible()
         history = self._history_with(int(order[0])) if self._tally.batches else []
         notes = self._notes()
         if excluded := [space.label(i) for i in np.flatnonzero(~self._active).tolist()]:
@@ -180,9 +180,10 @@ class Solver(Policy):
             means=self._sign * self._means() + 0.0,
             stderr=self._stderr().copy(),
             counts=self._tally.counts.copy(),
+            behind=self._behind(order, plausible),
             order=tuple(order.tolist()),
             selected_indices=tuple(order[settings.target._places(len(order))].tolist()),
-            plausible_indices=tuple(self._plausible().tolist()),
+            plausible_indices=tuple(plausible.tolist()),
             finalist_indices=None if (finalists := self._finalists()) is None else tuple(finalists.tolist()),
             promise="guarantee" if guaranteed else None if pcs is None else "posterior",
             pcs=pcs,
@@ -198,6 +199,19 @@ class Solver(Policy):
             crn_gain=self._crn_gain(),
             notes=tuple(notes),
         )
+
+    def _behind(self, order: Ints, plausible: Ints) -> Floats:
+        """Each one's interval for how far it is behind the true best."""
+        means, behind = self._means(), np.tile([0.0, np.inf], (len(self._space), 1))
+        leader, rivals = np.full(len(order) - 1, order[0]), order[1:]
+        behind[order] = stopping.behind_best(
+            means[leader] - means[rivals],
+            *self._gap_error(leader, rivals),
+            self._settings.alpha,
+            self._tally.counts[rivals] > 0,
+        )
+        behind[plausible, 0] = 0
+        return behind
 
     def _stop_reason(self) -> str | None:
         """Why nothing more is to be asked. A stage that has begun is finished first, as far as the budget goes."""

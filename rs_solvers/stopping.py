@@ -23,6 +23,20 @@ def not_ruled_out(behind: Floats, error: Floats, df: Floats | float, alpha: floa
     return (chance_wrong(behind, error, df) > alpha / max(len(behind), 1)) | (behind <= 0)
 
 
+def behind_best(behind: Floats, error: Floats, df: Floats | float, alpha: float, run: Bools) -> Floats:
+    """Rows (low, high) for the leader and then its rivals, who are `behind` it. They hold together, by Bonferroni.
+
+    A rival is behind the best by its gap to the leader plus the leader's own. That is judged among those `run`.
+    """
+    from scipy import special
+
+    distinct, at = np.unique(np.broadcast_to(df, behind.shape), return_inverse=True)
+    whisker = np.where(error == 0, 0, -special.stdtrit(distinct, alpha / 2 / max(len(behind), 1))[at] * error)
+    own = np.max(np.nan_to_num(whisker - behind, nan=0.0, posinf=np.inf)[run], initial=0.0)
+    high = np.append(own, np.nan_to_num(behind + whisker + own, nan=np.inf, posinf=np.inf))
+    return np.column_stack([np.append(0.0, np.fmax(behind - whisker, 0)), high])
+
+
 def chance_first_is_good(mean: Floats, cov: Floats, df: float, delta: float, seed: int) -> float:
     """The chance that the first of some jointly Student t values is within `delta` of the largest, by simulation."""
     rng = np.random.default_rng(seed)

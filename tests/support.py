@@ -1,8 +1,11 @@
 """What several test modules use."""
 
+import contextlib
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import rs_solvers as rs
@@ -70,3 +73,15 @@ class Counted:
 def bowl(x, seed):
     shared, tilt = np.random.default_rng(seed).standard_normal(2)
     return (x[0] - 40) ** 2 + (x[1] - 7) ** 2 + 20 * shared + tilt * x[0] / 10
+
+
+def gone(pids):
+    for process in [psutil.Process(pid) for pid in pids if psutil.pid_exists(pid)]:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for _ in range(200):
+                if process.status() == psutil.STATUS_ZOMBIE:
+                    break
+                time.sleep(0.05)
+            else:
+                return False
+    return True

@@ -1,4 +1,3 @@
-import contextlib
 import itertools
 import math
 import os
@@ -11,11 +10,10 @@ import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
-import psutil
 import pytest
 
 import rs_solvers as rs
-from support import Counted, bowl, digest, normal_simulator
+from support import Counted, bowl, digest, gone, normal_simulator
 
 NORMAL = normal_simulator([0, 0.2, 1.5, 0.4, 0.1])
 LIST = {"alternatives": 5, "direction": "maximize", "budget": 150, "seed": 3}
@@ -138,18 +136,6 @@ def test_a_simulator_that_always_fails_is_not_excluded_for_ever(call):
 def test_a_search_goes_round_a_region_that_fails():
     result = rs.optimize(lambda x, seed: bowl(x, seed) if x.a <= 38 else None, **GRID, on_failure="exclude", retries=0)
     assert math.dist(result.best, (38, 7)) < 2 and result.n_runs == 150
-
-
-def gone(pids):
-    for process in [psutil.Process(pid) for pid in pids if psutil.pid_exists(pid)]:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            for _ in range(200):
-                if process.status() == psutil.STATUS_ZOMBIE:
-                    break
-                time.sleep(0.05)
-            else:
-                return False
-    return True
 
 
 def test_own_workers_take_a_closure_and_outlive_a_death_and_a_hang(tmp_path):

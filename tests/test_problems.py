@@ -143,10 +143,10 @@ def test_wind_files(tmp_path, text, encoding):
 @pytest.mark.parametrize(
     "text, cause",
     [
-        ("", "site names"),
+        ("", "is empty"),
         ("a,b\n1,", "row 2, column 'b'"),
-        ("a,b\n1", "2 columns"),
-        ("a,b,a\n1,2,3", "row 1, column 3"),
+        ("a,b\n1,2,3", "2 columns"),
+        ("a,b,a\n1,2,3", "column 'a': each alternative needs a name"),
     ],
 )
 def test_bad_wind_files(tmp_path, text, cause):

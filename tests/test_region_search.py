@@ -76,7 +76,7 @@ def test_delta_is_promised_among_the_finalists_and_no_others():
     plans = drive(solver, bowl)
     result = solver.result()
     assert (result.stop_reason, result.promise) == ("confidence", "guarantee") and result.best in result.finalists
-    assert "among the finalists only" in str(result) and all(str(x) in str(result) for x in result.finalists)
+    assert "among the finalists only" in str(result) and all(x._rounded() in str(result) for x in result.finalists)
     raced = next(
         i for i, plan in enumerate(plans) if set(plan.alternatives) == set(result.finalists) and plan.beta == 6
     )

@@ -54,7 +54,7 @@ class RegionSearch(Solver):
         self._wide = Region(self, search, knowledge, radius, wide=True)
         self._steps = self._agreed = self._resized_at = self._leader = 0
         self._rates, self._since_wide = [0.0, math.inf], 0  # what a run was last worth in each region
-        self._fitted: dict[int, tuple[float, float]] = {}
+        self._fitted: dict[int, tuple[float, float, float]] = {}  # mean, error, and error against the leader
         self._finals: Finals | None = None
         self._ending: str | None = None  # why the search ended
         self._agreed_on: str | None = None
@@ -184,7 +184,9 @@ class RegionSearch(Solver):
         if surface is not None:
             mean = surface.origin + surface.unit * survey.mean
             sd = surface.unit * np.sqrt(np.maximum(np.diagonal(survey.cov), 0))
-            self._fitted = {p: (m, s) for p, m, s in zip(survey.positions.tolist(), mean, sd) if p >= 0}
+            cov, leader = survey.cov, survey.leader
+            apart = surface.unit * np.sqrt(np.maximum(np.diagonal(cov) + cov[leader, leader] - 2 * cov[leader], 0))
+            self._fitted = {p: fit for p, fit in zip(survey.positions.tolist(), zip(mean, sd, apart)) if p >= 0}
             self._leader = int(survey.positions[survey.leader])
 
     def _judge(self, survey: Survey, rate: float) -> None:
@@ -255,7 +257,7 @@ class RegionSearch(Solver):
     def _means(self) -> Floats:
         """The model's near the answer, and plain averages further off."""
         means, near = self._tally.means.copy(), list(self._fitted)
-        means[near] = [mean for mean, _ in self._fitted.values()]
+        means[near] = [mean for mean, _, _ in self._fitted.values()]
         if len(self._fresh) > 1:
             # The model knows differences far better than the level, so its estimates move with the answer's.
             means[near] += np.mean(self._fresh) - means[self._leader]
@@ -264,11 +266,17 @@ class RegionSearch(Solver):
 
     def _stderr(self) -> Floats:
         stderr, near = super()._stderr(), list(self._fitted)
-        stderr[near] = [sd for _, sd in self._fitted.values()]
+        stderr[near] = [sd for _, sd, _ in self._fitted.values()]
         if len(self._fresh) > 1:
             error = np.std(self._fresh, ddof=1) / math.sqrt(len(self._fresh))
             stderr[near], stderr[self._leader] = np.maximum(stderr[near], error), error
         return stderr
+
+    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        """The model's, between its leader and the points near it."""
+        (error, df), near = super()._gap_error(a, b), np.isin(b, list(self._fitted)) & np.isin(a, list(self._fitted))
+        error[near] = [math.hypot(self._fitted[i][2], self._fitted[j][2]) for i, j in zip(a[near], b[near])]
+        return error, np.where(near, math.inf, df)
 
     def _scores(self) -> Floats:
         scores = self._means()
@@ -283,7 +291,9 @@ class RegionSearch(Solver):
 
         notes = [f"The lattice was searched: {np.count_nonzero(self._tally.counts):,} of its points were run."]
         if self._finals is not None:
-            notes.append(f"The finalists: {'; '.join(map(self._space.label, self._finals.finalists.tolist()))}.")
+            notes.append(
+                f"The finalists: {'; '.join(self._space.items[i]._rounded() for i in self._finals.finalists)}."
+            )
         if (n := len(self._fresh)) > 1:
             mean, error = self._sign * self._means()[self._leader], self._stderr()[self._leader]
             half = special.stdtrit(n - 1, 1 - self._settings.alpha / 2) * error

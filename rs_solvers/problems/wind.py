@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import csv
 import functools
 import hashlib
-import io
-import math
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -19,6 +14,9 @@ from numpy.typing import ArrayLike
 
 from rs_solvers import checks
 from rs_solvers.checks import Floats
+from rs_solvers.tables.files import open_file
+from rs_solvers.tables.layout import find_layout
+from rs_solvers.tables.table import Table
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -56,28 +54,15 @@ class Wind:
     @classmethod
     def from_csv(cls, path: str | os.PathLike[str]) -> Wind:
         """Read a file with the sites' names on top, a row for each day, and perhaps dates in the first column."""
-        raw = Path(path).read_bytes()
-        try:
-            text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-            separator = max(",;\t", key=text.lstrip().partition("\n")[0].count)
-            rows = list(csv.reader(io.StringIO(text, newline=None), delimiter=separator))
-        except (UnicodeDecodeError, csv.Error) as error:
-            raise ValueError(f"{path} is not a UTF-8 CSV file ({error}). Save it as CSV UTF-8") from None
-        filled = [(line, [cell.strip() for cell in row]) for line, row in enumerate(rows, 1) if "".join(row).strip()]
-        if len(filled) < 2:
-            raise ValueError(f"{path} needs a row of site names and at least one row of speeds")
-        names = filled[0][1]
-        dated = names[0].lower() in ("", "date", "day", "time") or re.match(r"\d+[-/.]\d+[-/.]\d", filled[1][1][0])
-        first, speeds = int(bool(dated)), []
-        for column, name in enumerate(names[first:], first):
-            if not name or name in names[first:column]:
-                where = f"{path}, row {filled[0][0]}, column {column + 1}"
-                raise ValueError(f"{where}: each site needs a name of its own; got {name!r}")
-        for line, row in filled[1:]:
-            if len(row) != len(names):
-                raise ValueError(f"{path}, row {line}: expected {len(names)} columns, as on top; got {len(row)}")
-            speeds.append([_speed(cell, path, line, name) for cell, name in zip(row[first:], names[first:])])
-        return cls(speeds, names[first:])
+        table = Table(open_file(path))
+        sites, speeds = find_layout(table, "wide").outputs, []
+        mark = table.decimal_mark(sites)
+        for stretch in table.stretches():
+            speeds.append(np.column_stack([table.numbers(stretch, site, mark) for site in sites]))
+            for row, column in np.argwhere(~(speeds[-1] >= 0))[:1]:
+                place, cell = table.where(stretch[0][row], sites[column]), stretch[1][sites[column]][row]
+                raise ValueError(f"{place}: expected a speed such as 3.5; got {cell!r}")
+        return cls(np.concatenate(speeds), [table.names[site] for site in sites])
 
     @property
     def alternatives(self) -> list[str]:
@@ -108,16 +93,6 @@ def _read_only(name: str, values: ArrayLike) -> Floats:
     array = checks.finite(name, values).copy()
     array.flags.writeable = False
     return array
-
-
-def _speed(cell: str, path: object, line: int, site: str) -> float:
-    try:
-        speed = float(cell)
-    except ValueError:
-        speed = math.nan
-    if not 0 <= speed < math.inf:
-        raise ValueError(f"{path}, row {line}, column {site!r}: expected a speed such as 3.5; got {cell!r}")
-    return speed
 
 
 def _synthetic_field(days: int = 1800) -> tuple[Floats, Floats]:

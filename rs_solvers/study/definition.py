@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from rs_solvers.alternatives import Space
+from rs_solvers.condition import Condition
 from rs_solvers.lattice import Lattice
 from rs_solvers.search import Search
 from rs_solvers.study.codec import decode, encode
@@ -22,6 +23,8 @@ def describe(alternatives: Any) -> dict[str, Any]:
     if not isinstance(alternatives, Lattice):
         return {"items": encode(Space(alternatives).items)}
     described: dict[str, Any] = {"axes": encode(alternatives.axes)}
+    if isinstance(alternatives.where, Condition):
+        described["condition"] = alternatives.where.text
     if alternatives.where is not None:
         box = Lattice(alternatives.axes)
         points = (
@@ -37,7 +40,9 @@ def restore(described: dict[str, Any]) -> tuple[Any, bool]:
     """The alternatives, and whether new runs can be chosen among them."""
     if "items" in described:
         return decode(described["items"]), True
-    return Lattice(decode(described["axes"])), "where" not in described
+    return Lattice(
+        decode(described["axes"]), where=described.get("condition")
+    ), "where" not in described or "condition" in described
 
 
 def difference(described: dict[str, Any], alternatives: Any) -> str | None:
@@ -71,6 +76,12 @@ def _lattice_difference(described: dict[str, Any], lattice: Lattice) -> str | No
             return f"among its alternatives' axes is {texts[0]}, not {texts[1]}"
     if ("where" in described) != (lattice.where is not None):
         return f"its alternatives have {'a' if 'where' in described else 'no'} `where`"
+    if (
+        isinstance(lattice.where, Condition)
+        and "condition" in described
+        and lattice.where.text.replace(" ", "") != described["condition"].replace(" ", "")
+    ):
+        return f"its alternatives' `where` is {described['condition']!r}, not {lattice.where.text!r}"
     for values, allowed in described.get("where", ()):
         if lattice._allows(point := lattice._point_class(values)) != allowed:
             return f"its alternatives' `where` {'allows' if allowed else 'rules out'} {point}"

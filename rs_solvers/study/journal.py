@@ -207,6 +207,11 @@ class Journal(Ledger):
     def close(self, number: int) -> None:
         self._log("close", number)
 
+    def close_finished(self) -> None:
+        for entry in list(self.open.values()):
+            if not self.missing(self.refresh(entry)).any():
+                self.close(entry.number)
+
     def exclude(self, position: int) -> None:
         self._log("exclude", self._keys([position])[0])
 

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rs_solvers import checks, tickets
-from rs_solvers.lattice import Lattice
 from rs_solvers.plan import Plan
 from rs_solvers.result import Result
 from rs_solvers.solver import _UNSET
-from rs_solvers.study import sheets
+from rs_solvers.study.by_hand import sheet
 from rs_solvers.study.journal import Journal
 from rs_solvers.study.ledger import Entry
 from rs_solvers.study.store import Run
+from rs_solvers.tables import writing
 
 
 class StoredRun(NamedTuple):
@@ -64,7 +64,7 @@ class Study:
         journal = self._journal
         while True:
             with journal.changing():
-                self._close_finished()
+                journal.close_finished()
                 lapsed = (e for e in journal.open.values() if journal.store.leased(e.number)[0] <= time.time())
                 if entry := next(lapsed, None) or journal.ask(ahead):
                     journal.store.lease(entry.number, time.time() + self._lease)
@@ -133,7 +133,7 @@ class Study:
         ]
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        sheets.write_csv(path, *self._sheet(), protect=self._journal.store.path)
+        writing.write_csv(path, *self._sheet(), protect=self._journal.store.path)
 
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of `to_csv`. It needs pandas."""
@@ -143,18 +143,9 @@ class Study:
         return pandas.DataFrame(rows, columns=header).astype({"seed": "Int64", "output": float})
 
     def _sheet(self) -> tuple[list[str], list[list[Any]]]:
-        lattice = self._journal.alternatives
-        axes = list(lattice.axes) if isinstance(lattice, Lattice) else []
-        rows = [[run.id, run.label, *(run.alternative if axes else ()), *run[3:]] for run in self.runs()]
-        return sheets.header(["run", "alternative"], axes, ["seed", "output", "error"]), rows
-
-    def _close_finished(self) -> None:
-        """Close plans that need no more runs, as after an exclusion or a crash."""
-        journal = self._journal
-        for entry in list(journal.open.values()):
-            lapsed = journal.store.leased(entry.number)[0] <= time.time()
-            if lapsed and not journal.missing(journal.refresh(entry)).any():
-                journal.close(entry.number)
+        return sheet(
+            [(run.id, run.alternative, run.label, list(run[3:])) for run in self.runs()], ["seed", "output", "error"]
+        )
 
     def _entry(self, plan: Plan | str) -> tuple[Entry | None, bool]:
         """The open plan, or None if another holder has finished it; and whether it had several holders."""

@@ -8,7 +8,11 @@ from typing import Any
 
 import click
 
+from rs_adapters.cli import options
+from rs_adapters.cli.analyze import analyze
 from rs_adapters.cli.demo import demo
+from rs_adapters.cli.run import run
+from rs_adapters.cli.studies import ask, export, init, report, status, tell
 
 
 @contextlib.contextmanager
@@ -20,7 +24,10 @@ def _one_line_errors(ctx: click.Context) -> Iterator[None]:
     except (click.UsageError, ValueError, OSError) as error:  # the library's errors name the user's mistake
         message = error.format_message() if isinstance(error, click.UsageError) else str(error)
         click.echo(f"Error: {' '.join(line.strip() for line in message.splitlines())}", err=True)
-        ctx.exit(2)
+        ctx.exit(options.MISTAKE)
+    except KeyboardInterrupt:
+        click.echo("Error: interrupted.", err=True)
+        ctx.exit(options.INTERRUPTED)
 
 
 class _Commands(click.Group):
@@ -33,6 +40,13 @@ class _Commands(click.Group):
             return super().invoke(ctx)
 
 
-@click.group(cls=_Commands, commands=[demo], epilog="Example: rs-solvers demo inventory")
+@click.group(
+    cls=_Commands,
+    commands=[run, init, ask, tell, status, export, report, analyze, demo],
+    epilog="Example: rs-solvers demo inventory",
+)
 def main() -> None:
-    """Find the best of many designs with few runs of a noisy simulator."""
+    """Find the best of many designs with few runs of a noisy simulator.
+
+    Exit codes: 0 done, 1 a run failed, 2 a mistake in the call or a file, 3 nothing to ask for, 130 interrupted.
+    """

@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from rs_adapters.cli import options
+
 
 @click.command(epilog="Example: rs-solvers demo wind --data speeds.csv --budget 500")
 @click.argument("name", type=click.Choice(["inventory", "staffing", "buffers", "wind"]))
@@ -14,7 +16,7 @@ import click
 @click.option("--budget", default=1000, show_default=True, help="The most simulation runs.")
 @click.option("--solver", default="auto", show_default=True, help="The policy.")
 @click.option("--seed", default=1, show_default=True, help="Fixes the scenarios.")
-@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@options.as_json
 def demo(name: str, data: str | None, budget: int, solver: str, seed: int, as_json: bool) -> None:
     """Solve an example problem, and print the answer beside the truth."""
     if data is not None and name != "wind":

@@ -32,7 +32,7 @@ def write_rows(stream: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any
 
 
 def write_csv(
-    path: str | os.PathLike[str], names: Sequence[str], rows: Iterable[Sequence[Any]], protect: os.PathLike[str]
+    path: str | os.PathLike[str], names: Sequence[str], rows: Iterable[Sequence[Any]], protect: str | os.PathLike[str]
 ) -> None:
     """Text beyond ASCII gets a byte-order mark, without which Excel misreads it."""
     refuse_overwriting(path, protect)

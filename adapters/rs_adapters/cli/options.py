@@ -1,0 +1,77 @@
+"""Flags that several commands share, and how results are printed."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+FAILED, MISTAKE, NOTHING_TO_RUN, INTERRUPTED = 1, 2, 3, 130
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+study_file = click.argument("study", type=click.Path())
+confidence = together(
+    click.option("--direction", type=click.Choice(["minimize", "maximize"], case_sensitive=False), help="Required."),
+    click.option("--delta", type=float, help="The smallest difference in the output that matters."),
+    click.option("--alpha", type=float, help="The accepted chance of a wrong answer.  [default: 0.05]"),
+)
+reading = together(
+    click.option("--decimal", metavar="point|comma", help="The decimal mark, where numbers leave it open."),
+    click.option("--encoding", help="The file's encoding, such as cp1251."),
+    click.option("--delimiter", help="The character between cells, or tab."),
+    click.option("--header-row", type=int, help="The row that holds the names, from 1; 0 if there is none."),
+    click.option("--sheet", help="The sheet of a workbook."),
+)
+defining = together(
+    click.option("--config", type=click.Path(), help="A TOML file whose keys are these flags, which override it."),
+    click.option("--alternatives", metavar="A,B,C", help="Names, with commas between them."),
+    click.option("--alternative", "-a", metavar="NAME", multiple=True, help="One name, which may hold commas."),
+    click.option(
+        "--alternatives-file", type=click.Path(), help="A table with a row for each, and a column for each variable."
+    ),
+    click.option(
+        "--axis",
+        metavar="NAME=VALUES",
+        multiple=True,
+        help="A lattice's axis: s=20..80, s=20..80:5, s=1,2,5, or x=0.0..1.5 for all numbers between.",
+    ),
+    click.option("--where", help="Which points are allowed, such as 's <= S'."),
+    click.option("--start", metavar="X,Y", help="A point to run first."),
+    confidence,
+    click.option("--budget", type=int, help="The most runs. Give this, --delta or --cost."),
+    click.option("--cost", type=float, help="The cost of a run, in the output's units."),
+    click.option("--top", type=int, help="Select this many, and not only the best."),
+    click.option("--bounds", metavar="LOW,HIGH", help="Between which every output lies."),
+    click.option("--independent", is_flag=True, default=None, help="Give every run a seed of its own."),
+    click.option("--solver", help="The policy.  [default: auto]"),
+    click.option("--seed", type=int, help="Fixes the scenarios."),
+    reading,
+)
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None and value != ()}
+
+
+def read_table(path: str, flags: dict[str, Any], *, numeric: bool = True) -> Any:
+    from rs_solvers.tables.files import open_file
+    from rs_solvers.tables.table import Table
+
+    source = open_file(path, flags.get("encoding"), flags.get("delimiter"), flags.get("sheet"))
+    return Table(source, flags.get("header_row"), flags.get("decimal"), numeric=numeric)
+
+
+def say(as_json: bool, data: dict[str, Any], text: object) -> None:
+    click.echo(json.dumps(data) if as_json else str(text))

@@ -1,0 +1,133 @@
+"""The commands that work on a study file: `init`, `ask`, `tell`, `status`, `export` and `report`."""
+
+from __future__ import annotations
+
+import io
+import os
+from typing import Any
+
+import click
+
+from rs_adapters.cli import options
+from rs_adapters.cli.definition import define, with_config
+
+
+def _open(path: str, alternatives: Any = None, **settings: Any) -> Any:
+    import rs_solvers as rs
+
+    return click.get_current_context().with_resource(rs.Study(path, alternatives, **settings))
+
+
+def _give_sheet(study: str, output: str | None, as_json: bool, sheet: Any, **more: Any) -> None:
+    from rs_solvers.tables import writing
+
+    header, rows = sheet
+    if output is not None:
+        writing.write_csv(output, header, rows, protect=study)
+    if as_json or output is not None:
+        runs = [{name: None if cell != cell else cell for name, cell in zip(header, row)} for row in rows]
+        options.say(as_json, {**more, "file": output, "runs": runs}, f"Wrote {len(rows):,} runs to {output}.")
+    else:
+        writing.write_rows(text := io.StringIO(), header, rows)
+        click.echo(text.getvalue().replace("\r\n", "\n"), nl=False)
+
+
+@click.command(epilog="Example: rs-solvers init study.db --alternatives A,B,C --direction minimize --budget 100")
+@options.study_file
+@options.defining
+@options.as_json
+def init(study: str, as_json: bool, **flags: Any) -> None:
+    """Make a study file, for runs by hand or by a scheduler. On an existing one, change its budget or delta."""
+    alternatives, settings = define(with_config(flags))
+    seed = _open(study, alternatives, **settings).result().seed
+    options.say(as_json, {"study": study, "seed": seed}, f"{study} is ready. Next: rs-solvers ask {study} -o runs.csv")
+
+
+@click.command(epilog="Example: rs-solvers ask study.db -o runs.csv")
+@options.study_file
+@click.option("--output", "-o", type=click.Path(), help="The CSV file to write. By default it is printed.")
+@click.option("--runs", type=click.IntRange(1, 10**6), help="Plan ahead until about this many are waiting.")
+@click.option("--new", is_flag=True, help="Leave out the runs that were asked for before.")
+@options.as_json
+def ask(study: str, output: str | None, runs: int | None, new: bool, as_json: bool) -> None:
+    """Write the runs to make, with an empty output column. Exit code 3 if there are none."""
+    from rs_solvers.study.by_hand import ask_sheet
+
+    opened = _open(study)
+    if output is not None and os.path.isfile(output) and os.path.getsize(output):
+        _refuse_losing(opened, output)
+    sheet = ask_sheet(opened._journal, runs, only_new=new)
+    if not sheet[1]:
+        done = opened.done
+        if as_json:
+            options.say(True, {"done": done, "file": None, "runs": []}, "")
+        click.echo("The study is finished." if done else "The earlier runs must be told first.", err=True)
+        raise click.exceptions.Exit(options.NOTHING_TO_RUN)
+    _give_sheet(study, output, as_json, sheet, done=False)
+
+
+def _refuse_losing(opened: Any, path: str) -> None:
+    """An earlier sheet may be replaced once the study has all its outputs."""
+    try:
+        table, stored = options.read_table(path, {}), {run.id for run in opened.runs()}
+        run, output = table.column("run", ""), table.column("output", "")
+        if all(
+            key.strip() in stored
+            for _, cells in table.stretches()
+            for key, value in zip(cells[run], cells[output])
+            if value.strip()
+        ):
+            return
+    except ValueError:
+        pass
+    raise ValueError(f"{path} holds something that the study does not. Tell it first, or choose another name")
+
+
+@click.command(epilog="Example: rs-solvers tell study.db runs.csv")
+@options.study_file
+@click.argument("file", type=click.Path())
+@options.reading
+@options.as_json
+def tell(study: str, file: str, as_json: bool, **flags: Any) -> None:
+    """Take back a sheet from `ask`, also partly filled. Rows that were told before do not count twice."""
+    from rs_solvers.study.by_hand import tell_sheet
+
+    opened = _open(study)
+    told = tell_sheet(opened._journal, options.read_table(file, flags))
+    done = opened.result().stop_reason != "running"
+    text = f"{told.new:,} new, {told.known:,} told before, {told.empty:,} without an output."
+    options.say(
+        as_json, {**told._asdict(), "done": done}, text + f" The study is finished: rs-solvers status {study}" * done
+    )
+
+
+@click.command(epilog="Example: rs-solvers status study.db --json")
+@options.study_file
+@options.as_json
+def status(study: str, as_json: bool) -> None:
+    """Print the result as it stands."""
+    result = _open(study).result()
+    options.say(as_json, {**result._json(), "done": result.stop_reason != "running"}, result)
+
+
+@click.command(epilog="Example: rs-solvers export study.db -o all.csv")
+@options.study_file
+@click.option("--output", "-o", type=click.Path(), help="The CSV file to write. By default it is printed.")
+@options.as_json
+def export(study: str, output: str | None, as_json: bool) -> None:
+    """Write every finished run."""
+    _give_sheet(study, output, as_json, _open(study)._sheet())
+
+
+@click.command(epilog="Example: rs-solvers report study.db -o report.html")
+@options.study_file
+@click.option("--output", "-o", type=click.Path(), default="report.html", show_default=True, help="The page to write.")
+@options.as_json
+def report(study: str, output: str, as_json: bool) -> None:
+    """Write one self-contained page: the recommendation, what is promised, plots and a table."""
+    from rs_solvers.tables.writing import refuse_overwriting
+
+    result = _open(study).result()
+    refuse_overwriting(output, study)
+    result.to_html(output)
+    options.say(as_json, {**result._json(), "file": output}, f"Wrote {output}.")

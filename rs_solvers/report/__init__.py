@@ -1,0 +1,1 @@
+"""Analysis of existing runs, plots, and the HTML page."""

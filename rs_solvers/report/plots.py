@@ -1,0 +1,116 @@
+"""Plots of a result. Each draws on `ax`, or on a new figure, and returns the matplotlib axes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rs_solvers.report.landscape import Landscape, varying_axes
+from rs_solvers.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["intervals", "progress", "runs", "surface"]
+
+CHOSEN, PLAUSIBLE, OUT = "#c2410c", "#1d4ed8", "#8b95a3"
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _colours(result: Result, shown: Sequence[int]) -> list[str]:
+    chosen, plausible = set(result.selected_indices), set(result.plausible_indices)
+    return [CHOSEN if i in chosen else PLAUSIBLE if i in plausible else OUT for i in shown]
+
+
+def _name_rows(ax: Axes, result: Result, shown: Sequence[int], extra: Sequence[str] = ()) -> None:
+    names = [result._name(i) for i in shown]
+    if varying_axes(result):  # the axes' names would only repeat
+        names = [", ".join(f"{value:.5g}" for value in result.alternatives[i]) for i in shown]
+    names = [name if len(name) <= 26 else f"{name[:14]}…{name[-11:]}" for name in names] + list(extra)
+    ax.set_yticks(range(len(names)), names, parse_math=False)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+
+
+def intervals(result: Result, ax: Axes | None = None, *, top: int = 15) -> Axes:
+    """How far each of the `top` best may be behind the true best. The intervals hold together."""
+    ax, shown = _axes(ax), [i for i in result.order if np.isfinite(result.means[i])][:top]
+    estimates = np.abs(result.means[shown] - result.means[result.best_index])
+    low, high = result.behind[shown].T
+    edge = 1.1 * max([*high[np.isfinite(high)], *estimates], default=0) or 1.0
+    colours, rows = _colours(result, shown), np.arange(len(shown))
+    ax.hlines(rows, low, np.minimum(high, edge), colors=colours, linewidth=2.5, alpha=0.6)
+    ax.scatter(np.clip(estimates, low, high), rows, c=colours, zorder=3, clip_on=False)
+    ax.axvline(0, color="black", linewidth=0.8)
+    if result.delta is not None and result.delta < edge:
+        ax.axvline(result.delta, color="black", linewidth=0.8, linestyle=":")
+    _name_rows(ax, result, shown)
+    ax.spines["left"].set_visible(False)
+    ax.set(xlim=(-0.03 * edge, edge), xlabel=f"Behind the best ({100 * (1 - result.alpha):.10g}% intervals)")
+    ax.locator_params(axis="x", nbins=5)
+    return ax
+
+
+def runs(result: Result, ax: Axes | None = None, *, top: int = 15) -> Axes:
+    """The runs of each of the `top` best, and the average of the rest."""
+    ax, shown = _axes(ax), list(result.order[:top])
+    counts, rest = result.counts[shown].tolist(), np.delete(result.counts, shown)
+    bars = ax.barh(
+        range(len(counts) + bool(len(rest))),
+        [*counts, rest.mean()] if len(rest) else counts,
+        color=[*_colours(result, shown), "#cbd2db"],
+    )
+    ax.bar_label(bars, [f"{bar.get_width():,.{int(bar.get_width() % 1 > 0)}f}" for bar in bars], padding=3)
+    _name_rows(ax, result, shown, [f"{len(rest):,} others, each"] * bool(len(rest)))
+    ax.set(xlabel="Runs", xlim=(0, 1.15 * max(result.counts.max(), 1)))
+    ax.locator_params(axis="x", nbins=5, integer=True)
+    return ax
+
+
+def progress(result: Result, ax: Axes | None = None) -> Axes:
+    """The one that led after each number of runs, by its final estimate."""
+    if not result.history:
+        raise ValueError("this result has no history to plot: its runs were not made by a solver, or there are none")
+    ax, positions = _axes(ax), {id(x): i for i, x in enumerate(result.alternatives)}
+    when, means = np.transpose([(at, result.means[positions[id(best)]]) for at, best in result.history])
+    ax.step([*when, result.n_runs], [*means, means[-1]], where="post", color=PLAUSIBLE)
+    ax.plot(when[-1], means[-1], "o", color=CHOSEN)
+    typical = np.nanquantile(np.abs(means - means[-1]), 0.8)
+    if np.nanmax(np.abs(means - means[-1])) > 20 * typical > 0:  # a poor first guess would flatten the rest
+        side = 1 if result.direction == "minimize" else -1
+        ax.set_ylim(*sorted([means[-1] - side * typical, means[-1] + side * 5 * typical]))
+    ax.set(xlabel="Runs so far", ylabel="Mean of the leader", xlim=(0, None))
+    return ax
+
+
+def surface(result: Result, ax: Axes | None = None, *, axes: Sequence[str] | None = None) -> Axes:
+    """A smooth fit to a lattice's estimates near the best point, along one or two `axes`, and the points run there."""
+    landscape, ax = Landscape(result, axes), _axes(ax)
+    sizes = 8 + 50 * landscape.counts / landscape.counts.max()
+    star: dict[str, Any] = {"marker": "*", "s": 220, "c": CHOSEN, "edgecolors": "white", "zorder": 4, "clip_on": False}
+    ax.set_xlabel(landscape.names[0], parse_math=False)
+    if len(landscape.names) == 1:
+        ax.plot(landscape.grids[0], landscape.fitted, color=PLAUSIBLE)
+        ax.scatter(landscape.points[:, 0], landscape.means, s=sizes, c=OUT)
+        ax.scatter(landscape.best[0], result.means[result.best_index], **star)
+        ax.set_ylabel("Mean")
+        return ax
+    shades = "Blues" if result.direction == "maximize" else "Blues_r"
+    filled = ax.contourf(*landscape.grids, landscape.fitted, levels=9, cmap=shades, alpha=0.85)
+    ax.figure.colorbar(filled, ax=ax, label="Fitted mean")
+    ax.scatter(landscape.points[:, 0], landscape.points[:, 1], s=sizes, c="white", edgecolors="black", linewidths=0.6)
+    ax.scatter(*landscape.best, **star)
+    ax.set_ylabel(landscape.names[1], parse_math=False)
+    for side, values in zip("xy", landscape.points.T):
+        ax.locator_params(axis=side, nbins=5, integer=bool((values % 1 == 0).all()))  # type: ignore[arg-type]
+    return ax

@@ -1,0 +1,166 @@
+"""Which columns of a table are alternatives, scenarios and outputs."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers import checks
+from rs_solvers.tables import numbers
+from rs_solvers.tables.table import Table, kind_of
+
+# Headers that say what a column is, the surest first.
+_ALTERNATIVE = "alternative alt design system label option policy config configuration variant candidate name site"
+_SEED = "seed randomseed scenario replication replicate rep repetition date day datetime timestamp trial run iteration"
+_ROW = _SEED + " time year month week hour period sample index idx id no nr number row unnamed"
+_OUTPUT = "output value result response objective y"
+
+
+class Layout(NamedTuple):
+    """Long has an `alternative` column and one of `outputs`. Wide has one of `outputs` for each alternative."""
+
+    alternative: int | None
+    seed: int | None
+    outputs: list[int]
+
+
+class _Columns:
+    def __init__(self, table: Table, ignored: list[int]) -> None:
+        self.table = table
+        self.cells = [[cell.strip() for cell in column[:2000] if cell.strip()] for column in table.sample]
+        self.used = [i for i, name in enumerate(table.names) if i not in ignored and (name or self.cells[i])]
+        self.kinds = [Counter(map(kind_of, cells[:60])) for cells in self.cells]
+
+    def named(self, words: str, among: Sequence[int]) -> list[int]:
+        def word(name: str) -> str:
+            name = re.sub(r"^unnamed.*|^#?$", "unnamed", name.casefold())
+            name = re.sub(r"[\W_]+", "", re.sub(r"\s*[(\[].*", "", name))
+            return name if name in ranks else re.sub(r"(?<=...)(id|no|nr|num|number|name|s)$", "", name)
+
+        ranks = {each: rank for rank, each in enumerate(words.split())}
+        return sorted(
+            (i for i in among if word(self.table.names[i]) in ranks), key=lambda i: ranks[word(self.table.names[i])]
+        )
+
+    def kind(self, column: int) -> str:
+        """Mostly numbers count as numbers, so that a slip among them is an error and does not hide the column."""
+        kinds = self.kinds[column]
+        return (
+            "number"
+            if 3 * kinds["number"] >= kinds["text"] + kinds["date"]
+            else max(("text", "date"), key=kinds.__getitem__)
+        )
+
+    def repeats(self, column: int) -> bool:
+        return len(set(self.cells[column])) < len(self.cells[column])
+
+    def whole(self, column: int) -> list[int] | None:
+        values = [cell for cell in self.cells[column] if numbers.is_number(cell)]
+        return [int(cell) for cell in values] if values and all(cell.isdecimal() for cell in values) else None
+
+    def counts_rows(self, column: int) -> bool:
+        values = self.whole(column) or []
+        return len(values) > 3 and values[0] in (0, 1) and set(np.diff(values)) == {1}
+
+    def unsure(self, column: int, question: str) -> ValueError:
+        return ValueError(f"{self.table.where(self.table.first_row, column)}: {question}")
+
+
+def find_layout(
+    table: Table,
+    layout: str | None = None,
+    alternative_column: str | None = None,
+    seed_column: str | None = None,
+    output_column: str | None = None,
+    ignore_column: Sequence[str] = (),
+) -> Layout:
+    checks.one_of("--layout", layout, (None, "long", "wide"))
+    given = {"--alternative-column": alternative_column, "--seed-column": seed_column, "--output-column": output_column}
+    alternative, seed, output = (None if name is None else table.column(name, flag) for flag, name in given.items())
+    if layout == "wide" and (alternative is not None or output is not None):
+        raise ValueError("--alternative-column and --output-column are for --layout long")
+    ignored = [ignore_column] if isinstance(ignore_column, str) else ignore_column
+    columns = _Columns(table, [table.column(name, "--ignore-column") for name in ignored])
+    free = [i for i in columns.used if i not in (alternative, seed, output)]
+    if alternative is None and layout != "wide":
+        alternative = _alternative(columns, free, must=layout == "long" or output is not None)
+    if alternative is None:
+        return _wide(columns, free, seed, sure=layout == "wide")
+    free = [i for i in free if i != alternative]
+    if seed is None:
+        dates = [i for i in free if columns.kind(i) == "date"]
+        seed = next(iter(columns.named(_SEED, free) + dates), None)
+    if output is None:
+        numeric = [i for i in free if i != seed and columns.kind(i) == "number" and columns.cells[i]]
+        found = (
+            columns.named(_OUTPUT, numeric)[:1]
+            or [i for i in numeric if i not in columns.named(_ROW, numeric)]
+            or numeric
+        )
+        if len(found) != 1:
+            choices = ", ".join(table.names[i] for i in found[:10]) or "no column holds numbers"
+            raise columns.unsure(
+                (found or [alternative])[0],
+                f"with {table.names[alternative]!r} as the alternatives, which is the output ({choices})? Pass "
+                "--output-column, and --seed-column if there is one; or --layout wide if each column is an alternative",
+            )
+        output = found[0]
+    return Layout(alternative, seed, [output])
+
+
+def _alternative(columns: _Columns, free: list[int], *, must: bool) -> int | None:
+    def is_output(i: int) -> bool:  # an alternative of a wide table may be called "design"
+        return (
+            columns.kind(i) == "number"
+            and not columns.whole(i)
+            and len(set(columns.cells[i])) > len(columns.cells[i]) / 2
+        )
+
+    named = [i for i in columns.named(_ALTERNATIVE, free) if not is_output(i)]
+    texts = [i for i in free if columns.kind(i) == "text" and columns.repeats(i)]
+    # Some simulation packages call an alternative a scenario.
+    scenarios = [i for i in columns.named("scenario", free) if columns.repeats(i)]
+    unnamed = [i for i in texts if i not in columns.named(_ROW, free)]
+    found = named[:1] or unnamed or scenarios
+    if len(found) > 1 or (must and not found):
+        raise columns.unsure(
+            (found or columns.used)[0], "which column names the alternative? Pass --alternative-column"
+        )
+    return found[0] if found else None
+
+
+def _wide(columns: _Columns, free: list[int], seed: int | None, *, sure: bool) -> Layout:
+    names = columns.table.names
+    fractional = [i for i in free if columns.kind(i) == "number" and columns.cells[i] and not columns.whole(i)]
+    keys = [
+        i for i in free if columns.kind(i) != "number" or (i == free[0] and seed is None and columns.counts_rows(i))
+    ]
+    keys += [
+        i
+        for i in columns.named(_ROW, free)
+        if i not in keys and (i == free[0] or i not in fractional) and (names[i] or i == free[0])
+    ]
+    outputs = [i for i in free if i not in keys]
+    for i in outputs:
+        if not names[i] or [names[j] for j in outputs if names[j] == names[i]][1:]:
+            raise columns.unsure(i, "each alternative needs a name of its own. Name it, or pass --ignore-column")
+    if len(outputs) < 2:
+        raise columns.unsure(
+            (outputs or columns.used)[0],
+            "expected a column of numbers for each of two or more alternatives, or the columns alternative, seed and "
+            "output. Pass --alternative-column, --header-row or --delimiter",
+        )
+    first = columns.whole(outputs[0])
+    if first and not sure and outputs[0] not in fractional and outputs[-1] in fractional and len(first) > 3:
+        rising, few = (np.diff(first) > 0).all(), len(set(first)) <= len(first) / 2 and len(outputs) <= 3
+        if rising or few:
+            raise columns.unsure(
+                outputs[0],
+                "these whole numbers may not be outputs. Pass --seed-column if they number the rows, "
+                "--alternative-column if they name alternatives, or --layout wide if they are outputs",
+            )
+    return Layout(None, seed if seed is not None else min(keys, default=None), outputs)

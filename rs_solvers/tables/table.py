@@ -1,0 +1,155 @@
+"""A table under its header, read a stretch at a time so that a large file needs little memory."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rs_solvers import checks
+from rs_solvers.checks import Floats, Ints
+from rs_solvers.tables import numbers
+from rs_solvers.tables.files import Source
+
+MOST_CELLS = 50_000_000
+_STRETCH = 200_000  # cells
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(\D.*)?|\d{4}-\d\d|\d{1,2}:\d\d.*"
+    r"|(\d{1,2}\.?[- ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]\d[\d, -]*",
+    re.IGNORECASE,
+)
+
+Stretch = tuple[Ints, list[tuple[str, ...]]]  # row numbers, and columns
+
+
+def kind_of(cell: str) -> str:
+    cell = cell.strip()
+    if cell.lower() in numbers.MISSING:
+        return "empty"
+    return "number" if numbers.is_number(cell) else "date" if _DATE.fullmatch(cell) else "text"
+
+
+def tidy(name: str) -> str:
+    """Without stray spaces, or the apostrophe that keeps a spreadsheet from running it."""
+    name = " ".join(name.split())
+    return name[1:] if name[:2] in ("'=", "'+", "'-", "'@") else name
+
+
+class Table:
+    """`header_row` counts from 1, and 0 means that there is none. Unless `numeric`, rows may be all text."""
+
+    def __init__(
+        self, source: Source, header_row: int | None = None, decimal: str | None = None, *, numeric: bool = True
+    ) -> None:
+        self._source, self.name, self.notes = source, source.name, list(source.notes)
+        self._mark = {"point": ".", "comma": ","}.get(decimal or "", decimal)
+        checks.one_of("--decimal", self._mark, (None, ".", ","))
+        given = None if header_row is None else checks.whole("--header-row", header_row)
+        filled = ((number, row) for number, row in enumerate(source.rows(), 1) if "".join(row).strip())
+        top = list(itertools.islice((each for each in filled if each[0] >= (given or 0)), 200))
+        if not top:
+            raise ValueError(f"{self.name} is empty")
+        self._header = self._find_header(top, numeric) if given is None else top[0][0] if given else 0
+        names = dict(top).get(self._header) or [f"column {i + 1}" for i in range(max(len(row) for _, row in top))]
+        self.names = [tidy(name) for name in names]
+        if above := sum(number < self._header for number, _ in top):
+            self.notes.append(
+                f"The header is row {self._header}; {above} row{'s' * (above > 1)} above it were skipped."
+            )
+        first = next(self.stretches(), None)
+        if first is None:
+            raise ValueError(f"{self.name} has a header, but no rows under it")
+        self.first_row, self.sample = int(first[0][0]), first[1]
+
+    def _find_header(self, top: list[tuple[int, list[str]]], numeric: bool) -> int:
+        """The first row that is as full as most, unless it is a title over a row of names."""
+        kinds = [[kind_of(cell) if cell.strip() else "" for cell in row] for _, row in top]
+        fills = [sum(map(bool, row)) for row in kinds]
+        usual = max(Counter(fills[len(fills) // 3 :]).most_common(1)[0][0], min(max(fills), 2))
+        at = next(i for i, fill in enumerate(fills) if fill + (not kinds[i][0] and fill > 1) >= usual)
+        while at + 2 < len(top) and set(kinds[at + 1]) <= {"text", ""} and fills[at + 1] >= fills[at] + (not numeric):
+            at += 1
+        number, row = top[at]
+        if numeric and at + 1 < len(top) and "number" in kinds[at] and kinds[at] == kinds[at + 1]:
+            whole = all(cell.strip().isdecimal() for cell in row)
+            if not whole or all(cell.strip().isdecimal() for cell in top[at + 1][1]):
+                raise ValueError(
+                    f"{self.name}, row {number}, column {kinds[at].index('number') + 1}: this may be a header or a "
+                    f"run. Pass --header-row {number} if it holds names, or --header-row 0 if there is no header"
+                )
+        return number
+
+    def where(self, row: int, column: int) -> str:
+        name = self.names[column] if column < len(self.names) else ""
+        return f"{self.name}, row {row}, column {repr(name) if name else column + 1}"
+
+    def column(self, name: str, flag: str) -> int:
+        """The column that the user named, or numbered from 1."""
+        for fold in (str, str.casefold):
+            found = [i for i, each in enumerate(self.names) if fold(each) == fold(tidy(str(name)))]
+            if len(found) == 1:
+                return found[0]
+        if str(name).isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        raise ValueError(f"{flag}: {self.name} has no one column {name!r}. It has {', '.join(self.names[:30])}")
+
+    def stretches(self) -> Iterator[Stretch]:
+        """The rows that are not empty, by column."""
+        rows, width = itertools.islice(self._source.rows(), self._header, None), len(self.names)
+        at = self._header + 1
+        while block := list(itertools.islice(rows, max(_STRETCH // width, 50))):
+            numbered, at = np.arange(at, at + len(block)), at + len(block)
+            if at * width > MOST_CELLS:
+                raise ValueError(f"{self.name} has more than {MOST_CELLS:,} cells, which is the limit")
+            if set(map(len, block)) != {width} or not all(row[0].strip() for row in block):
+                kept = [i for i, row in enumerate(block) if "".join(row).strip()]
+                numbered, block = numbered[kept], [self._fitted(block[i], numbered[i]) for i in kept]
+            if block:
+                yield numbered, list(zip(*block))
+
+    def _fitted(self, row: list[str], number: int) -> list[str]:
+        for column in range(len(self.names), len(row)):
+            if row[column].strip():
+                raise ValueError(
+                    f"{self.where(number, column)}: {row[column]!r} is beyond the header's {len(self.names)} columns. "
+                    "Quote numbers that hold commas, or pass --delimiter or --header-row"
+                )
+        return (row + [""] * len(self.names))[: len(self.names)]
+
+    def decimal_mark(self, columns: Sequence[int]) -> str:
+        """From the first number that can be read in one way only. Others must then agree with it."""
+        doubt = None
+        for rows, cells in () if self._mark else self.stretches():
+            for column in columns:
+                joined = "".join(cells[column])
+                for row, cell in zip(rows.tolist(), cells[column]) if "," in joined or "." in joined else ():
+                    point, comma = numbers.parse(cell, "."), numbers.parse(cell, ",")
+                    if (point is None) != (comma is None):
+                        self._mark = "." if comma is None else ","
+                        return self._mark
+                    # Like 1.234. It is decimal where the delimiter belongs to locales that write it so.
+                    usual = "," if self._source.delimiter == ";" else "."
+                    if point != comma and point == point and usual not in cell:
+                        doubt = doubt or f"{self.where(row, column)}: {cell.strip()!r} may be {point:g} or {comma:g}"
+        if doubt:
+            raise ValueError(f"{doubt}. Pass --decimal point or --decimal comma")
+        return self._mark or ("," if self._source.delimiter == ";" else ".")
+
+    def numbers(self, stretch: Stretch, column: int, mark: str) -> Floats:
+        """NaN where a value is missing."""
+        rows, cells = stretch[0], stretch[1][column]
+        values = numbers.parse_plain(cells, mark)
+        if values is None:
+            parsed = [numbers.parse(cell, mark) for cell in cells]
+            if None in parsed:
+                cell, place = cells[at := parsed.index(None)], self.where(rows[at], column)
+                other = f"Others have a decimal {'point' if mark == '.' else 'comma'}: correct it, or pass --decimal"
+                advice = other if numbers.is_number(cell) else "Correct it, empty it, or pass --ignore-column"
+                raise ValueError(f"{place}: expected a number; got {cell.strip()[:60]!r}. {advice}")
+            values = np.array(parsed)
+        for at in np.flatnonzero(np.abs(values) > 1e70)[:1].tolist():
+            raise ValueError(f"{self.where(rows[at], column)}: {cells[at]!r} is too large")
+        return values

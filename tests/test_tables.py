@@ -1,0 +1,192 @@
+import datetime
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rs_solvers as rs
+from rs_solvers.tables import files, numbers, runs
+
+NAMES = ["Zürich", "B 2", "c"]
+VALUES = np.round(np.random.default_rng(0).normal([900, 1250, 1300], 200, (8, 3)), 2)
+WIDE = [["Date", *NAMES], *([f"2024-01-0{i + 1}", *row] for i, row in enumerate(VALUES.tolist()))]
+LONG = [
+    ["Alternative", "Seed", "Output"],
+    *([name, 11 * i, row[j]] for i, row in enumerate(VALUES.tolist()) for j, name in enumerate(NAMES)),
+]
+
+
+def text(rows, delimiter=",", number="{}".format, end="\n"):
+    return "".join(delimiter.join(number(c) if isinstance(c, float) else str(c) for c in row) + end for row in rows)
+
+
+def german(value):
+    return f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
+
+
+def workbook(rows, **more):
+    book, stream = openpyxl.Workbook(), io.BytesIO()
+    for title, content in {"Runs": [["Results"], [], *rows], **more}.items():
+        sheet = book.create_sheet(title)
+        for row in content:
+            sheet.append([datetime.date.fromisoformat(c) if str(c).startswith("2024-") else c for c in row])
+    book.save(stream)
+    return stream.getvalue()
+
+
+FORMS = {
+    "clean": lambda rows: text(rows),
+    **{
+        name: lambda rows, name=name: text(rows).encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")
+    },
+    "decimal commas": lambda rows: text(rows, ";", lambda value: str(value).replace(".", ",")),
+    "German thousands": lambda rows: text(rows, ";", german),
+    "French thousands": lambda rows: text(rows, ";", lambda value: german(value).replace(".", "\u202f")),
+    "quoted thousands": lambda rows: text(rows, ",", '"${:,.2f}"'.format),
+    "quoted decimal commas": lambda rows: text(rows, ",", lambda value: f'"{german(value)}"'),
+    "Excel's Unicode text": lambda rows: text(rows, "\t", german, "\r\n").encode("utf-16"),
+    "sep hint": lambda rows: "sep=|\n" + text(rows, "|"),
+    "title": lambda rows: "Results, week 3\n\n" + text(rows),
+    "padded title": lambda rows: text([["Results", "", ""], ["", "", ""], *rows], ";"),
+    "empty rows": lambda rows: text([[], rows[0], [""] * 3, *rows[1:4], [" "], *rows[4:], []]),
+    "empty columns": lambda rows: text([["", *row, ""] for row in rows]),
+    "other case": lambda rows: text([[c if c in NAMES else c.upper() for c in rows[0]], *rows[1:]]),
+    "stray spaces": lambda rows: text(rows, " , ", end=" \r"),
+    "totals": lambda rows: text([*rows, ["Total", *[""] * (len(rows[0]) - 2), 99.5]]),
+    "xlsx": lambda rows: workbook(rows, Notes=[["made by", "us"]]),
+}
+
+
+def analyzed(tmp_path, content, **options):
+    (path := tmp_path / "runs").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return rs.analyze(path, direction="minimize", **options)
+
+
+def assert_same_as_the_array(result, names=NAMES):
+    clean = rs.analyze(VALUES, direction="minimize")
+    assert list(result.alternatives) == names and result.common_scenarios and result.counts.tolist() == [8] * 3
+    assert result.means == pytest.approx(VALUES.mean(axis=0)) and result.behind == pytest.approx(clean.behind)
+
+
+@pytest.mark.parametrize("rows", [WIDE, LONG], ids=["wide", "long"])
+@pytest.mark.parametrize("form", FORMS)
+def test_files_as_people_save_them(tmp_path, form, rows):
+    assert_same_as_the_array(analyzed(tmp_path, FORMS[form](rows)))
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [NAMES, *VALUES.tolist()],
+        *(
+            [[name, *NAMES], *([i + 1, *row] for i, row in enumerate(VALUES.tolist()))]
+            for name in ("", "Rep #", "Lauf")
+        ),
+        [["cost", "Replication", "Scenario"], *(row[::-1] for row in LONG[1:])],
+        [["plan", "day", "profit"], *LONG[1:]],
+        [*LONG[:9], ["C", *LONG[9][1:]], *LONG[10:], LONG[1]],
+    ],
+)
+def test_other_layouts(tmp_path, rows):
+    assert_same_as_the_array(analyzed(tmp_path, text(rows)))
+
+
+def test_data_in_memory():
+    columns, frame = dict(zip(NAMES, VALUES.T)), pd.DataFrame(LONG[1:], columns=LONG[0])
+    by_seed = {name: dict(enumerate(outputs)) for name, outputs in columns.items()}
+    pivot = frame.pivot(index="Seed", columns="Alternative", values="Output")[NAMES]
+    for data in (
+        columns,
+        by_seed,
+        pd.DataFrame(columns),
+        frame,
+        pivot,
+        frame.to_dict("list"),
+        frame.to_dict("records"),
+        LONG[1:],
+    ):
+        assert_same_as_the_array(rs.analyze(data, direction="minimize"))
+    assert_same_as_the_array(rs.analyze(pd.DataFrame(VALUES, columns=[5, 10, 20]), direction="minimize"), [5, 10, 20])
+
+
+def test_what_is_skipped_or_assumed_is_said(tmp_path):
+    result = analyzed(tmp_path, "title\né,b,c\n1,2,\n2,NA,\n3,4,\n5,,\n".encode("cp1252"))
+    assert result.counts.tolist() == [4, 2] and result.means.tolist() == [2.75, 3]
+    assert all(words in str(result) for words in ("Windows-1252", "header is row 2", "6 empty", "no runs: c"))
+    apart = analyzed(tmp_path, text([[row[0], row[2]] for row in LONG]))
+    assert not apart.common_scenarios and "independent" in str(apart)
+
+
+@pytest.mark.parametrize(
+    "content, cause, settling, means",
+    [
+        (
+            "a\tb\n1,250\t2,500\n3,000\t1,000",
+            "row 2, column 'a': '1,250'.*--decimal",
+            {"decimal": "comma"},
+            [2.125, 1.75],
+        ),
+        ("a;b\n1.250;900\n3.000;1.100", "row 2, column 'a'.*--decimal", {"decimal": "comma"}, [2125, 1000]),
+        ("1.5,2.5\n3.5,4.5\n5.5,6.5", "row 1, column 1.*--header-row", {"header_row": 1}, [4.5, 5.5]),
+        ("1.5,2.5\n3.5,4.5\n5.5,6.5", "row 1, column 1.*--header-row", {"header_row": 0}, [3.5, 4.5]),
+        (
+            "k,a,b\n5,.5,1.5\n7,.5,1.5\n9,.5,1.5\n20,.5,1.5",
+            "row 2, column 'k'.*--seed-column",
+            {"seed_column": "K"},
+            [0.5, 1.5],
+        ),
+        ("k,v\n1,.5\n2,1.5\n1,.5\n2,2.5", "column 'k'.*--alternative-column", {"alternative_column": "k"}, [0.5, 2]),
+        ("design,cost,wait\nA,1,2\nB,3,4", "row 2, column 'cost'.*--output-column", {"output_column": "wait"}, [2, 4]),
+        (
+            "design,seed,y\nA,1,2\nB,1,4\nA,1,3",
+            "row 4, column 'seed'.*row 2.*--independent",
+            {"common": False},
+            [2.5, 4],
+        ),
+        ("a,b,c\n1,2,3\n3,4,oops", "row 3, column 'c'.*'oops'.*--ignore-column", {"ignore_column": ["c"]}, [2, 3]),
+        (workbook([["a", "b"], [1, 2], [1, 2]], More=WIDE), "--sheet", {"sheet": "runs"}, [1, 2]),
+        ("ѓ,b\n1,2".encode("cp1251") + b"\n\x81", "--encoding", None, None),
+        ("a,b\n1.5,2\n1,5,2", "row 3, column 3.*--delimiter", None, None),
+        ("a;b\n1.5;2\n1,25;2", "row 3, column 'a'.*decimal point", None, None),
+        ("a,b\n1,1e999", "row 2, column 'b'.*too large", None, None),
+        ("design,y\nA,1\n,2\nB,3", "row 3, column 'design'.*no alternative", None, None),
+        ("a,b\n", "no rows", None, None),
+        (b"PK\x03\x04 broken", "xlsx", None, None),
+        (bytes(range(256)), "--encoding", None, None),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_an_unclear_file_is_refused_with_the_place_and_the_way_out(tmp_path, content, cause, settling, means):
+    with pytest.raises(ValueError, match=cause):
+        analyzed(tmp_path, content)
+    if settling:
+        assert analyzed(tmp_path, content, **settling).means.tolist() == means
+
+
+def test_limits(tmp_path, monkeypatch):
+    with pytest.raises(ValueError, match="10,000 alternatives"):
+        rs.analyze(np.zeros((2, runs.MOST_ALTERNATIVES + 1)), direction="minimize")
+    monkeypatch.setattr(files, "MOST_BYTES", 10**6)
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("sheet.xml", bytes(2 * 10**6))
+    for content in (packed.getvalue(), "1,2\n" * 500_000):
+        with pytest.raises(ValueError, match="limit is 1 MB"):
+            analyzed(tmp_path, content)
+
+
+@settings(deadline=None, derandomize=True)
+@given(st.text("0123456789.,e-+ _", max_size=7), st.sampled_from(".,"))
+def test_the_quick_parser_agrees_with_the_careful_one(cell, mark):
+    if (quick := numbers.parse_plain([cell], mark)) is not None:
+        assert quick[0] == pytest.approx(numbers.parse(cell, mark), nan_ok=True)
+
+
+@settings(deadline=None, derandomize=True)
+@given(st.decimals(-(10**9), 10**9, places=2))
+def test_grouped_numbers_come_back(value):
+    assert numbers.parse(f"{value:,}", ".") == numbers.parse(german(value), ",") == float(value)
