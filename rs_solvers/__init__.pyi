@@ -27,3 +27,4 @@ from .targets import Ranking as Ranking
 from .targets import Ranks as Ranks
 from .targets import Span as Span
 from .targets import Top as Top
+from .population.selector import PopulationSelector as PopulationSelector

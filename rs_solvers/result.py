@@ -7,7 +7,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -64,6 +64,7 @@ class Result:
     crn_gain: float | None
     notes: tuple[str, ...]
     failures: tuple[Failure, ...] = ()
+    _behind_whom: ClassVar[str] = "the leader"
 
     @property
     def best_index(self) -> int:

@@ -201,16 +201,13 @@ class Solver(Policy):
         )
 
     def _behind(self, order: Ints, plausible: Ints) -> Floats:
-        """Each one's interval for how far it is behind the true best."""
-        means, behind = self._means(), np.tile([0.0, np.inf], (len(self._space), 1))
-        leader, rivals = np.full(len(order) - 1, order[0]), order[1:]
-        behind[order] = stopping.behind_best(
-            means[leader] - means[rivals],
-            *self._gap_error(leader, rivals),
-            self._settings.alpha,
-            self._tally.counts[rivals] > 0,
+        """Each one's interval for how far it is behind the leader. It takes in 0 for all that are plausible."""
+        means, behind = self._means(), np.tile([-np.inf, np.inf], (len(self._space), 1))
+        leader, rivals, alpha = np.full(len(order) - 1, order[0]), order[1:], self._settings.alpha
+        behind[rivals] = stopping.joint_intervals(
+            means[leader] - means[rivals], *self._gap_error(leader, rivals), alpha
         )
-        behind[plausible, 0] = 0
+        behind[plausible, 0], behind[order[0]] = np.minimum(behind[plausible, 0], 0), 0
         return behind
 
     def _stop_reason(self) -> str | None:

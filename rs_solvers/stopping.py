@@ -23,18 +23,13 @@ def not_ruled_out(behind: Floats, error: Floats, df: Floats | float, alpha: floa
     return (chance_wrong(behind, error, df) > alpha / max(len(behind), 1)) | (behind <= 0)
 
 
-def behind_best(behind: Floats, error: Floats, df: Floats | float, alpha: float, run: Bools) -> Floats:
-    """Rows (low, high) for the leader and then its rivals, who are `behind` it. They hold together, by Bonferroni.
-
-    A rival is behind the best by its gap to the leader plus the leader's own. That is judged among those `run`.
-    """
+def joint_intervals(gaps: Floats, error: Floats, df: Floats | float, alpha: float) -> Floats:
+    """Rows (low, high) that hold together, by Bonferroni. They are endless where nothing is known."""
     from scipy import special
 
-    distinct, at = np.unique(np.broadcast_to(df, behind.shape), return_inverse=True)
-    whisker = np.where(error == 0, 0, -special.stdtrit(distinct, alpha / 2 / max(len(behind), 1))[at] * error)
-    own = np.max(np.nan_to_num(whisker - behind, nan=0.0, posinf=np.inf)[run], initial=0.0)
-    high = np.append(own, np.nan_to_num(behind + whisker + own, nan=np.inf, posinf=np.inf))
-    return np.column_stack([np.append(0.0, np.fmax(behind - whisker, 0)), high])
+    distinct, at = np.unique(np.broadcast_to(df, gaps.shape), return_inverse=True)
+    whisker = np.where(error == 0, 0, -special.stdtrit(distinct, alpha / 2 / max(len(gaps), 1))[at] * error)
+    return np.where(np.isnan(gaps + whisker), [[-np.inf], [np.inf]], [gaps - whisker, gaps + whisker]).T
 
 
 def chance_first_is_good(mean: Floats, cov: Floats, df: float, delta: float, seed: int) -> float:

@@ -83,6 +83,7 @@ def test_files_as_people_save_them(tmp_path, form, rows):
     "rows",
     [
         [NAMES, *VALUES.tolist()],
+        [[*WIDE[0], "Remarks"], *([*row, "checked"] for row in WIDE[1:])],
         *(
             [[name, *NAMES], *([i + 1, *row] for i, row in enumerate(VALUES.tolist()))]
             for name in ("", "Rep #", "Lauf")

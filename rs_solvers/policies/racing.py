@@ -126,6 +126,14 @@ class Racing(Staged):
     def _stderr(self) -> Floats:
         return self._estimates().stderr(self._variances())
 
+    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        """On common seeds, the means are compared on the scenarios that they share, and on no others."""
+        if not self._crn or self._known is not None:
+            return super()._gap_error(a, b)
+        shared, _, squares = self._ladder.differences(a, b)
+        df = np.where(shared > 1, shared - 1, np.nan)
+        return np.sqrt(np.where(squares > 0, squares, self._tally.width**2) / df / (df + 1)), df
+
     def _scores(self) -> Floats:
         race = self._leading
         first = np.flatnonzero(self._active & (race.tier == 0))

@@ -274,12 +274,15 @@ class RegionSearch(Solver):
 
     def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         """The model's, between its leader and the points near it."""
-        (error, df), near = super()._gap_error(a, b), np.isin(b, list(self._fitted)) & np.isin(a, list(self._fitted))
+        error, near = super()._gap_error(a, b)[0], np.isin(b, list(self._fitted)) & np.isin(a, list(self._fitted))
         error[near] = [math.hypot(self._fitted[i][2], self._fitted[j][2]) for i, j in zip(a[near], b[near])]
-        return error, np.where(near, math.inf, df)
+        counts = self._tally.counts  # most points have few runs, and the pooled variance
+        return error, np.where(near, math.inf, max(counts.sum() - np.count_nonzero(counts), 1))
 
     def _scores(self) -> Floats:
-        scores = self._means()
+        """A plain average of a few runs may be luck, so it ranks by a low estimate."""
+        plain = ~np.isin(np.arange(len(self._space)), list(self._fitted))
+        scores = self._means() - 2 * plain * np.nan_to_num(self._stderr())
         scores[self._leader] = np.inf
         return scores
 

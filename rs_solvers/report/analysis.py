@@ -23,6 +23,7 @@ class Analysis(Result):
 
     common_scenarios: bool = False
     more_runs: dict[str, int] = field(default_factory=dict)
+    _behind_whom = "the best"
 
     def _stop(self) -> str:
         how = (

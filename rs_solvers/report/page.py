@@ -26,7 +26,7 @@ def _headline(result: Result) -> str:
     verb = "leads so far" if result.stop_reason in ("running", "interrupted", "failed") else "is the recommended choice"
     extreme = "lowest" if result.direction == "minimize" else "highest"
     about = with_error(mean, result.stderr[result.best_index])[0]
-    return f"{result._name(result.best_index)} {verb} for the {extreme} mean: about {about}."
+    return f"“{result._name(result.best_index)}” {verb}, for the {extreme} mean: about {about}."
 
 
 def _table(result: Result, ranks: range) -> str:
@@ -34,7 +34,11 @@ def _table(result: Result, ranks: range) -> str:
     for rank in ranks:
         i = result.order[rank]
         low, high = result.behind[i]
-        behind = "-" if math.isinf(high) else " to ".join(f"{x:,.0f}" if x >= 100 else f"{x:.2g}" for x in (low, high))
+        behind = (
+            "-"
+            if math.isinf(high) or low == high == 0
+            else " to ".join(f"{x:,.0f}" if abs(x) >= 100 else f"{x:.2g}" for x in (low, high))
+        )
         cells = (
             rank + 1,
             result._name(i, 300),
@@ -45,7 +49,8 @@ def _table(result: Result, ranks: range) -> str:
         kind = "chosen" if i in chosen else "plausible" if i in plausible else "out"
         rows.append(f'<tr class="{kind}">' + "".join(f"<td>{escape(str(cell))}</td>" for cell in cells) + "</tr>")
     header = "".join(
-        f"<th>{name}</th>" for name in ("#", "Alternative", "Mean", "Std. error", "Runs", "Behind the best")
+        f"<th>{name}</th>"
+        for name in ("#", "Alternative", "Mean", "Std. error", "Runs", f"Behind {result._behind_whom}")
     )
     return f'<div class="scroll"><table><thead><tr>{header}</tr></thead><tbody>{"".join(rows)}</tbody></table></div>'
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -36,27 +37,30 @@ def _name_rows(ax: Axes, result: Result, shown: Sequence[int], extra: Sequence[s
     names = [result._name(i) for i in shown]
     if varying_axes(result):  # the axes' names would only repeat
         names = [", ".join(f"{value:.5g}" for value in result.alternatives[i]) for i in shown]
-    names = [name if len(name) <= 26 else f"{name[:14]}…{name[-11:]}" for name in names] + list(extra)
+        ax.set_ylabel(textwrap.shorten(", ".join(result.best._fields), 40), parse_math=False)
+    names = [name if len(name) <= 30 else f"{name[:19]}…{name[-10:]}" for name in names] + list(extra)
     ax.set_yticks(range(len(names)), names, parse_math=False)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
 
 
 def intervals(result: Result, ax: Axes | None = None, *, top: int = 15) -> Axes:
-    """How far each of the `top` best may be behind the true best. The intervals hold together."""
+    """How far each of the `top` best may be behind: the result's `behind`. The intervals hold together."""
     ax, shown = _axes(ax), [i for i in result.order if np.isfinite(result.means[i])][:top]
-    estimates = np.abs(result.means[shown] - result.means[result.best_index])
+    estimates = (result.means[shown] - result.means[result.best_index]) * (1 if result.direction == "minimize" else -1)
     low, high = result.behind[shown].T
-    edge = 1.1 * max([*high[np.isfinite(high)], *estimates], default=0) or 1.0
-    colours, rows = _colours(result, shown), np.arange(len(shown))
-    ax.hlines(rows, low, np.minimum(high, edge), colors=colours, linewidth=2.5, alpha=0.6)
-    ax.scatter(np.clip(estimates, low, high), rows, c=colours, zorder=3, clip_on=False)
+    # A very wide interval runs off the edge, so that it does not squeeze the others.
+    widths = (high - low)[np.isfinite(high - low) & (high > low)]
+    reach = 1.5 * np.median(widths) if len(widths) else 0.0
+    left, right = np.maximum(low, -reach).min(initial=0), np.minimum(high, estimates + reach).max(initial=0)
+    margin = 0.05 * (right - left) or 1.0
+    left, right, colours, rows = left - margin, right + margin, _colours(result, shown), np.arange(len(shown))
+    ax.hlines(rows, np.maximum(low, left), np.minimum(high, right), colors=colours, linewidth=2.5, alpha=0.6)
+    ax.scatter(estimates, rows, c=colours, zorder=3, clip_on=False)
     ax.axvline(0, color="black", linewidth=0.8)
-    if result.delta is not None and result.delta < edge:
-        ax.axvline(result.delta, color="black", linewidth=0.8, linestyle=":")
     _name_rows(ax, result, shown)
     ax.spines["left"].set_visible(False)
-    ax.set(xlim=(-0.03 * edge, edge), xlabel=f"Behind the best ({100 * (1 - result.alpha):.10g}% intervals)")
+    ax.set(xlim=(left, right), xlabel=f"Behind {result._behind_whom} ({100 * (1 - result.alpha):.10g}% intervals)")
     ax.locator_params(axis="x", nbins=5)
     return ax
 

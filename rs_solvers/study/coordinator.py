@@ -144,8 +144,18 @@ class Coordinator:
         return [(_as_array([plan.alternatives[row] for row in rows]), np.array([plan.seeds[c] for c in columns]))]
 
     def _run_here(self) -> None:
-        chunk = self._next_chunk(1)
-        self._keep(self._split(chunk, [attempt(self._simulate, *self._calls(chunk)[0])]) if chunk else [])
+        """Quick runs are recorded together, unless each must be stored first. A doubtful output is seen to at once."""
+        chunk, outcomes = self._next_chunk(1 if self._ledger.stores else 256), []
+        try:
+            start = time.perf_counter()
+            for call in self._calls(chunk) if chunk else ():
+                outcomes.append(outcome := attempt(self._simulate, *call))
+                if not isinstance(outcome, float | int) or outcome != outcome or time.perf_counter() > start + _CHUNK:
+                    break
+        except BaseException:
+            self._keep(self._split(chunk, outcomes) if chunk and outcomes else [], move_on=False)
+            raise
+        self._keep(self._split(chunk, outcomes) if chunk else [])
 
     def _run_on(self, workers: Borrowed | Owned) -> None:
         starting = [] if self._error else workers.starting()

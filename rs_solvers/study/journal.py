@@ -32,6 +32,8 @@ class Journal(Ledger):
     The solver is rebuilt only when it is first needed.
     """
 
+    stores = True
+
     def __init__(self, path: str | os.PathLike[str], alternatives: Any, options: dict[str, Any]) -> None:
         self._lock, self._given = threading.RLock(), dict(options)
         self._applied: int | None = None  # the last event that the solver has had

@@ -36,6 +36,8 @@ class Entry:
 class Ledger:
     """Changes are made inside `changing`."""
 
+    stores = False
+
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self.open: dict[int, Entry] = {}  # oldest first

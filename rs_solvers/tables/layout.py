@@ -125,6 +125,15 @@ def _alternative(columns: _Columns, free: list[int], *, must: bool) -> int | Non
     # Some simulation packages call an alternative a scenario.
     scenarios = [i for i in columns.named("scenario", free) if columns.repeats(i)]
     unnamed = [i for i in texts if i not in columns.named(_ROW, free)]
+    keys = columns.named(_ROW, free)
+    measured = [i for i in free if columns.kind(i) == "number" and i not in keys]
+    if (
+        not must
+        and len(measured) > 1
+        and not columns.named(_OUTPUT, measured)
+        and any(not columns.repeats(i) for i in keys)
+    ):
+        unnamed = []  # each row is a scenario of its own, so the text is a remark on it
     found = named[:1] or unnamed or scenarios
     if len(found) > 1 or (must and not found):
         raise columns.unsure(

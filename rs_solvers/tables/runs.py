@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -227,7 +228,7 @@ def _merged(
     counts = np.bincount(positions, minlength=len(spelt))
     groups: dict[str, list[int]] = {}
     for i in listed.tolist():
-        groups.setdefault(spelt[i].casefold(), []).append(i)
+        groups.setdefault(unicodedata.normalize("NFKC", spelt[i]).casefold(), []).append(i)
     labels: dict[str, int] = {}
     numbered = np.zeros(len(spelt), dtype=np.int64)
     for members in groups.values():

@@ -121,22 +121,23 @@ class Table:
 
     def decimal_mark(self, columns: Sequence[int]) -> str:
         """From the first number that can be read in one way only. Others must then agree with it."""
-        doubt = None
+        # A number like 1.234 is decimal where the delimiter belongs to locales that write it so.
+        doubt, (usual, unusual) = None, ",." if self._source.delimiter == ";" else ".,"
         for rows, cells in () if self._mark else self.stretches():
-            for column in columns:
-                joined = "".join(cells[column])
-                for row, cell in zip(rows.tolist(), cells[column]) if "," in joined or "." in joined else ():
+            joined = {column: "".join(cells[column]) for column in columns}
+            for column, text in joined.items():
+                for row, cell in zip(rows[: None if unusual in text else 50].tolist(), cells[column]):
                     point, comma = numbers.parse(cell, "."), numbers.parse(cell, ",")
                     if (point is None) != (comma is None):
                         self._mark = "." if comma is None else ","
                         return self._mark
-                    # Like 1.234. It is decimal where the delimiter belongs to locales that write it so.
-                    usual = "," if self._source.delimiter == ";" else "."
-                    if point != comma and point == point and usual not in cell:
+                    if point != comma and point == point and unusual in cell:
                         doubt = doubt or f"{self.where(row, column)}: {cell.strip()!r} may be {point:g} or {comma:g}"
+            if not doubt and any(usual in text for text in joined.values()):
+                break
         if doubt:
             raise ValueError(f"{doubt}. Pass --decimal point or --decimal comma")
-        return self._mark or ("," if self._source.delimiter == ";" else ".")
+        return self._mark or usual
 
     def numbers(self, stretch: Stretch, column: int, mark: str) -> Floats:
         """NaN where a value is missing."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -74,4 +75,5 @@ def read_table(path: str, flags: dict[str, Any], *, numeric: bool = True) -> Any
 
 
 def say(as_json: bool, data: dict[str, Any], text: object) -> None:
-    click.echo(json.dumps(data) if as_json else str(text))
+    encoding = sys.stdout.encoding or "utf-8"  # a console may lack a label's letters
+    click.echo(json.dumps(data) if as_json else str(text).encode(encoding, "backslashreplace").decode(encoding))

@@ -1,0 +1,46 @@
+"""The time and peak memory of `rs-solvers analyze` on a million rows, and the time of `--help`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from common import arguments, table
+
+
+def measured(*words):
+    start = time.perf_counter()
+    process = subprocess.Popen([sys.executable, "-m", "rs_adapters.cli", *words], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{words} failed")
+    return f"{time.perf_counter() - start:.2f}", usage.ru_maxrss // 1024
+
+
+def lines(kind, n):
+    rng = np.random.default_rng(1)
+    if kind.startswith("wide"):
+        yield "rep," + ",".join("ABCDEFGHIJKL")
+        yield from (f"{i}," + ",".join(f"{x:.3f}" for x in rng.normal(9, 1, 12).tolist()) for i in range(n))
+        return
+    k, german = 1000 if "1,000" in kind else 10, str.maketrans("|,.", ";.,")
+    yield "alternative;seed;output" if "German" in kind else "alternative,seed,output"
+    for i, x in enumerate(rng.normal(2000, 9, n).tolist()):
+        yield f"d{i % k}|{i // k}|{x:,.2f}".translate(german) if "German" in kind else f"d{i % k},{i // k},{x!r}"
+
+
+def rows(n):
+    yield "`--help`", *measured("--help")
+    with tempfile.TemporaryDirectory() as folder:
+        for kind in ("long, 10 alternatives", "long, 1,000 alternatives", "long, German numbers", "wide, 12 columns"):
+            with (path := Path(folder, "runs.csv")).open("w") as stream:
+                stream.writelines(line + "\n" for line in lines(kind, n))
+            yield kind, *measured("analyze", path, "--direction", "minimize", "--delta", "0.1")
+
+
+if __name__ == "__main__":
+    table(["call", "s", "MB"], rows(10_000 if arguments(__doc__).quick else 1_000_000))
