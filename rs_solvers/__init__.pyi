@@ -7,6 +7,7 @@ from .lattice import Lattice as Lattice
 from .plan import Plan as Plan
 from .policies import SOLVERS as SOLVERS
 from .policies import make_solver as make_solver
+from .population.selector import PopulationSelector as PopulationSelector
 from .priors import BetaPrior as BetaPrior
 from .priors import NormalPrior as NormalPrior
 from .priors import NormalWishartPrior as NormalWishartPrior
@@ -27,4 +28,3 @@ from .targets import Ranking as Ranking
 from .targets import Ranks as Ranks
 from .targets import Span as Span
 from .targets import Top as Top
-from .population.selector import PopulationSelector as PopulationSelector

@@ -1,0 +1,233 @@
+"""Selection for a population whose fitness is noisy."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from rs_solvers import checks
+from rs_solvers.checks import Floats
+from rs_solvers.options import Settings
+from rs_solvers.plan import Plan
+from rs_solvers.policies import make_solver
+from rs_solvers.population.generation import Final, Generation
+from rs_solvers.population.memory import Memory, Record, key_of
+from rs_solvers.solver import Solver
+from rs_solvers.study.coordinator import Coordinator
+from rs_solvers.study.failures import Handling
+from rs_solvers.study.ledger import Ledger
+from rs_solvers.study.workers import Borrowed
+from rs_solvers.targets import Ranking, Top
+
+_MOST_BY_DEFAULT = 20  # runs for each individual in a generation
+_MOST_SEEDS = 300  # of a race, that are carried to the next
+
+
+class Winner(NamedTuple):
+    """`mean` and `stderr` come from `n_runs` fresh runs, made after the choice."""
+
+    individual: Any
+    mean: float
+    stderr: float
+    n_runs: int
+
+
+class PopulationSelector:
+    """Picks the best of each generation by calling `simulate(individual, seed)`, and remembers what it learnt.
+
+    >>> selector = PopulationSelector(lambda x, seed: sum(x) + seed % 7, direction="minimize", seed=1)
+    >>> selector.select([(5, 5), (1, 2), (9, 9), (3, 3)], 2, budget=20)
+    [1, 3]
+    """
+
+    def __init__(
+        self,
+        simulate: Callable[[Any, int], float] | None = None,
+        *,
+        direction: str = "",
+        seed: int | None = None,
+        alpha: float = 0.05,
+        crn: bool | None = None,
+        executor: Any = None,
+        memory: int = 2000,
+    ) -> None:
+        if simulate is not None and not callable(simulate):
+            raise ValueError(f"simulate must be a function of an individual and a seed; got {simulate!r}")
+        self.seed = Settings(direction, 1, alpha=alpha, crn=crn, seed=seed).seed
+        self._options, self._rng = (
+            {"direction": direction, "alpha": alpha, "crn": crn},
+            np.random.default_rng(self.seed),
+        )
+        self._simulate, self._executor, self._memory = simulate, executor, Memory(checks.whole("memory", memory))
+        self._solver: Solver | None = None
+        self._selected: list[int] | None = None
+        self._winner: Winner | None = None
+        self._earlier_runs = 0
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> PopulationSelector:
+        """The simulator and the executor are shared, since pymoo copies whatever its algorithm holds."""
+        memo.update({id(part): part for part in (self._simulate, self._executor)})
+        vars(twin := copy.copy(self)).update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    @property
+    def n_runs(self) -> int:
+        """Of all generations."""
+        return self._earlier_runs + (self._solver._n_runs if self._solver else 0)
+
+    @property
+    def selected(self) -> list[int]:
+        """The positions that the last generation chose, best first."""
+        if self._selected is None:
+            raise ValueError("nothing is selected yet: call start(), and then ask() and tell() until ask() gives None")
+        return list(self._selected)
+
+    def estimates(self, population: Iterable[Any]) -> Floats:
+        """The means as they are now believed to be, with NaN for an individual that is not remembered."""
+        records = [self._memory.records.get(key_of(individual)) for individual in population]
+        sign = 1 if self._options["direction"] == "maximize" else -1
+        return sign * np.array([record.mean if record else np.nan for record in records])
+
+    def select(
+        self, population: Iterable[Any], m: int, *, budget: int | None = None, delta: float | None = None
+    ) -> list[int]:
+        """The positions of the best `m`, best first. Copies of an individual come only after all the others.
+
+        It makes at most `budget` runs, or goes on until the choice is right to within `delta`. With neither, it makes
+        more runs as the population gets harder to tell apart.
+        """
+        self._require_simulator()
+        self.start(population, m, budget=budget, delta=delta)
+        self._run()
+        return self.selected
+
+    def winner(self, budget: int | None = None) -> Winner:
+        """The best of the last survivors, with an estimate that is free of the winner's curse."""
+        if self._winner is None or budget is not None:
+            self._require_simulator()
+            self.start_final(budget)
+            self._run()
+        return cast(Winner, self._winner)
+
+    def start(
+        self, population: Iterable[Any], m: int, *, budget: int | None = None, delta: float | None = None
+    ) -> None:
+        """Begin a generation whose runs you make yourself, through `ask` and `tell`."""
+        individuals = list(population) if isinstance(population, Iterable) and not isinstance(population, str) else []
+        if not individuals:
+            raise ValueError(f"the population must be a sequence of one or more individuals; got {population!r}")
+        m, keys = checks.whole("m", m, 1, len(individuals)), list(map(key_of, individuals))
+        distinct = {key: individuals[position] for key, position in _first_positions(keys).items()}
+        k, chosen = len(distinct), min(m, len(distinct))
+        self._close()
+        if delta is None or k == 1:
+            limit = _MOST_BY_DEFAULT * k if budget is None else budget
+            solver = self._generation(Generation, distinct, m=chosen, budget=limit, adaptive=budget is None)
+        else:
+            solver = self._race(distinct, target=Top(chosen) if chosen < k else Ranking(), budget=budget, delta=delta)
+        self._begin(solver, distinct, keys, m)
+
+    def start_final(self, budget: int | None = None) -> None:
+        """Begin the runs behind `winner`, by default a twentieth of all so far and at least 60."""
+        self._close()
+        if not (survivors := self._memory.survivors):
+            raise ValueError("there is no winner before the first selection")
+        budget = max(self.n_runs // 20, 60) if budget is None else checks.whole("budget", budget, 2)
+        self._begin(self._generation(Final, survivors, budget=budget), survivors, list(survivors), len(survivors))
+
+    def ask(self) -> Plan | None:
+        """The next runs. None once the generation is selected, or while it waits for a plan's outputs."""
+        return self._solver.ask() if self._solver else None
+
+    def tell(self, plan: Plan | str, outputs: Any) -> None:
+        if self._solver is None:
+            raise ValueError("expected a pending plan, but no generation is under way")
+        self._solver.tell(plan, outputs)
+        if self._solver.done:
+            self._close()
+
+    def _require_simulator(self) -> None:
+        if self._simulate is None:
+            raise ValueError("with no simulator, use start() or start_final(), and then ask() and tell()")
+
+    def _shared_options(self) -> dict[str, Any]:
+        return {**self._options, "seed": int(self._rng.integers(2**63))}
+
+    def _generation(self, kind: type[Generation], distinct: dict[Hashable, Any], **options: Any) -> Solver:
+        records = [self._memory.records.get(key) or Record() for key in distinct]
+        return kind(list(distinct.values()), memory=self._memory, records=records, **self._shared_options(), **options)
+
+    def _race(self, distinct: dict[Hashable, Any], **options: Any) -> Solver:
+        """On the last race's scenarios but the oldest quarter: survivors' runs count, yet the scenarios change."""
+        solver = make_solver("auto", list(distinct.values()), **self._shared_options(), **options)
+        seeds = self._memory.seeds[math.ceil(len(self._memory.seeds) / 4) :]
+        solver._scenarios.put_on_rungs(0, tuple(map(solver._scenarios.of_seed, seeds)))
+        for position, key in enumerate(distinct):
+            outputs = self._memory.records[key].outputs if key in self._memory.records else {}
+            if kept := [seed for seed in seeds if seed in outputs]:
+                solver.observe(outputs=[outputs[seed] for seed in kept], seeds=kept, index=position)
+        return solver
+
+    def _begin(self, solver: Solver, distinct: dict[Hashable, Any], keys: list[Hashable], m: int) -> None:
+        self._solver, self._distinct, self._keys, self._m = solver, distinct, keys, m
+        self._selected = self._winner = None
+        if solver.done:
+            self._close()
+
+    def _run(self) -> None:
+        if self._solver is None or self._simulate is None:
+            return
+        ledger = Ledger(self._solver)
+        workers = None if self._executor is None else Borrowed(self._executor, None, self._simulate)
+        try:
+            Coordinator(
+                ledger, self._simulate, workers, Handling(2, "raise", None), vectorized=False, repeatable=True
+            ).run(lambda _: None)
+        finally:
+            if workers:
+                workers.close()
+            for number in list(ledger.open):
+                ledger.close(number)
+            self._close()
+
+    def _close(self) -> None:
+        """Remember the generation's runs, also if it was cut short."""
+        solver, memory = self._solver, self._memory
+        if solver is None:
+            return
+        self._solver, self._earlier_runs = None, self.n_runs
+        keys = list(self._distinct)
+        records = solver.remember() if isinstance(solver, Generation) else self._remember_race(solver)
+        order = [keys[i] for i in solver._order().tolist()]
+        survivors = {key: self._distinct[key] for key in order[: self._m]} if solver.done else memory.survivors
+        memory.keep({key: record for key, record in zip(keys, records) if record.weight}, survivors)
+        if solver.done and isinstance(solver, Final):
+            self._winner = Winner(survivors[order[0]], *solver.estimate())
+        elif solver.done:
+            rank, first = {key: place for place, key in enumerate(order)}, _first_positions(self._keys)
+            places = [(first[key] != position, rank[key]) for position, key in enumerate(self._keys)]
+            self._selected = sorted(range(len(places)), key=places.__getitem__)[: self._m]
+
+    def _remember_race(self, solver: Solver) -> list[Record]:
+        memory, table = self._memory, solver._scenarios
+        records = [
+            Record(mean, count, memory.generation)
+            for mean, count in zip(solver._means().tolist(), solver._tally.counts.tolist())
+        ]
+        memory.seeds = [table.seeds[scenario] for scenario in table.rung_of][:_MOST_SEEDS]
+        memory.records, kept = {}, set(memory.seeds)  # the others' estimates rest on other scenarios
+        for position, scenario, output in zip(*(part.tolist() for part in solver._tally.runs())):
+            if table.seeds[scenario] in kept:
+                records[position].outputs[table.seeds[scenario]] = solver._sign * output
+        return records
+
+
+def _first_positions(keys: list[Hashable]) -> dict[Hashable, int]:
+    first: dict[Hashable, int] = {}
+    for position, key in enumerate(keys):
+        first.setdefault(key, position)
+    return first
