@@ -1,6 +1,5 @@
 from . import voi as voi
 from .approximation import approximation_prior as approximation_prior
-from .beliefs.fitter import Fitter as Fitter
 from .beliefs.fitter import Surface as Surface
 from .lattice import Interval as Interval
 from .lattice import Lattice as Lattice
@@ -12,12 +11,10 @@ from .priors import BetaPrior as BetaPrior
 from .priors import NormalPrior as NormalPrior
 from .priors import NormalWishartPrior as NormalWishartPrior
 from .report import plots as plots
-from .report.analysis import Analysis as Analysis
 from .report.analysis import analyze as analyze
 from .result import Result as Result
 from .solver import Solver as Solver
 from .study.compare import compare as compare
-from .study.comparison import Comparison as Comparison
 from .study.failures import SimulationError as SimulationError
 from .study.optimize import optimize as optimize
 from .study.shared import Study as Study

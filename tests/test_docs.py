@@ -12,15 +12,41 @@ import pytest
 import rs_solvers
 from support import ROOT, shared_file
 
-PAGES = [
-    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if "```python" in page.read_text("utf-8")
-]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_examples(page, tmp_path):
+    subprocess.run([sys.executable, "-c", blocks(page, "python")], cwd=tmp_path, check=True)
+
+
+# The README's two commands install the project and run these tests.
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page, "sh")], ids=lambda page: page.name)
+def test_shell_examples(page, tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    command = f'rs-solvers() {{ "$0" -m rs_adapters.cli "$@"; }}\n{blocks(page, "sh")}'
+    subprocess.run(["bash", "-ec", command, sys.executable], cwd=tmp_path, check=True)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    subprocess.run([sys.executable, "-c", "\n".join(blocks)], cwd=tmp_path, check=True)
+def test_links(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE) if anchor else []
+        assert target.exists() and anchor in [
+            "",
+            *(re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings),
+        ]
+
+
+def test_the_reference_lists_the_public_names():
+    table = (ROOT / "docs" / "reference.md").read_text("utf-8").partition("## ")[0]
+    assert set(re.findall(r"`rs\.(\w+)`", table)) == set(rs_solvers.__all__)
+    assert all(hasattr(rs_solvers, name) for name in rs_solvers.__all__)
 
 
 def test_docstrings():
@@ -43,3 +69,12 @@ def test_simopt_experiment(tmp_path):
         r"RS-AUTO: from (\S+) to (\S+)", example("simopt_experiment.py", tmp_path, "2", "20")
     ).groups()
     assert float(end) < float(start) - 50 and list(tmp_path.glob("experiments/*/plots/*.png"))
+
+
+def test_simpy_loop(tmp_path):
+    assert "Stopped after 300 runs" in example("simpy_loop.py", tmp_path)
+
+
+@pytest.mark.parametrize("name, optimum", [("pymoo_ga.py", 6651.62), ("deap_ga.py", 167), ("ant_colony.py", 167)])
+def test_metaheuristics(tmp_path, name, optimum):
+    assert float(re.search(r"Truth: (\d+)", example(name, tmp_path))[1]) < 1.15 * optimum

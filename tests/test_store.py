@@ -94,6 +94,7 @@ def test_a_search_is_extended_and_opens_without_its_where(path):
     assert result.n_runs == len(set(simulate.runs)) == len(simulate.runs) == 220 and result.best == (40, 7)
     with rs.Study(path) as study:
         assert digest(study.result()) == digest(result) and str(study.result()) == str(result)
+    assert rs.optimize(simulate, **{**GRID, "budget": 225}, store=path).best == (40, 7)  # too few for another step
 
 
 def test_a_study_keeps_its_runs_when_the_policy_changes(path, monkeypatch):

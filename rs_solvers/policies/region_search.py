@@ -129,7 +129,7 @@ class RegionSearch(Solver):
             ending = self._agreed_on
         if ending and pending:
             return []
-        if not self._steps and self._tally.counts.sum() > 10 * self._step_runs():
+        if not self._steps and self._tally.counts.sum() > 2 * len(self._design) * self._design_beta:
             self._catch_up()
         self._steps += 1
         region, centre = self._region, self._space.coordinates()[self._leader]
@@ -151,8 +151,9 @@ class RegionSearch(Solver):
         return [Request(self._recent[-1], group.beta)]
 
     def _catch_up(self) -> None:
-        """Narrow the region as far as earlier runs allow."""
-        for _ in range(12):
+        """Take up runs that were observed or stored, and narrow the region as far as their steps would have."""
+        self._recent.append(np.argsort(-self._tally.counts, kind="stable")[:_FINALISTS])
+        for _ in range(min(int(self._tally.counts.sum()) // self._step_runs() // 2, 12)):
             centre = self._space.coordinates()[self._leader]
             self._believe(survey := self._region.survey(centre))
             self._region.resize(survey, centre)

@@ -18,7 +18,7 @@ from rs_solvers.population.generation import Final, Generation
 from rs_solvers.population.memory import Memory, Record, key_of
 from rs_solvers.solver import Solver
 from rs_solvers.study.coordinator import Coordinator
-from rs_solvers.study.failures import Handling
+from rs_solvers.study.failures import Judge
 from rs_solvers.study.ledger import Ledger
 from rs_solvers.study.workers import Borrowed
 from rs_solvers.targets import Ranking, Top
@@ -184,9 +184,7 @@ class PopulationSelector:
         ledger = Ledger(self._solver)
         workers = None if self._executor is None else Borrowed(self._executor, None, self._simulate)
         try:
-            Coordinator(
-                ledger, self._simulate, workers, Handling(2, "raise", None), vectorized=False, repeatable=True
-            ).run(lambda _: None)
+            Coordinator(ledger, self._simulate, workers, Judge()).run()
         finally:
             if workers:
                 workers.close()

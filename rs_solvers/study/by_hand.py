@@ -40,8 +40,8 @@ def ask_sheet(journal: Journal, runs: int | None, *, only_new: bool) -> tuple[li
         earlier, solver = set(journal.open), journal.solver
         if runs is not None or only_new or not earlier:
             wanted = runs or max(min((solver._settings.budget or 0) // 10, 200), solver._n_runs // 4, 20)
-            made = sum(np.count_nonzero(~journal.missing(entry)) for entry in journal.open.values())
-            ahead = wanted + (solver._spent - solver._n_runs if only_new else int(made))
+            made = sum(entry.n_made for entry in journal.open.values())
+            ahead = wanted + (solver._spent - solver._n_runs if only_new else made)
             while entry := journal.ask(ahead):
                 journal.store.lease(entry.number, time.time() + 7 * 86_400)
         rows = [

@@ -4,12 +4,20 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass
+from collections import Counter
 from typing import Any
+
+import numpy as np
 
 from rs_solvers import checks
 from rs_solvers.result import Result
-from rs_solvers.tickets import Allowed
+from rs_solvers.solver import Solver
+from rs_solvers.study.chunks import Chunk
+from rs_solvers.study.ledger import Ledger
+from rs_solvers.study.store import Run
+from rs_solvers.study.task import Raised
+
+_MOST_EXCLUDED = 100  # on a searched lattice, unless more runs than that succeeded
 
 
 class SimulationError(RuntimeError):
@@ -20,29 +28,64 @@ class SimulationError(RuntimeError):
     result: Result
 
 
-def one_line(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}".strip().removesuffix(":")
+class Judge:
+    """`on_failure` is "raise", "exclude" or the output to give. `error` is set once the study must end."""
+
+    def __init__(self, retries: int = 2, on_failure: str | float = "raise", timeout: float | None = None) -> None:
+        self._retries, self._on_failure = checks.whole("retries", retries), on_failure
+        self.timeout = math.inf if timeout is None else checks.positive("timeout", timeout)
+        number = isinstance(on_failure, numbers.Real) and not isinstance(on_failure, bool) and math.isfinite(on_failure)
+        if not number and not (isinstance(on_failure, str) and on_failure in ("raise", "exclude")):
+            raise ValueError(f"on_failure must be 'raise', 'exclude' or a finite output; got {on_failure!r}")
+        self.error: SimulationError | None = None
+        self._tries: Counter[tuple[int, int, int]] = Counter()
+        self._doomed: set[int] = set()  # to be excluded
+
+    def check(self, solver: Solver) -> None:
+        if not isinstance(self._on_failure, str):
+            solver._allowed.one(self._on_failure, "as on_failure")
+
+    def run_of(self, ledger: Ledger, chunk: Chunk, outcome: Any) -> Run | None:
+        """The run to record, or None if it is to be tried again or ends the study."""
+        row, column = chunk.cells[0]
+        if not isinstance(outcome, Raised):
+            try:
+                return Run(row, column, ledger.solver._allowed.one(outcome, "from the simulator"))
+            except ValueError as error:
+                outcome = Raised(error)
+        self._tries[chunk.number, row, column] += 1
+        if self._tries[chunk.number, row, column] <= self._retries:
+            return None
+        if not isinstance(self._on_failure, str):
+            return Run(row, column, float(self._on_failure), _summary(outcome.error))
+        if self._on_failure == "raise":
+            self.fail(ledger, chunk, outcome.error, "To go on without it, pass on_failure='exclude' or a value.")
+        elif self._can_spare(ledger, chunk.plan.indices[row]):
+            return Run(row, column, math.nan, _summary(outcome.error))
+        else:
+            self.fail(ledger, chunk, outcome.error, "Too many alternatives have failed to exclude another.")
+        return None
+
+    def fail(self, ledger: Ledger, chunk: Chunk, cause: BaseException, advice: str) -> None:
+        (row, column), plan = chunk.cells[0], chunk.plan
+        label, tries = ledger.solver._space.label(plan.indices[row]), self._tries[chunk.number, row, column]
+        failed = f"failed {tries} times" if tries > 1 else "failed"
+        error = SimulationError(
+            f"the run of {label} on seed {plan.seeds[column]} {failed}. {advice}\n{_summary(cause)}"
+        )
+        error.alternative, error.seed, error.__cause__ = plan.alternatives[row], plan.seeds[column], cause
+        self.error = self.error or error
+
+    def _can_spare(self, ledger: Ledger, position: int) -> bool:
+        solver = ledger.solver
+        self._doomed.add(position)
+        for entry in ledger.open.values():
+            self._doomed.update(np.compress(entry.ends < entry.plan.beta, entry.plan.indices).tolist())
+        gone = len(self._doomed.union(np.flatnonzero(~solver._active).tolist()))
+        if solver._space.open:
+            return gone <= max(_MOST_EXCLUDED, solver._n_runs)
+        return len(solver._space) - gone >= solver._settings.target._fewest()
 
 
-@dataclass(frozen=True)
-class Handling:
-    """`on_failure` is "raise", "exclude" or the output to give."""
-
-    retries: int
-    on_failure: str | float
-    timeout: float | None
-
-    def __post_init__(self) -> None:
-        checks.whole("retries", self.retries)
-        if self.timeout is not None:
-            checks.positive("timeout", self.timeout)
-        choice = self.on_failure
-        number = isinstance(choice, numbers.Real) and not isinstance(choice, bool) and math.isfinite(choice)
-        if not number and not (isinstance(choice, str) and choice in ("raise", "exclude")):
-            raise ValueError(
-                f"on_failure must be 'raise', 'exclude' or a finite number to use as output; got {choice!r}"
-            )
-
-    def check(self, allowed: Allowed) -> None:
-        if not isinstance(self.on_failure, str):
-            allowed.one(self.on_failure, "as on_failure")
+def _summary(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}".strip().removesuffix(":").encode(errors="replace").decode()

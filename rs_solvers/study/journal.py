@@ -245,7 +245,8 @@ class Journal(Ledger):
         if self.store.writable and self._whole:
             with self._lock, contextlib.suppress(OSError), self.store.transaction():
                 kept = summary.describe(result, self._keys(range(len(result.alternatives))))
-                self.store.put("result", {**kept, "state": state})
+                if all(map(is_whole, kept["fields"].values())):
+                    self.store.put("result", {**kept, "state": state})
         return result
 
     def table(self) -> Iterator[tuple[int, int, int, Any, int | None, float, str | None]]:

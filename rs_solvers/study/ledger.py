@@ -25,6 +25,10 @@ class Entry:
         self.failures: dict[tuple[int, int], str] = {}
         self.ends = np.full(len(plan.indices), plan.beta)
 
+    @property
+    def n_made(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.outputs)))
+
     def add(self, runs: Iterable[Run]) -> None:
         for row, column, output, failure in runs:
             self.outputs[row, column] = output

@@ -12,7 +12,7 @@ from rs_solvers import checks
 from rs_solvers.policies import make_solver
 from rs_solvers.result import Result
 from rs_solvers.study.coordinator import Coordinator
-from rs_solvers.study.failures import Handling
+from rs_solvers.study.failures import Judge
 from rs_solvers.study.journal import Journal
 from rs_solvers.study.ledger import Ledger
 from rs_solvers.study.progress import progress_bar
@@ -44,7 +44,7 @@ def optimize(
     """
     if not callable(simulate):
         raise ValueError(f"simulate must be a function of an alternative and a seed; got {simulate!r}")
-    handling = Handling(retries, on_failure, timeout)
+    judge = Judge(retries, on_failure, timeout)
     modes = {
         name: checks.one_of(name, value, (True, False))
         for name, value in (("vectorized", vectorized), ("repeatable", repeatable))
@@ -58,7 +58,7 @@ def optimize(
             stack.callback(journal.store.close)
             if (kept := journal.stored_result()) and kept.stop_reason != "running":
                 return kept
-        coordinator = Coordinator(ledger, simulate, pool, handling, **modes)
+        coordinator = Coordinator(ledger, simulate, pool, judge, **modes)
         try:
             with (
                 contextlib.closing(pool) if pool else contextlib.nullcontext(),

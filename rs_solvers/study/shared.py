@@ -66,7 +66,9 @@ class Study:
             with journal.changing():
                 journal.close_finished()
                 lapsed = (e for e in journal.open.values() if journal.store.leased(e.number)[0] <= time.time())
-                if entry := next(lapsed, None) or journal.ask(ahead):
+                if (entry := next(lapsed, None)) and not journal.store.leased(entry.number)[1]:
+                    journal.store.lease(entry.number, 0)  # its first holder was `optimize`, which takes no lease
+                if entry := entry or journal.ask(ahead):
                     journal.store.lease(entry.number, time.time() + self._lease)
                     return dataclasses.replace(entry.plan, id=f"{journal.id}-{entry.number}")
                 if not (wait and journal.open):
