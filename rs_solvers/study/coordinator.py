@@ -41,7 +41,7 @@ class Coordinator:
         self._queue = RunQueue(ledger, self._size, vectorized=vectorized)
         self._queued: set[int] = set()
         self._out: dict[futures.Future[Any], tuple[Chunk, float]] = {}  # with when it times out
-        self._seconds = math.inf  # that a run takes
+        self._seconds, self._timed = math.inf, 0  # that a run takes, and how many that rests on
         self._interrupts = Interrupts()
 
     def run(self, advance: Callable[[int], None] = lambda runs: None) -> None:
@@ -104,9 +104,11 @@ class Coordinator:
         self._keep(self._queue.split(chunk, returned))
 
     def _run_on(self, workers: Borrowed | Owned) -> None:
-        starting, share = [] if self._judge.error else workers.starting(), math.ceil(self._queue.n_runs / self._size)
+        starting = [] if self._judge.error else workers.starting()
+        # Chunks grow slowly, since a few quick runs do not show that all are quick.
+        size = min(_CHUNK / self._seconds, math.ceil(self._queue.n_runs / self._size), self._timed / 4 / self._size)
         while not self._judge.error and workers.has_room:
-            if not (chunk := self._queue.take(max(min(int(_CHUNK / self._seconds), share), 1))):
+            if not (chunk := self._queue.take(max(int(size), 1))):
                 break
             self._out[workers.submit(self._queue.calls(chunk))] = chunk, time.monotonic() + self._judge.timeout
         if self._out or self._queue:
@@ -130,7 +132,7 @@ class Coordinator:
             else:
                 returned, seconds = future.result()
                 fading = 0.7 * self._seconds if self._seconds < math.inf else 0
-                self._seconds = max(seconds / len(returned), 1e-6, fading)
+                self._seconds, self._timed = max(seconds / len(returned), 1e-6, fading), self._timed + len(returned)
                 outcomes += self._queue.split(chunk, returned)
         return outcomes
 

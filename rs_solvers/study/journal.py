@@ -202,9 +202,9 @@ class Journal(Ledger):
         return entry
 
     def record(self, number: int, runs: list[Run]) -> None:
-        if number in self.open:  # else another process has finished it
+        if number in self.open:
             self.store.add_runs(number, runs)
-            super().record(number, runs)
+        super().record(number, runs)
 
     def close(self, number: int) -> None:
         self._log("close", number)

@@ -65,7 +65,8 @@ class Ledger:
         return entry
 
     def record(self, number: int, runs: list[Run]) -> None:
-        self.open[number].add(runs)
+        if number in self.open:  # else they were no longer wanted, or another process has made them
+            self.open[number].add(runs)
 
     def wanted(self, entry: Entry) -> Bools:
         """The runs that count, made or not."""
