@@ -17,8 +17,8 @@ WIND, STAFFING = Wind(), Staffing.large()
 # The problem, its options, and a run's mean duration in seconds.
 CASES = {
     "64 sites, delta 0.1": (WIND, {"delta": 0.1}, 0.1),
-    "64 sites, 1,000 runs": (WIND, {"budget": 1000}, 0.1),
-    "staffing lattice, 1,000 runs": (STAFFING, {"budget": 1000}, 0.5),
+    "64 sites, a budget": (WIND, {"budget": 1000}, 0.1),
+    "staffing lattice, a budget": (STAFFING, {"budget": 1000}, 0.5),
 }
 
 
@@ -51,11 +51,15 @@ def busy(problem, options, seconds, workers, **more):
     return f"{sum(spans) / workers / (time.perf_counter() - start):.0%}"
 
 
+def in_parallel(options):
+    """Many workers get 1.3 times the budget of one."""
+    return {**options, "budget": int(1.3 * options["budget"])} if "budget" in options else options
+
+
 def utilisation():
     for name, (problem, options, seconds) in CASES.items():
         study(problem, budget=100)  # loads the kernels
-        options = {**options, "budget": 1300} if "budget" in options else options
-        yield name, seconds, *(busy(problem, options, seconds, 32, repeatable=mode) for mode in (True, False))
+        yield name, seconds, *(busy(problem, in_parallel(options), seconds, 32, repeatable=r) for r in (True, False))
 
 
 def outcome(problem, options, seed):
@@ -66,10 +70,9 @@ def outcome(problem, options, seed):
 def quality(n):
     for name, (problem, options, _) in CASES.items():
         optimum, many = problem.optimum()[1], {"executor": AtOnce(), "workers": 32}
-        more = {"budget": int(1.3 * options["budget"])} if "budget" in options else {}
-        for label, extra in (("1", {}), ("32", many | more)):
+        for label, call in (("1", options), ("32", in_parallel(options) | many)):
             seeds = range(n if problem is STAFFING else 20 * n)
-            runs, values = np.transpose(Parallel(-1)(delayed(outcome)(problem, options | extra, s) for s in seeds))
+            runs, values = np.transpose(Parallel(-1)(delayed(outcome)(problem, call, s) for s in seeds))
             yield name, label, f"{runs.mean():.0f}", with_error(100 * np.abs(values / optimum - 1))
 
 
