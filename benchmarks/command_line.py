@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 
 from common import arguments, table
 
@@ -40,6 +41,12 @@ def rows(n):
             with (path := Path(folder, "runs.csv")).open("w") as stream:
                 stream.writelines(line + "\n" for line in lines(kind, n))
             yield kind, *measured("analyze", path, "--direction", "minimize", "--delta", "0.1")
+        book = openpyxl.Workbook(write_only=True)
+        sheet, (header, *body) = book.create_sheet(), (line.split(",") for line in lines("long", n // 10))
+        for row in header, *((name, int(seed), float(output)) for name, seed, output in body):
+            sheet.append(row)
+        book.save(path := Path(folder, "runs.xlsx"))
+        yield "long, a workbook of a tenth as many rows", *measured("analyze", path, "--direction", "minimize")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def study(problem, simulate=None, **options):
     return rs.optimize(simulate or problem, problem.alternatives, direction=problem.direction, **options)
 
 
-def busy(problem, options, seconds, workers, **more):
+def busy(problem, options, seconds, workers):
     """The share of the workers' time that is spent in runs, whose durations are lognormal with sigma 0.6."""
     spans = []
 
@@ -47,7 +47,7 @@ def busy(problem, options, seconds, workers, **more):
 
     start = time.perf_counter()
     with ThreadPoolExecutor(workers) as threads:
-        study(problem, sleeping, executor=threads, seed=1, **options, **more)
+        study(problem, sleeping, executor=threads, seed=1, **options)
     return f"{sum(spans) / workers / (time.perf_counter() - start):.0%}"
 
 
@@ -58,8 +58,9 @@ def in_parallel(options):
 
 def utilisation():
     for name, (problem, options, seconds) in CASES.items():
-        study(problem, budget=100)  # loads the kernels
-        yield name, seconds, *(busy(problem, in_parallel(options), seconds, 32, repeatable=r) for r in (True, False))
+        study(problem, **options)  # compiles the kernels
+        calls = (in_parallel(options) | {"repeatable": mode} for mode in (True, False))
+        yield name, seconds, *(busy(problem, call, seconds, 32) for call in calls)
 
 
 def outcome(problem, options, seed):
@@ -104,25 +105,32 @@ def storing(runs):
         )
 
 
-def throughput():
-    """With a store, on runs that take no time, and then on runs of 1 s for ever more workers."""
+def throughput(runs):
+    """With a store, on runs that take no time."""
     from distributed import Client, LocalCluster
 
     with tempfile.TemporaryDirectory() as folder:
-        call = {"alternatives": 1000, "direction": "minimize", "budget": 100_000, "seed": 1}
+        call = {"alternatives": 1000, "direction": "minimize", "budget": runs, "seed": 1}
         rs.optimize(quick, **call | {"budget": 3000})
         with LocalCluster(2, 1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
             ways = {"in one process": {}, "workers=2": {"workers": 2}, "2 Dask workers": {"executor": client}}
             for number, (name, way) in enumerate(ways.items()):
                 seconds = timed(lambda: rs.optimize(quick, **call, **way, store=f"{folder}/{number}.db"))  # noqa: B023
-                yield name, f"{call['budget'] / seconds:,.0f} runs a second"
-        for workers in (128, 512, 2048):
-            share = busy(WIND, {"budget": 20 * workers, "store": f"{folder}/{workers}.db"}, 1.0, workers)
-            yield f"{workers} threads, runs of 1 s", f"{share} busy"
+                yield name, f"{runs / seconds:,.0f}"
+
+
+def crowds(seconds):
+    """With a store, and 40 runs for each worker."""
+    for name, problem, sizes in ("64 sites", WIND, (128, 512, 2048)), ("staffing lattice", STAFFING, (128, 512)):
+        study(problem, budget=1000)
+        for workers in sizes:
+            with tempfile.TemporaryDirectory() as folder:
+                calls = ({"budget": 40 * workers, "store": f"{folder}/{r}.db", "repeatable": r} for r in (True, False))
+                yield name, workers, *(busy(problem, call, seconds, workers) for call in calls)
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, only="busy,quality,store,throughput", seeds=16)
+    args = arguments(__doc__, only="busy,quality,store,throughput,crowds", seeds=16)
     if "busy" in args.only:
         table(["study", "s a run", "32 workers busy", "with repeatable=False"], utilisation())
     if "quality" in args.only:
@@ -131,4 +139,6 @@ if __name__ == "__main__":
         header = ["study", "ms to store a run", "s to open, with the result", "with every run", "to ask again", "MB"]
         table(header, storing(2000 if args.quick else 100_000))
     if "throughput" in args.only:
-        table(["workers", "served"], throughput())
+        table(["where", "runs a second"], throughput(5000 if args.quick else 100_000))
+    if "crowds" in args.only:
+        table(["study", "workers", "busy", "with repeatable=False"], crowds(0.01 if args.quick else 1.0))

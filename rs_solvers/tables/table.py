@@ -15,7 +15,7 @@ from rs_solvers.tables import numbers
 from rs_solvers.tables.files import Source
 
 MOST_CELLS = 50_000_000
-_STRETCH = 200_000  # cells
+_FIRST, _LATER = 200_000, 20_000  # cells in a stretch: many to judge the columns by, then few, which stay in the cache
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(\D.*)?|\d{4}-\d\d|\d{1,2}:\d\d.*"
     r"|(\d{1,2}\.?[- ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]\d[\d, -]*",
@@ -99,9 +99,9 @@ class Table:
     def stretches(self) -> Iterator[Stretch]:
         """The rows that are not empty, by column."""
         rows, width = itertools.islice(self._source.rows(), self._header, None), len(self.names)
-        at = self._header + 1
-        while block := list(itertools.islice(rows, max(_STRETCH // width, 50))):
-            numbered, at = np.arange(at, at + len(block)), at + len(block)
+        at, cells = self._header + 1, _FIRST
+        while block := list(itertools.islice(rows, max(cells // width, 100))):
+            numbered, at, cells = np.arange(at, at + len(block)), at + len(block), _LATER
             if at * width > MOST_CELLS:
                 raise ValueError(f"{self.name} has more than {MOST_CELLS:,} cells, which is the limit")
             if set(map(len, block)) != {width} or not all(row[0].strip() for row in block):
