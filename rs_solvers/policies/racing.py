@@ -12,7 +12,7 @@ from rs_solvers.plan import Batch
 from rs_solvers.policies.race import FEWEST_IF_CONSTANT, FEWEST_TO_SETTLE, Race, affordable
 from rs_solvers.policies.staged import Staged
 from rs_solvers.priors import NormalPrior
-from rs_solvers.targets import ALL_TARGETS, Best
+from rs_solvers.targets import ALL_TARGETS
 from rs_solvers.voi.sequential import LOOK_EVERY
 
 
@@ -56,37 +56,42 @@ class Racing(Staged):
             return max(race.next_look, FEWEST_TO_SETTLE)
         return race.next_look
 
-    def _next_goal(self) -> Ints:
+    def _thin(self, rounds: int) -> None:
+        """To as many as the budget can take on from `rounds` scenarios, judged on those that have been looked at.
+
+        Thinning waits until runs are asked for, so that observed ones are all looked at first.
+        """
         race = self._running
-        # Thinning waits until runs are asked for, so that observed ones are all looked at first.
-        if race is self._quick and race.rounds and self._settings.budget is not None:
-            fewest = 2 * int(np.count_nonzero(np.diff(race.places)))
-            ahead = int((self._ladder.claimed[race.runners] - race.rounds).sum())
-            size = affordable(len(race.runners), race.rounds, self._remaining + ahead, fewest)
-            if size < len(race.runners):
-                race = self._quick = copy.deepcopy(race) if race is self._sure else race
-                outputs, prior, k = race.look(self._ladder, race.rounds), self._settings.prior, len(self._space)
-                if isinstance(prior, NormalPrior):
-                    outputs = race.weigh(outputs, np.full(k, self._sign * prior.mean), prior._variances(k))
-                race.thin(outputs, size)
-                self._advance()
-                race = self._running
+        if race is not self._quick or not race.rounds or self._settings.budget is None:
+            return
+        fewest = 2 * int(np.count_nonzero(np.diff(race.places)))
+        ahead = int((self._ladder.claimed[race.runners] - rounds).sum())
+        size = affordable(len(race.runners), rounds, self._remaining + ahead, fewest)
+        if size < len(race.runners):
+            race = self._quick = copy.deepcopy(race) if race is self._sure else race
+            outputs, prior, k = race.look(self._ladder, race.rounds), self._settings.prior, len(self._space)
+            if isinstance(prior, NormalPrior):
+                outputs = race.weigh(outputs, np.full(k, self._sign * prior.mean), prior._variances(k))
+            race.thin(outputs, size)
+            self._advance()
+
+    def _goal_of(self, rounds: int) -> Ints:
         goal = np.zeros(len(self._space), dtype=np.int64)
-        goal[race.runners] = self._next_look(race)
+        goal[self._running.runners] = rounds
         return goal
 
+    def _next_goal(self) -> Ints:
+        self._thin(self._running.rounds)
+        return self._goal_of(self._next_look(self._running))
+
     def _guessed_goal(self) -> Ints:
-        """One more stage, for those that are likely to be in it."""
+        """One more stage. Those that it cannot afford are dropped now, or they would hold back every later look."""
         goal, claimed = self._next_goal(), self._ladder.claimed
         if (goal > claimed).any():
             return goal
-        race = self._running
-        likely, for_best = race.runners, isinstance(self._settings.target, Best)
-        if self._settings.budget is not None and race is self._quick and race.rounds and for_best:
-            likely = likely[: affordable(len(likely), int(claimed[likely[0]]), self._remaining, 2)]
-        rounds = int(claimed[likely].min())
-        goal[likely] = rounds + 1 + rounds // LOOK_EVERY
-        return goal
+        self._thin(int(claimed[self._running.runners].min()))
+        rounds = int(claimed[self._running.runners].min())
+        return self._goal_of(rounds + 1 + rounds // LOOK_EVERY)
 
     def _learn(self, batch: Batch) -> None:
         super()._learn(batch)
