@@ -6,12 +6,13 @@ import sys
 import time
 from pathlib import Path
 
+import openpyxl
 import pytest
 from click.testing import CliRunner
 
 import rs_solvers as rs
 from rs_adapters.cli import main
-from rs_adapters.cli.external import read_output
+from rs_adapters.cli.printed import read_output
 from support import ROOT, gone, shared_file
 
 NEWSVENDOR = ["awk", "-f", str(ROOT / "examples" / "newsvendor.awk")]
@@ -36,6 +37,7 @@ def test_an_awk_simulator_on_names_with_workers_a_store_and_more_budget():
     )
     first = call(f"{line} 60 --", *command)
     assert (first["best"], first["n_runs"]) == ("50", 60) and call(f"{line} 60 --", "false", "{alternative}") == first
+    assert first["stderr"]["50"] > 0  # the seed reaches it
     assert call(f"{line} 80 --", *command)["n_runs"] == 80 == len(call("export s.db --json")["runs"])
     call("export s.db -o all.csv")
     assert call("analyze all.csv --direction maximize --json")["counts"] == call("status s.db --json")["counts"]
@@ -119,6 +121,9 @@ def test_a_signal_ends_every_run():
         ("1.234,5", "comma", 1234.5),
         ("3,4", "point", 4),
         ("x 0.1D+02.", None, 10),
+        ("profit: -$2.50", None, -2.5),
+        ("1\u202f250,75", "comma", 1250.75),
+        ("0.125,7", "point", 7),
     ],
 )
 def test_the_last_number(printed, decimal, value):
@@ -132,6 +137,14 @@ def test_the_last_number(printed, decimal, value):
 def test_a_doubtful_number_is_not_guessed(printed, cause):
     with pytest.raises(ValueError, match=cause):
         read_output(printed, None, None)
+
+
+@pytest.mark.parametrize("printed, decimal", [("12 is 1,250.75", None), ("1 250.75", None), ("1 250,75", "comma")])
+def test_thousands_need_their_flag(printed, decimal):
+    assert read_output(printed, None, decimal, thousands=True) == 1250.75
+    if "," in printed:
+        with pytest.raises(ValueError, match=r"1.250.75"):
+            read_output(printed, None, "comma")
 
 
 def read(path):
@@ -192,6 +205,56 @@ def test_a_sheet_is_taken_whole_or_not_at_all():
         save_as_excel("runs.csv", [{**rows[0], **bad}, {**rows[1], "output": 3.5}])
         said = call("tell s.db runs.csv", code=2).stderr
         assert cause in said and "row 3" in said and call("status s.db --json")["n_runs"] == 1
+
+
+def test_a_wrong_output_is_corrected_only_on_request():
+    call(f"init s.db -a A -a B {STUDY} 20")
+    call("ask s.db -o runs.csv --runs 20")
+    rows = [{**row, "output": (row["alternative"] == "A") + 0.123456789} for row in read("runs.csv")]
+    slip = next(row for row in rows if row["alternative"] == "B")
+    save_as_excel("runs.csv", [{**row, "output": 99.5} if row is slip else row for row in rows])
+    call("tell s.db runs.csv")
+    assert call("status s.db --json")["best"] == "B"
+    save_as_excel("runs.csv", [{**row, "output": f"{row['output']:.7g}"} for row in rows])
+    assert "--correct" in call("tell s.db runs.csv", code=2).stderr
+    told = call("tell s.db runs.csv --correct --json")
+    assert (told["corrected"], told["known"], call("status s.db --json")["best"]) == (1, len(rows) - 1, "A")
+    call("init s.db --budget 30")
+    assert call("ask s.db --json")["runs"] and call("status s.db --json")["seed"] == 1
+
+
+@pytest.mark.parametrize("on_failure, output", [("exclude", None), ("-5", -5)])
+def test_a_failed_run_in_a_sheet(on_failure, output):
+    call(f"init s.db -a A -a B -a C {STUDY} 30")
+    call("ask s.db -o runs.csv --runs 3")
+    rows = [{**row, "output": "Failed" if row["alternative"] == "C" else 1.5} for row in read("runs.csv")]
+    save_as_excel("runs.csv", rows)
+    assert "--on-failure" in call("tell s.db runs.csv", code=2).stderr
+    assert (
+        call(f"tell s.db runs.csv --on-failure {on_failure} --json")["new"]
+        == 3
+        == call("tell s.db runs.csv --json")["known"]
+    )
+    assert [each["output"] for each in call("status s.db --json")["failures"]] == [output]
+    call("ask s.db -o runs.csv")
+    assert ("C" in {row["alternative"] for row in read("runs.csv")}) == (output is not None)
+
+
+def test_a_workbook_goes_out_and_comes_back_and_no_output_is_written_over():
+    for name in ("s.db", "other.db"):
+        call(f"init {name} -a =1+1 -a B {STUDY} 30")
+    call("ask s.db -o runs.xlsx")
+    book = openpyxl.load_workbook("runs.xlsx")
+    assert ("=1+1", "s") in {(cell.value, cell.data_type) for cell in book.active["B"]}
+    book.active["D2"] = 2.5
+    book.save("runs.xlsx")
+    for line in ("export s.db -o runs.xlsx", "export s.db -o other.db", "report s.db -o other.db"):
+        assert "another name" in call(line, code=2).stderr
+    assert call("tell s.db runs.xlsx --json")["new"] == 1 and call("status other.db --json")["n_runs"] == 0
+    for name in ("runs.xlsx", "all.csv", "all.csv"):
+        call(f"export s.db -o {name}")
+    for _ in range(2):
+        call("export other.db -o none.csv")
 
 
 @pytest.mark.parametrize("name, best", [("ireland12", "MAL"), ("provence64", "g7862")])

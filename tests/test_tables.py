@@ -58,6 +58,9 @@ FORMS = {
     "other case": lambda rows: text([[c if c in NAMES else c.upper() for c in rows[0]], *rows[1:]]),
     "stray spaces": lambda rows: text(rows, " , ", end=" \r"),
     "totals": lambda rows: text([*rows, ["Total", *[""] * (len(rows[0]) - 2), 99.5]]),
+    "other totals": lambda rows: text(
+        [*rows, *([name, *[""] * (len(rows[0]) - 2), 9.5] for name in ("Std. Dev", "Summe:"))]
+    ),
     "xlsx": lambda rows: workbook(rows, Notes=[["made by", "us"]]),
 }
 
@@ -89,12 +92,30 @@ def test_files_as_people_save_them(tmp_path, form, rows):
             for name in ("", "Rep #", "Lauf")
         ),
         [["cost", "Replication", "Scenario"], *(row[::-1] for row in LONG[1:])],
+        [*WIDE, ["", *VALUES.sum(axis=0).round(1).tolist()]],
+        [NAMES, *VALUES.tolist(), VALUES.sum(axis=0).tolist()],
         [["plan", "day", "profit"], *LONG[1:]],
         [*LONG[:9], ["C", *LONG[9][1:]], *LONG[10:], LONG[1]],
     ],
 )
 def test_other_layouts(tmp_path, rows):
     assert_same_as_the_array(analyzed(tmp_path, text(rows)))
+
+
+@pytest.mark.parametrize(
+    "content, means",
+    [
+        ("servers,seed,output\n2,1,510\n3,1,420\n2,2,520\n3,2,410", {"2": 515, "3": 415}),
+        ("price,rep,profit\n1.5,1,5\n2.5,1,4\n1.5,2,7\n2.5,2,2", {"1.5": 6, "2.5": 3}),
+        ("Run,Design (old),Design (new)\n1,5,4\n2,5,4\n3,8,1\n4,8,1", {"Design (old)": 6.5, "Design (new)": 2.5}),
+        ("Run,Baseline,Alternative\n1,51,46\n2,42,38", {"Baseline": 46.5, "Alternative": 42}),
+        ("design,seed,cost\n7,1,51\n8,1,46", {"7": 51, "8": 46}),
+        ("x,y,z\n0,1,1\n1,0,1\n0,0,1\n1,1,0", {"x": 0.5, "y": 0.5, "z": 0.75}),
+    ],
+)
+def test_numbers_as_names_and_names_that_mislead(tmp_path, content, means):
+    result = analyzed(tmp_path, content)
+    assert dict(zip(result.labels, result.means)) == means
 
 
 def test_data_in_memory():
@@ -142,6 +163,15 @@ def test_what_is_skipped_or_assumed_is_said(tmp_path):
             [0.5, 1.5],
         ),
         ("k,v\n1,.5\n2,1.5\n1,.5\n2,2.5", "column 'k'.*--alternative-column", {"alternative_column": "k"}, [0.5, 2]),
+        ("design,n,time\nA,2,5\nB,3,4", "which is the output.*--output-column", {"output_column": "time"}, [5, 4]),
+        ("s,S,seed,cost\n1,5,1,7\n2,6,1,8\n1,5,2,9\n2,6,2,6", "column 's'.*--alternative-column", None, None),
+        ("k,v\n1,1\n2,2\n1,3\n2,4\n1,5\n2,6", "column 'k'.*--alternative", {"alternative_column": "k"}, [3, 4]),
+        (
+            "Day,A,B\n1,1,2\n2,3,4\n3,5,6\nKeskiarvo,3,4",
+            "row 5, column 'Day'.*summary",
+            {"ignore_column": "Day"},
+            [3, 4],
+        ),
         ("design,cost,wait\nA,1,2\nB,3,4", "row 2, column 'cost'.*--output-column", {"output_column": "wait"}, [2, 4]),
         (
             "design,seed,y\nA,1,2\nB,1,4\nA,1,3",

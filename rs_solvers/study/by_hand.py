@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rs_solvers.study.chunks import Chunk
+from rs_solvers.study.failures import Judge
 from rs_solvers.study.journal import Journal
 from rs_solvers.study.store import Run
+from rs_solvers.study.task import Raised
 from rs_solvers.tables import numbers, writing
 from rs_solvers.tables.table import Table, tidy
 
@@ -63,67 +66,91 @@ class Told(NamedTuple):
     new: int
     known: int
     empty: int
+    corrected: int
 
 
-def tell_sheet(journal: Journal, table: Table) -> Told:
-    """Store the filled rows: all of them, or none if any is refused."""
-    run, output = (table.column(name, "a sheet from `rs-solvers ask` is expected") for name in ("run", "output"))
+def outputs_of(table: Table) -> Iterator[tuple[int, dict[str, str], float | None]]:
+    """Each row's number, its cells by their columns' names in lower case, and its output: NaN if it says "failed"."""
+    _, output = (table.column(name, "a sheet from `rs-solvers ask` is expected") for name in ("run", "output"))
     named = {name.casefold(): i for i, name in enumerate(table.names)}
-    mark, known, empty = table.decimal_mark([output]), 0, 0
+    mark = table.decimal_mark([output])
+    for rows, cells in table.stretches():
+        failed = [cell.strip().casefold() == "failed" for cell in cells[output]]
+        cells[output] = tuple("" if is_failed else cell for cell, is_failed in zip(cells[output], failed))
+        values = table.numbers((rows, cells), output, mark, 'Correct it, empty it, or write "failed"').tolist()
+        for at, value in enumerate(values):
+            shown = {name: tidy(cells[column][at]) for name, column in named.items()}
+            yield int(rows[at]), shown, value if failed[at] or value == value else None
+
+
+def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise", *, correct: bool = False) -> Told:
+    """Store the filled rows: all of them, or none if any is refused."""
+    judge, known, empty = Judge(0, on_failure), 0, 0
     with journal.changing():
-        stored: dict[int, dict[tuple[int, int], float]] = {}
+        judge.check(journal.solver)
+        stored: dict[int, dict[tuple[int, int], Run]] = {}
         asked: dict[int, Any] = {}
         new: dict[int, list[Run]] = {}
+        corrected: dict[int, list[Run]] = {}
+        seen: set[tuple[int, int, int]] = set()
         labels = {tidy(journal.solver._space.label(i)).casefold() for i in range(len(journal.solver._space))}
-        for stretch in table.stretches():
-            rows, cells = stretch
-            for at, value in enumerate(table.numbers(stretch, output, mark).tolist()):
-                if math.isnan(value):
-                    empty += 1
-                    continue
-                try:
-                    number, row, column = _locate(journal, cells[run][at], asked)
-                except (ValueError, LookupError, OverflowError):
-                    raise ValueError(
-                        f"{table.where(rows[at], run)}: {cells[run][at]!r} is not a run of {journal.store.path}"
-                    ) from None
-                # A spreadsheet may rewrite a name or a seed, but not into another one. That is a sort gone wrong.
-                seed, label = asked[number]["seeds"][column], tidy(journal.label(asked[number]["alternatives"][row]))
-                shown = {
-                    name: tidy(cells[named[name]][at]) if name in named else "" for name in ("seed", "alternative")
-                }
-                digits = shown["seed"].translate(str.maketrans("", "", ",. '"))
-                wrong_seed = digits.isdecimal() and seed not in (
-                    int(digits),
-                    *(numbers.parse(shown["seed"], m) for m in ".,"),
+        for at, shown, value in outputs_of(table):
+            if value is None:
+                empty += 1
+                continue
+            at_run, at_output = (table.where(at, table.column(name, "")) for name in ("run", "output"))
+            try:
+                number, row, column = place = _locate(journal, shown["run"], asked)
+            except (ValueError, LookupError, OverflowError):
+                raise ValueError(f"{at_run}: {shown['run']!r} is not a run of {journal.store.path}") from None
+            seed, label = asked[number]["seeds"][column], tidy(journal.label(asked[number]["alternatives"][row]))
+            if _says_another(shown, seed, label, labels):
+                raise ValueError(
+                    f"{at_run}: this run is of {label} on seed {seed}, which the row does not say. "
+                    "Were its columns sorted apart?"
                 )
-                if wrong_seed or (
-                    shown["alternative"].casefold() in labels and shown["alternative"].casefold() != label.casefold()
-                ):
-                    raise ValueError(
-                        f"{table.where(rows[at], run)}: this run is of {label} on seed {seed}, "
-                        "which the row does not say. Were its columns sorted apart?"
-                    )
-                if number not in stored:
-                    stored[number] = {(each.row, each.column): each.output for each in journal.store.runs(number)}
-                if (old := stored[number].get((row, column))) is not None:
-                    if not math.isclose(old, value, rel_tol=1e-7):  # a spreadsheet saves fewer digits
-                        raise ValueError(
-                            f"{table.where(rows[at], output)}: {value!r} conflicts with {old!r}, "
-                            "which this run already has. Nothing was told"
-                        )
-                    known += 1
-                elif number not in journal.open:
-                    raise ValueError(f"{table.where(rows[at], run)}: this run was cancelled. Remove the row")
-                else:
-                    stored[number][row, column] = journal.solver._allowed.one(
-                        value, f"at {table.where(rows[at], output)}"
-                    )
-                    new.setdefault(number, []).append(Run(row, column, value))
+            if number not in stored:
+                stored[number] = {(each.row, each.column): each for each in journal.store.runs(number)}
+            old, failed = stored[number].get((row, column)), math.isnan(value)
+            run = Run(row, column, value if failed else journal.solver._allowed.one(value, f"at {at_output}"))
+            if old and (old.failure if failed else math.isclose(old.output, value, rel_tol=1e-6)):  # as Excel rounds
+                known += 1
+            elif old and (failed or place in seen or not correct):
+                advice = ". To replace it, pass --correct" * (not failed and place not in seen)
+                raise ValueError(
+                    f"{at_output}: {'failed' if failed else value} conflicts with {old.failure or old.output}, which "
+                    f"this run already has. Nothing was told{advice}"
+                )
+            elif not old and number not in journal.open:
+                raise ValueError(f"{at_run}: this run was cancelled. Remove the row")
+            else:
+                stored[number][row, column] = run = _failure(journal, judge, place, at_output) if failed else run
+                (corrected if old else new).setdefault(number, []).append(run)
+            seen.add(place)
         for number, runs in new.items():
             journal.record(number, runs)
         journal.close_finished()
-    return Told(sum(map(len, new.values())), known, empty)
+        if corrected:
+            journal.correct(corrected)
+    return Told(sum(map(len, new.values())), known, empty, sum(map(len, corrected.values())))
+
+
+def _says_another(shown: dict[str, str], seed: int, label: str, labels: set[str]) -> bool:
+    """A spreadsheet may rewrite a name or a seed, but not into another one. That is a sort gone wrong."""
+    written, name = shown.get("seed", ""), shown.get("alternative", "").casefold()
+    digits = written.translate(str.maketrans("", "", ",. '"))
+    wrong_seed = digits.isdecimal() and seed not in (int(digits), *(numbers.parse(written, mark) for mark in ".,"))
+    return wrong_seed or (name in labels and name != label.casefold())
+
+
+def _failure(journal: Journal, judge: Judge, place: tuple[int, int, int], where: str) -> Run:
+    chunk = Chunk(place[0], journal.open[place[0]].plan, [place[1:]])
+    if run := judge.run_of(journal, chunk, Raised(RuntimeError("the sheet says that it failed"))):
+        return run
+    raise ValueError(
+        f"{where}: this run failed. Pass --on-failure with an output to give it, or with exclude if enough "
+        "alternatives are left. Nothing was told"
+    )
 
 
 def _locate(journal: Journal, key: str, asked: dict[int, Any]) -> tuple[int, int, int]:

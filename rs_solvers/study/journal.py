@@ -184,12 +184,20 @@ class Journal(Ledger):
     def _labels_of_points(self) -> dict[Any, str]:
         return dict(zip(self.alternatives, self._options["labels"]))
 
-    def ask(self, ahead: int | None) -> Entry | None:
-        if not self._whole:
+    def options(self) -> dict[str, Any]:
+        """Those in force, for a study that its file describes in full."""
+        self._require_whole(self._can_choose and all(map(is_whole, self._options.values())))
+        return {name: decode(value) for name, value in self._options.items()}
+
+    def _require_whole(self, whole: bool) -> None:
+        if not whole:
             raise ValueError(
                 f"{self.store.path} was made with a function or an object that a file cannot hold, such as `where`. "
                 "To choose new runs, open it with its alternatives and options"
             )
+
+    def ask(self, ahead: int | None) -> Entry | None:
+        self._require_whole(self._whole)
         if not (plan := self.solver.ask(ahead)):
             return None
         rung = self.solver._tickets.find(plan).request.rung
@@ -205,6 +213,13 @@ class Journal(Ledger):
         if number in self.open:
             self.store.add_runs(number, runs)
         super().record(number, runs)
+
+    def correct(self, runs: dict[int, list[Run]]) -> None:
+        """Replace stored runs, by plan. Every process then starts again from the events."""
+        for number, each in runs.items():
+            self.store.add_runs(number, each, replace=True)
+        self.store.append("start", self._options)
+        self._rebuild()
 
     def close(self, number: int) -> None:
         self._log("close", number)

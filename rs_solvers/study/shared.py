@@ -135,7 +135,7 @@ class Study:
         ]
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        writing.write_csv(path, *self._sheet(), protect=self._journal.store.path)
+        writing.write_sheet(path, *self._sheet(), protect=self._journal.store.path)
 
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of `to_csv`. It needs pandas."""

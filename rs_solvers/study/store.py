@@ -185,13 +185,15 @@ class Store:
             raise self.damaged(f"event {number} does not match its checksum")
         return number, kind, json.loads(text)
 
-    def add_runs(self, plan: int, runs: Iterable[Run]) -> None:
-        """A run that is there already stays as it is."""
+    def add_runs(self, plan: int, runs: Iterable[Run], *, replace: bool = False) -> None:
+        """Unless `replace`, a run that is there already stays as it is."""
         rows = []
         for row, column, value, failure in runs:
             output = None if math.isnan(value) else value
             rows.append((plan, row, column, output, failure, _checksum(plan, row, column, output)))
-        self._db.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?)", rows)
+        self._db.executemany(
+            f"INSERT OR {'REPLACE' if replace else 'IGNORE'} INTO runs VALUES (?, ?, ?, ?, ?, ?)", rows
+        )
 
     def runs(self, plan: int) -> list[Run]:
         runs = []

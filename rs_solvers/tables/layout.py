@@ -58,6 +58,9 @@ class _Columns:
     def repeats(self, column: int) -> bool:
         return len(set(self.cells[column])) < len(self.cells[column])
 
+    def has_levels(self, column: int) -> bool:
+        return 0 < len(set(self.cells[column])) <= len(self.cells[column]) / 2
+
     def whole(self, column: int) -> list[int] | None:
         values = [cell for cell in self.cells[column] if numbers.is_number(cell)]
         return [int(cell) for cell in values] if values and all(cell.isdecimal() for cell in values) else None
@@ -96,11 +99,8 @@ def find_layout(
         seed = next(iter(columns.named(_SEED, free) + dates), None)
     if output is None:
         numeric = [i for i in free if i != seed and columns.kind(i) == "number" and columns.cells[i]]
-        found = (
-            columns.named(_OUTPUT, numeric)[:1]
-            or [i for i in numeric if i not in columns.named(_ROW, numeric)]
-            or numeric
-        )
+        keys = [i for i in columns.named(_ROW, numeric) if columns.whole(i) and not columns.named("time", [i])]
+        found = columns.named(_OUTPUT, numeric)[:1] or [i for i in numeric if i not in keys] or numeric
         if len(found) != 1:
             choices = ", ".join(table.names[i] for i in found[:10]) or "no column holds numbers"
             raise columns.unsure(
@@ -113,20 +113,20 @@ def find_layout(
 
 
 def _alternative(columns: _Columns, free: list[int], *, must: bool) -> int | None:
-    def is_output(i: int) -> bool:  # an alternative of a wide table may be called "design"
-        return (
-            columns.kind(i) == "number"
-            and not columns.whole(i)
-            and len(set(columns.cells[i])) > len(columns.cells[i]) / 2
-        )
+    keys = columns.named(_ROW, free)
+    measured = [i for i in free if columns.kind(i) == "number" and i not in keys]
+    outputs = columns.named(_OUTPUT.removesuffix(" y"), measured)  # beside x and z, y is an alternative
+    looks_long = bool(outputs) or any(columns.repeats(i) for i in columns.named(_SEED, free))
 
-    named = [i for i in columns.named(_ALTERNATIVE, free) if not is_output(i)]
+    # An alternative of a wide table may be called "design", and so may all of them.
+    named = columns.named(_ALTERNATIVE, free)
+    if len(set(named) & set(measured)) > 1 and not looks_long:
+        named = [i for i in named if i not in measured]
+    named = [i for i in named if i not in measured or columns.has_levels(i) or (columns.whole(i) and looks_long)]
     texts = [i for i in free if columns.kind(i) == "text" and columns.repeats(i)]
     # Some simulation packages call an alternative a scenario.
     scenarios = [i for i in columns.named("scenario", free) if columns.repeats(i)]
     unnamed = [i for i in texts if i not in columns.named(_ROW, free)]
-    keys = columns.named(_ROW, free)
-    measured = [i for i in free if columns.kind(i) == "number" and i not in keys]
     if (
         not must
         and len(measured) > 1
@@ -135,9 +135,12 @@ def _alternative(columns: _Columns, free: list[int], *, must: bool) -> int | Non
     ):
         unnamed = []  # each row is a scenario of its own, so the text is a remark on it
     found = named[:1] or unnamed or scenarios
-    if len(found) > 1 or (must and not found):
+    levels = [i for i in measured if i not in outputs and columns.has_levels(i)] if looks_long and not found else []
+    found = found or (levels if len(measured) == 2 else [])
+    if len(found) > 1 or ((must or levels) and not found):
         raise columns.unsure(
-            (found or columns.used)[0], "which column names the alternative? Pass --alternative-column"
+            (found or levels or columns.used)[0],
+            "which column names the alternative? Pass --alternative-column, or --layout wide if each column is one",
         )
     return found[0] if found else None
 
@@ -163,13 +166,14 @@ def _wide(columns: _Columns, free: list[int], seed: int | None, *, sure: bool) -
             "expected a column of numbers for each of two or more alternatives, or the columns alternative, seed and "
             "output. Pass --alternative-column, --header-row or --delimiter",
         )
-    first = columns.whole(outputs[0])
-    if first and not sure and outputs[0] not in fractional and outputs[-1] in fractional and len(first) > 3:
-        rising, few = (np.diff(first) > 0).all(), len(set(first)) <= len(first) / 2 and len(outputs) <= 3
-        if rising or few:
-            raise columns.unsure(
-                outputs[0],
-                "these whole numbers may not be outputs. Pass --seed-column if they number the rows, "
-                "--alternative-column if they name alternatives, or --layout wide if they are outputs",
-            )
+    first, last = outputs[0], outputs[-1]
+    whole, distinct = columns.whole(first) if last in fractional else None, [len(set(each)) for each in columns.cells]
+    unlike = whole or (not columns.has_levels(last) and distinct[last] >= 3 * distinct[first])
+    few = len(outputs) <= 3 and columns.has_levels(first) and unlike
+    if not sure and len(columns.cells[first]) > 3 and (few or (whole and (np.diff(whole) > 0).all())):
+        raise columns.unsure(
+            first,
+            "these numbers may not be outputs. Pass --seed-column if they number the rows, "
+            "--alternative-column if they name alternatives, or --layout wide if they are outputs",
+        )
     return Layout(None, seed if seed is not None else min(keys, default=None), outputs)

@@ -12,14 +12,13 @@ import numpy as np
 
 from rs_solvers import checks
 from rs_solvers.checks import Floats
-from rs_solvers.tables import numbers
+from rs_solvers.tables import numbers, summaries
 from rs_solvers.tables.files import Source, cell_text, open_file
 from rs_solvers.tables.layout import Layout, find_layout
-from rs_solvers.tables.table import Stretch, Table, tidy
+from rs_solvers.tables.table import Table, tidy
 
 MOST_ALTERNATIVES = 10_000
 _MOST_PAIRED = 50_000_000  # alternatives times shared scenarios
-_SUMMARIES = {"total", "totals", "sum", "mean", "average", "avg", "std", "sd", "stdev", "min", "max", "median", "count"}
 
 
 @dataclass
@@ -139,24 +138,19 @@ def _skipped(n: int) -> list[str]:
     return [f"{n:,} empty or missing output{'s were' if n > 1 else ' was'} skipped."] if n else []
 
 
-def _without_summaries(table: Table, stretch: Stretch, column: int | None, notes: list[str]) -> Stretch:
-    rows, cells = stretch
-    if column is None or _SUMMARIES.isdisjoint("\n".join(cells[column]).casefold().replace(":", "").split()):
-        return stretch
-    kept = [cell.strip(" :").casefold() not in _SUMMARIES for cell in cells[column]]
-    notes += [f"Row {row} is a summary, and was skipped." for row in rows[np.logical_not(kept)][:10]]
-    return rows[kept], [tuple(cell for cell, keep in zip(each, kept) if keep) for each in cells]
-
-
 def _wide(table: Table, layout: Layout, common: bool | None) -> Runs:
     _limit(len(layout.outputs))
     mark, parts = table.decimal_mark(layout.outputs), []
     others = [repr(name) for i, name in enumerate(table.names) if name and i not in layout.outputs]
     notes = ["Each column is an alternative" + (f", except {', '.join(others[:10])}." if others else ".")]
+    last: list[tuple[int, str]] = []
     for stretch in table.stretches():
-        stretch = _without_summaries(table, stretch, layout.seed, notes)
+        rows, cells = stretch = summaries.without_labelled(stretch, layout.seed, notes)
+        keys = [""] * len(rows) if layout.seed is None else cells[layout.seed]
+        last = [*last, *zip(rows[-40:].tolist(), keys[-40:])][-40:]
         parts.append(np.column_stack([table.numbers(stretch, column, mark) for column in layout.outputs]))
-    return _of_matrix([table.names[i] for i in layout.outputs], np.concatenate(parts), common, notes)
+    matrix = summaries.without_footer(table, np.concatenate(parts), layout.seed, last, notes)
+    return _of_matrix([table.names[i] for i in layout.outputs], matrix, common, notes)
 
 
 def _long(table: Table, layout: Layout, alternative: int, common: bool | None) -> Runs:
@@ -175,8 +169,8 @@ def _long(table: Table, layout: Layout, alternative: int, common: bool | None) -
     made = ~np.isnan(values)
     notes += _skipped(int(np.count_nonzero(~made)))
     spelt = [tidy(name) for name in names]
-    summary = np.array([name.strip(":").casefold() in _SUMMARIES for name in spelt]) & (np.bincount(positions) == 1)
-    notes += [f"Row {row} is a summary, and was skipped." for row in rows[summary[positions]][:10]]
+    summary = np.array(list(map(summaries.is_summary, spelt))) & (np.bincount(positions) == 1)
+    notes += summaries.skipped(rows[summary[positions]])
     listed = np.unique(positions[~summary[positions] & (made | np.array(list(map(bool, spelt)))[positions])])
     rows, positions, scenarios, values = (
         part[made & ~summary[positions]] for part in (rows, positions, scenarios, values)

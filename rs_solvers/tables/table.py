@@ -16,6 +16,7 @@ from rs_solvers.tables.files import Source
 
 MOST_CELLS = 50_000_000
 _FIRST, _LATER = 200_000, 20_000  # cells in a stretch: many to judge the columns by, then few, which stay in the cache
+_ADVICE = "Correct it, empty it, or pass --ignore-column"
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(\D.*)?|\d{4}-\d\d|\d{1,2}:\d\d.*"
     r"|(\d{1,2}\.?[- ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]\d[\d, -]*",
@@ -23,6 +24,10 @@ _DATE = re.compile(
 )
 
 Stretch = tuple[Ints, list[tuple[str, ...]]]  # row numbers, and columns
+
+
+class NoRows(ValueError):
+    """A table has only its header."""
 
 
 def kind_of(cell: str) -> str:
@@ -61,7 +66,7 @@ class Table:
             )
         first = next(self.stretches(), None)
         if first is None:
-            raise ValueError(f"{self.name} has a header, but no rows under it")
+            raise NoRows(f"{self.name} has a header, but no rows under it")
         self.first_row, self.sample = int(first[0][0]), first[1]
 
     def _find_header(self, top: list[tuple[int, list[str]]], numeric: bool) -> int:
@@ -139,7 +144,7 @@ class Table:
             raise ValueError(f"{doubt}. Pass --decimal point or --decimal comma")
         return self._mark or usual
 
-    def numbers(self, stretch: Stretch, column: int, mark: str) -> Floats:
+    def numbers(self, stretch: Stretch, column: int, mark: str, advice: str = _ADVICE) -> Floats:
         """NaN where a value is missing."""
         rows, cells = stretch[0], stretch[1][column]
         values = numbers.parse_plain(cells, mark)
@@ -148,7 +153,7 @@ class Table:
             if None in parsed:
                 cell, place = cells[at := parsed.index(None)], self.where(rows[at], column)
                 other = f"Others have a decimal {'point' if mark == '.' else 'comma'}: correct it, or pass --decimal"
-                advice = other if numbers.is_number(cell) else "Correct it, empty it, or pass --ignore-column"
+                advice = other if numbers.is_number(cell) else advice
                 raise ValueError(f"{place}: expected a number; got {cell.strip()[:60]!r}. {advice}")
             values = np.array(parsed)
         for at in np.flatnonzero(np.abs(values) > 1e70)[:1].tolist():

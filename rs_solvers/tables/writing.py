@@ -1,12 +1,15 @@
-"""Writing CSV files in which users' text stays text."""
+"""Writing CSV files and workbooks in which users' text stays text."""
 
 from __future__ import annotations
 
 import csv
 import math
+import numbers
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
+
+_MOST_ROWS = 2**20
 
 
 def header(before: list[str], variables: Iterable[str], after: list[str]) -> list[str]:
@@ -31,17 +34,40 @@ def write_rows(stream: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any
         writer.writerow([as_text(cell) if isinstance(cell, str) else None if cell != cell else cell for cell in row])
 
 
-def write_csv(
+def write_sheet(
     path: str | os.PathLike[str], names: Sequence[str], rows: Iterable[Sequence[Any]], protect: str | os.PathLike[str]
 ) -> None:
-    """Text beyond ASCII gets a byte-order mark, without which Excel misreads it."""
+    """CSV, unless the name ends in .xlsx. Text beyond ASCII gets a byte-order mark, or Excel would misread it."""
     refuse_overwriting(path, protect)
     rows = list(rows)
+    if os.fspath(path).lower().endswith(".xlsx"):
+        return _write_workbook(path, [names, *rows])
     plain = all(cell.isascii() for row in (names, *rows) for cell in row if isinstance(cell, str))
     with open(path, "w", newline="", encoding="utf-8" if plain else "utf-8-sig") as stream:
         write_rows(stream, names, rows)
 
 
+def _write_workbook(path: str | os.PathLike[str], rows: list[Sequence[Any]]) -> None:
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    if len(rows) > _MOST_ROWS:
+        raise ValueError(f"a workbook holds {_MOST_ROWS:,} rows, and there are {len(rows):,}. Write a CSV file")
+    book = openpyxl.Workbook()
+    for at, row in enumerate(rows, 1):
+        for column, value in enumerate(row, 1):
+            cell = book.worksheets[0].cell(at, column)
+            if isinstance(value, numbers.Real):
+                cell.value = None if value != value else value
+            elif value is not None:
+                cell.value, cell.data_type = ILLEGAL_CHARACTERS_RE.sub("\ufffd", str(value)), "s"  # never a formula
+    book.save(path)
+
+
 def refuse_overwriting(path: str | os.PathLike[str], source: str | os.PathLike[str]) -> None:
     if os.path.exists(path) and os.path.samefile(path, source):
         raise ValueError(f"{path} is the file that is being read: choose another name for the output")
+    if os.path.isfile(path):
+        with open(path, "rb") as stream:
+            if stream.read(13) == b"SQLite format":
+                raise ValueError(f"{path} is a study or another database: choose another name for the output")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import re
 import shlex
@@ -18,11 +17,10 @@ from typing import IO, Any
 import psutil
 
 import rs_solvers as rs
+from rs_adapters.cli.printed import read_output
 from rs_solvers.study.by_hand import variables
 
 _PLACEHOLDER = re.compile(r"\{\{([^{}]+)\}\}|\{([^{}]+)\}")
-_NUMBER = re.compile(r"(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|(?:nan?|inf(?:inity)?)\b)", re.I | re.A)
-_COMMA = re.compile(r"(?<![\d.,])[-+]?(\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$")
 _TAIL = 2**22  # bytes of output that are read
 
 
@@ -37,10 +35,8 @@ class Command:
         self, words: Sequence[str], alternatives: Any, labels: Sequence[str] | None, flags: dict[str, Any]
     ) -> None:
         self._words, self._field, self._timeout = words, flags.get("field"), flags.get("timeout")
-        self._folder, self._decimal = (
-            flags.get("folder"),
-            {".": "point", ",": "comma"}.get(flags.get("decimal", ""), flags.get("decimal")),
-        )
+        self._folder, self._thousands = flags.get("folder"), bool(flags.get("thousands"))
+        self._decimal = {".": "point", ",": "comma"}.get(flags.get("decimal", ""), flags.get("decimal"))
         self._labels = {id(x): label for x, label in zip(alternatives, labels)} if labels else {}
         own = list(alternatives.axes if isinstance(alternatives, rs.Lattice) else variables(alternatives[0]))
         names = ["alternative", "seed", *own]
@@ -85,7 +81,7 @@ class Command:
         with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
             try:
                 self._run(words, out, err)
-                return read_output(_tail(out), self._field, self._decimal)
+                return read_output(_tail(out), self._field, self._decimal, thousands=self._thousands)
             except (ValueError, OSError) as error:
                 said = "".join(f"\n    {line[-300:]}" for line in _tail(err).strip().splitlines()[-10:])
                 raise CommandFailed(
@@ -144,41 +140,3 @@ def _kill_tree(process: subprocess.Popen[bytes]) -> None:
 def _tail(stream: IO[bytes]) -> str:
     stream.seek(max(stream.seek(0, os.SEEK_END) - _TAIL, 0))
     return re.sub(r"\x1b\[[0-9;]*[A-Za-z]|\0", "", stream.read().decode(errors="replace"))
-
-
-def read_output(text: str, field: str | None, decimal: str | None) -> float:
-    """The last number in `text`, or the `field` of its last JSON object that has one."""
-    value = _json_field(text, field) if field else _last_number(text, decimal)
-    if not abs(value) < 1e70:
-        raise ValueError(f"it printed {value}, and not a finite number")
-    return value
-
-
-def _last_number(text: str, decimal: str | None) -> float:
-    text = text.replace("\u2212", "-")
-    if decimal == "comma":
-        text = re.sub(r"(?<=\d),(?=\d)", ".", re.sub(r"(?<=\d)\.(?=\d{3}(?!\d))", "", text))
-    matches = list(_NUMBER.finditer(text))
-    if not matches:
-        raise ValueError(f"it printed no number, but {text.strip()[-200:]!r}")
-    if decimal is None and (doubt := _COMMA.search(text[: matches[-1].end()][-60:])):
-        raise ValueError(
-            f"it printed {doubt[0]}. Pass --decimal comma if that is the decimal mark, "
-            "or --decimal point if commas part values"
-        )
-    number = matches[-1][0].lower().replace("d", "e")
-    return float("nan" if number.endswith("na") else number)
-
-
-def _json_field(text: str, field: str) -> float:
-    for start in reversed([match.end() - 1 for match in re.finditer(r"^[^{\n\"]*\{", text, re.M)][-1000:]):
-        try:
-            value = json.JSONDecoder().raw_decode(text, start)[0]
-            for key in [field] if field in value else field.split("."):
-                value = value[int(key)] if isinstance(value, list) else value[key]
-        except (ValueError, LookupError, TypeError):
-            continue
-        if not isinstance(value, int | float):
-            raise ValueError(f"its field {field!r} is {json.dumps(value)[:200]}, and not a number")
-        return float(value)
-    raise ValueError(f"it printed no JSON object with the field {field!r}, but {text.strip()[-200:]!r}")

@@ -66,6 +66,13 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None and value != ()}
 
 
+def on_failure(text: str) -> str | float:
+    try:
+        return {"stop": "raise", "exclude": "exclude"}.get(text) or float(text)
+    except ValueError:
+        raise ValueError(f"--on-failure must be stop, exclude or a number; got {text!r}") from None
+
+
 def read_table(path: str, flags: dict[str, Any], *, numeric: bool = True) -> Any:
     from rs_solvers.tables.files import open_file
     from rs_solvers.tables.table import Table

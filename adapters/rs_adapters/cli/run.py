@@ -20,6 +20,7 @@ from rs_adapters.cli.definition import define, with_config
 @click.argument("command", nargs=-1)
 @options.defining
 @click.option("--field", help="Read the output from this field of printed JSON, such as costs.total.")
+@click.option("--thousands", is_flag=True, default=None, help="The output has thousands separators, as in 1,250.75.")
 @click.option("--workers", type=click.IntRange(1, 4096), help="Runs at once.  [default: 1]")
 @click.option(
     "--timeout",
@@ -50,7 +51,7 @@ def run(as_json: bool, **flags: Any) -> None:
     for name in command.unused if isinstance(alternatives, rs.Lattice) else set(command.unused) & {"seed"}:
         click.echo(f"Warning: the command does not use {{{name}}}.", err=True)
     settings |= {name: flags[name] for name in ("retries", "store") if name in flags}
-    settings["on_failure"] = _on_failure(flags.get("on_failure", "stop"))
+    settings["on_failure"] = options.on_failure(flags.get("on_failure", "stop"))
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():  # a scheduler's way of saying Ctrl-C
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
@@ -72,10 +73,3 @@ def run(as_json: bool, **flags: Any) -> None:
             click.echo(f"Error: {message}{kept}", err=True)
             raise click.exceptions.Exit(options.FAILED if failed else options.INTERRUPTED) from None
     options.say(as_json, result._json(), result)
-
-
-def _on_failure(text: str) -> str | float:
-    try:
-        return {"stop": "raise", "exclude": "exclude"}.get(text) or float(text)
-    except ValueError:
-        raise ValueError(f"--on-failure must be stop, exclude or a number; got {text!r}") from None

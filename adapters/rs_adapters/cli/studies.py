@@ -23,7 +23,7 @@ def _give_sheet(study: str, output: str | None, as_json: bool, sheet: Any, **mor
 
     header, rows = sheet
     if output is not None:
-        writing.write_csv(output, header, rows, protect=study)
+        writing.write_sheet(output, header, rows, protect=study)
     if as_json or output is not None:
         runs = [{name: None if cell != cell else cell for name, cell in zip(header, row)} for row in rows]
         options.say(as_json, {**more, "file": output, "runs": runs}, f"Wrote {len(rows):,} runs to {output}.")
@@ -38,14 +38,19 @@ def _give_sheet(study: str, output: str | None, as_json: bool, sheet: Any, **mor
 @options.as_json
 def init(study: str, as_json: bool, **flags: Any) -> None:
     """Make a study file, for runs by hand or by a scheduler. On an existing one, change its budget or delta."""
-    alternatives, settings = define(with_config(flags))
+    flags = with_config(flags)
+    if os.path.isfile(study) and flags.keys() <= {"budget", "delta", "alpha", "cost"}:
+        journal = _open(study)._journal
+        alternatives, settings = journal.alternatives, journal.options() | flags
+    else:
+        alternatives, settings = define(flags)
     seed = _open(study, alternatives, **settings).result().seed
     options.say(as_json, {"study": study, "seed": seed}, f"{study} is ready. Next: rs-solvers ask {study} -o runs.csv")
 
 
 @click.command(epilog="Example: rs-solvers ask study.db -o runs.csv")
 @options.study_file
-@click.option("--output", "-o", type=click.Path(), help="The CSV file to write. By default it is printed.")
+@click.option("--output", "-o", type=click.Path(), help="The CSV or xlsx file to write. By default it is printed.")
 @click.option("--runs", type=click.IntRange(1, 10**6), help="Plan ahead until about this many are waiting.")
 @click.option("--new", is_flag=True, help="Leave out the runs that were asked for before.")
 @options.as_json
@@ -54,8 +59,7 @@ def ask(study: str, output: str | None, runs: int | None, new: bool, as_json: bo
     from rs_solvers.study.by_hand import ask_sheet
 
     opened = _open(study)
-    if output is not None and os.path.isfile(output) and os.path.getsize(output):
-        _refuse_losing(opened, output)
+    _refuse_losing(opened, output)
     sheet = ask_sheet(opened._journal, runs, only_new=new)
     if not sheet[1]:
         done = opened.done
@@ -66,18 +70,21 @@ def ask(study: str, output: str | None, runs: int | None, new: bool, as_json: bo
     _give_sheet(study, output, as_json, sheet, done=False)
 
 
-def _refuse_losing(opened: Any, path: str) -> None:
+def _refuse_losing(opened: Any, path: str | None) -> None:
     """An earlier sheet may be replaced once the study has all its outputs."""
+    from rs_solvers.study.by_hand import outputs_of
+    from rs_solvers.tables.table import NoRows
+    from rs_solvers.tables.writing import refuse_overwriting
+
+    if path is None or not os.path.isfile(path) or not os.path.getsize(path):
+        return
+    refuse_overwriting(path, opened._journal.store.path)
     try:
-        table, stored = options.read_table(path, {}), {run.id for run in opened.runs()}
-        run, output = table.column("run", ""), table.column("output", "")
-        if all(
-            key.strip() in stored
-            for _, cells in table.stretches()
-            for key, value in zip(cells[run], cells[output])
-            if value.strip()
-        ):
+        rows, stored = outputs_of(options.read_table(path, {})), {run.id for run in opened.runs()}
+        if all(value is None or shown["run"] in stored for _, shown, value in rows):
             return
+    except NoRows:
+        return
     except ValueError:
         pass
     raise ValueError(f"{path} holds something that the study does not. Tell it first, or choose another name")
@@ -87,15 +94,18 @@ def _refuse_losing(opened: Any, path: str) -> None:
 @options.study_file
 @click.argument("file", type=click.Path())
 @options.reading
+@click.option("--correct", is_flag=True, help="Replace outputs that were told wrongly before.")
+@click.option("--on-failure", default="stop", metavar="exclude|NUMBER", help='For runs whose output is "failed".')
 @options.as_json
-def tell(study: str, file: str, as_json: bool, **flags: Any) -> None:
+def tell(study: str, file: str, correct: bool, on_failure: str, as_json: bool, **flags: Any) -> None:
     """Take back a sheet from `ask`, also partly filled. Rows that were told before do not count twice."""
     from rs_solvers.study.by_hand import tell_sheet
 
     opened = _open(study)
-    told = tell_sheet(opened._journal, options.read_table(file, flags))
+    told = tell_sheet(opened._journal, options.read_table(file, flags), options.on_failure(on_failure), correct=correct)
     done = opened.result().stop_reason != "running"
     text = f"{told.new:,} new, {told.known:,} told before, {told.empty:,} without an output."
+    text += f" {told.corrected:,} corrected." * correct
     options.say(
         as_json, {**told._asdict(), "done": done}, text + f" The study is finished: rs-solvers status {study}" * done
     )
@@ -112,11 +122,12 @@ def status(study: str, as_json: bool) -> None:
 
 @click.command(epilog="Example: rs-solvers export study.db -o all.csv")
 @options.study_file
-@click.option("--output", "-o", type=click.Path(), help="The CSV file to write. By default it is printed.")
+@click.option("--output", "-o", type=click.Path(), help="The CSV or xlsx file to write. By default it is printed.")
 @options.as_json
 def export(study: str, output: str | None, as_json: bool) -> None:
     """Write every finished run."""
-    _give_sheet(study, output, as_json, _open(study)._sheet())
+    _refuse_losing(opened := _open(study), output)
+    _give_sheet(study, output, as_json, opened._sheet())
 
 
 @click.command(epilog="Example: rs-solvers report study.db -o report.html")
