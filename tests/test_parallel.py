@@ -7,12 +7,13 @@ import subprocess
 import sys
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 
 import numpy as np
 import pytest
 
 import rs_solvers as rs
+from rs_solvers.study import coordinator
 from support import Counted, bowl, digest, gone, normal_simulator
 
 NORMAL = normal_simulator([0, 0.2, 1.5, 0.4, 0.1])
@@ -56,6 +57,18 @@ def test_more_runs_are_in_flight_than_one_stage_has(simulate, call, repeatable):
 
     with ThreadPoolExecutor(24) as threads:
         assert rs.optimize(meeting, **call, executor=threads, retries=0, repeatable=repeatable).n_runs == 150
+
+
+def test_a_race_planned_far_ahead_ends_on_all_its_runs():
+    """Alternative 1 leads on the first 40 scenarios, and 0 on all those after."""
+    solver, pending, rungs = rs.make_solver("auto", 40, direction="maximize", budget=1300, seed=1), [], {}
+    while not solver.done:
+        while plan := solver.ask(ahead=96):
+            pending.append(plan)
+        plan = pending.pop(0)
+        late = [rungs.setdefault(seed, len(rungs)) >= 40 for seed in plan.seeds]
+        solver.tell(plan, [[9.0 * is_late if x == 0 else 2.0 - x for is_late in late] for x in plan.alternatives])
+    assert solver.result().counts[:2].min() > 60 and solver.result().best == 0
 
 
 def test_a_parallel_study_resumes_to_the_same_result(tmp_path):
@@ -127,7 +140,7 @@ def test_a_failure_may_exclude_or_have_a_value(tmp_path, on_failure, vectorized)
         assert "ZeroDivisionError" in str(study.result()) and study.result().failures == result.failures
 
 
-@pytest.mark.parametrize("call", [LIST, GRID])
+@pytest.mark.parametrize("call", [LIST, GRID, {**LIST, "solver": "ocba"}])
 def test_a_simulator_that_always_fails_is_not_excluded_for_ever(call):
     with pytest.raises(rs.SimulationError, match="Too many"):
         rs.optimize(lambda x, seed: math.nan, **call, on_failure="exclude")
@@ -154,6 +167,40 @@ def test_own_workers_take_a_closure_and_outlive_a_death_and_a_hang(tmp_path):
         (3, "TimeoutError"),
         (4, "TerminatedWorkerError"),
     ]
+
+
+def test_a_time_out_is_not_charged_to_runs_that_wait_for_a_stuck_executor(monkeypatch):
+    call, freed = {**LIST, "budget": 10, "timeout": 0.3, "retries": 0, "on_failure": -9}, threading.Event()
+    with ThreadPoolExecutor(1) as thread:
+        result = rs.optimize(lambda x, seed: time.sleep(0.8 * (x == 0)) or x, **call, executor=thread)
+        assert {failure.alternative for failure in result.failures} == {0}
+        monkeypatch.setattr(coordinator, "_PATIENCE", 0.1)
+        with pytest.raises(rs.SimulationError, match="every worker is stuck"):
+            rs.optimize(lambda x, seed: freed.wait(20), **call, executor=thread)
+        freed.set()
+
+
+def test_runs_that_fail_as_ctrl_c_arrives_are_made_again(tmp_path, monkeypatch):
+    def interrupted(awaited, *_):
+        wait(awaited)
+        raise KeyboardInterrupt
+
+    call = {**LIST, "retries": 0, "on_failure": "exclude", "store": tmp_path / "a.db"}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt) as caught:
+        patch.setattr(coordinator.futures, "wait", interrupted)
+        on_threads(broken("error"), call)
+    assert caught.value.result.n_runs and not on_threads(NORMAL, call).failures
+
+
+def test_a_simulator_may_reuse_its_output_array():
+    out = np.zeros(())
+
+    def simulate(x, seed):
+        out[...] = NORMAL(x, seed)
+        return out
+
+    with ThreadPoolExecutor(1) as thread:
+        assert digest(rs.optimize(simulate, **LIST, executor=thread)) == digest(rs.optimize(NORMAL, **LIST))
 
 
 def test_a_workers_error_arrives_with_its_traceback():

@@ -136,6 +136,38 @@ def test_another_study_is_refused_by_its_difference(path, first, change, cause):
     assert path.read_bytes() == before
 
 
+def test_a_where_that_rules_out_a_point_that_was_run_is_refused(path):
+    best = rs.optimize(bowl, **GRID, store=path).best
+    narrower = rs.Lattice(a=range(99), b=range(99), where=lambda x: x.b <= x.a and x != best)
+    with pytest.raises(ValueError, match=r"allows .*a=40, b=7"):
+        rs.Study(path, narrower)
+
+
+def test_a_reader_without_the_where_gets_the_final_result_and_is_warned_before(path):
+    with rs.Study(path, **GRID) as study:
+        drive(study, bowl, 3)
+        with rs.Study(path) as reader:
+            assert "may differ" in str(reader.result())
+        drive(study, bowl)
+    with rs.Study(path) as reader:
+        assert digest(reader.result()) == digest(rs.optimize(bowl, **GRID))
+
+
+def test_a_plan_that_was_optimal_for_its_budget_is_extended(path):
+    call = {**LIST, "alternatives": 2, "solver": "bernoulli-dp", "store": path}
+    first, second = (rs.optimize(lambda x, s: NORMAL(x, s) > 0, **call | {"budget": n}) for n in (2, 30))
+    assert first.stop_reason == "complete" and second.n_runs > 2
+
+
+def test_a_spoilt_summary_is_worked_out_again(path):
+    result = rs.optimize(NORMAL, **LIST, store=path)
+    with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as db:
+        db.execute("""UPDATE study SET value = replace(value, '"n_runs": 120', '"n_runs": 121')""")
+        assert db.execute("SELECT count(*) FROM study WHERE value LIKE '%\"n_runs\": 121%'").fetchone() == (1,)
+    with rs.Study(path) as study:
+        assert digest(study.result()) == digest(result)
+
+
 class Design:
     def __init__(self, size):
         self.size = size
@@ -151,6 +183,8 @@ def test_any_objects_are_recognised_again_and_never_pickled(path):
     assert rs.optimize(lambda x, seed: 1 / 0, again, **call, store=path).alternatives[0] is again[0]
     with pytest.raises(ValueError, match="alternative 0"):
         rs.Study(path, items(3), **call)
+    for make in (lambda n: Design([{"n": n}]), lambda n: Design(np.full(2, n)), lambda n: lambda: n):
+        assert encode(make(1)) == encode(make(1)) != encode(make(2))
     with contextlib.closing(sqlite3.connect(path)) as db:
         assert not any("X'" in line for line in db.iterdump())
 
@@ -178,7 +212,11 @@ def spoil(path, how):
     elif how == "overwritten":
         path.write_bytes(path.read_bytes()[:4096] + b"\xff" * (path.stat().st_size - 4096))
     else:
-        statements = {"other database": "CREATE TABLE t (a)", "newer": "PRAGMA user_version = 2"}
+        statements = {
+            "other database": "CREATE TABLE t (a)",
+            "newer": "PRAGMA user_version = 2",
+            "renamed": "UPDATE events SET kind = 'asj' WHERE number = 3",
+        }
         with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as db:
             db.execute(statements.get(how, "UPDATE runs SET output = output + 1"))
 
@@ -186,7 +224,7 @@ def spoil(path, how):
 @pytest.mark.parametrize(
     "how, cause",
     [("text", "not a study"), ("other database", "not a study"), ("newer", "newer format 2")]
-    + [(how, "damaged") for how in ("truncated", "overwritten", "edited")],
+    + [(how, "damaged") for how in ("truncated", "overwritten", "edited", "renamed")],
 )
 def test_a_bad_file_is_named_and_left_alone(path, how, cause):
     rs.optimize(NORMAL, **LIST, store=path)

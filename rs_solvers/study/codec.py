@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import hashlib
 import numbers
@@ -62,13 +63,25 @@ def _describe(value: Any) -> str:
     if isinstance(value, set | frozenset):
         return "{" + ", ".join(sorted(map(_describe, value))) + "}"
     if hasattr(value, "__qualname__"):
-        return str(value.__qualname__)
+        held = [*(getattr(value, "__defaults__", None) or ())]
+        with contextlib.suppress(ValueError):  # a variable that is not set yet
+            held += [cell.cell_contents for cell in getattr(value, "__closure__", None) or ()]
+        constants = [item for item in held if isinstance(item, numbers.Real | str)]
+        return f"{value.__qualname__}{constants or ''}"
     if type(value).__repr__ is object.__repr__:
-        plain = {
-            k: v for k, v in getattr(value, "__dict__", {}).items() if isinstance(v, numbers.Real | str) and k[0] != "_"
-        }
-        return f"{type(value).__name__}({', '.join(f'{name}={item!r}' for name, item in plain.items())})"
+        shown = {k: _plain(v) for k, v in getattr(value, "__dict__", {}).items() if k[0] != "_"}
+        return f"{type(value).__name__}({', '.join(f'{name}={text}' for name, text in shown.items() if text)})"
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+
+
+def _plain(value: Any, depth: int = 3) -> str:
+    """Numbers, text, and containers of them. Anything else gives no text."""
+    if isinstance(value, np.ndarray | np.generic) and value.size <= _MOST_STORED:
+        value = value.tolist()
+    if isinstance(value, list | tuple | dict) and depth:
+        items = value.items() if isinstance(value, dict) else value
+        return f"[{', '.join(_plain(item, depth - 1) for item in items)}]"
+    return repr(value) if isinstance(value, numbers.Real | str) else ""
 
 
 def decode(data: Any) -> Any:

@@ -17,6 +17,7 @@ from rs_solvers.study.task import Raised, attempt
 from rs_solvers.study.workers import Borrowed, Owned
 
 _CHUNK = 0.05  # seconds of quick runs that go together
+_PATIENCE = 10  # time-outs, or seconds if that is more, to wait for one of the stuck workers of an executor
 _WINDOW = 3  # runs pending for each worker behind the oldest plan, so that its slowest run keeps few waiting
 
 
@@ -42,7 +43,7 @@ class Coordinator:
         self._queued: set[int] = set()
         self._out: dict[futures.Future[Any], tuple[Chunk, float]] = {}  # with when it times out
         self._seconds, self._timed = math.inf, 0  # that a run takes, and how many that rests on
-        self._interrupts = Interrupts()
+        self._interrupts, self._last_busy = Interrupts(), math.inf
 
     def run(self, advance: Callable[[int], None] = lambda runs: None) -> None:
         """After a failure, the runs in flight are finished first."""
@@ -58,6 +59,7 @@ class Coordinator:
             except KeyboardInterrupt:
                 self._keep(self._collect([future for future in self._out if future.done()]), move_on=False)
                 raise
+        self._judge.finish(self._ledger)
         if self._judge.error:
             raise self._judge.error
 
@@ -111,12 +113,23 @@ class Coordinator:
             if not (chunk := self._queue.take(max(int(size), 1))):
                 break
             self._out[workers.submit(self._queue.calls(chunk))] = chunk, time.monotonic() + self._judge.timeout
+        if self._out:
+            self._last_busy = time.monotonic()
+        elif isinstance(workers, Borrowed) and time.monotonic() > self._last_busy + _PATIENCE * max(
+            self._judge.timeout, 1
+        ):
+            self._give_up()
         if self._out or self._queue:
             first = min((deadline for _, deadline in self._out.values()), default=math.inf)
             awaited = [*self._out, *(future for future in starting if not future.done())]
             futures.wait(awaited, min(max(first - time.monotonic(), 0), 0.5), futures.FIRST_COMPLETED)
         now = time.monotonic()
         self._keep(self._collect([future for future, (_, due) in self._out.items() if future.done() or now >= due]))
+
+    def _give_up(self) -> None:
+        if chunk := self._queue.take(1):
+            advice = "With workers=, runs that time out are killed."
+            self._judge.fail(self._ledger, chunk, TimeoutError("every worker is stuck in a run that timed out"), advice)
 
     def _collect(self, ended: list[futures.Future[Any]]) -> Outcomes:
         outcomes: Outcomes = []
@@ -142,11 +155,14 @@ class Coordinator:
         return futures.CancelledError("the executor cancelled the run") if future.cancelled() else future.exception()
 
     def _keep(self, outcomes: Outcomes, *, move_on: bool = True) -> None:
-        """Record runs. They are stored before the solver works on, so that a crash there cannot lose them."""
+        """Record runs. They are stored before the solver works on, so that a crash there cannot lose them.
+
+        Unless we `move_on`, the study is being interrupted, which may be why a run failed.
+        """
         ledger, by_plan = self._ledger, dict[int, list[Run]]()
         with self._interrupts.held():
             for chunk, outcome in outcomes:
-                if run := self._judge.run_of(ledger, chunk, outcome):
+                if (run := self._judge.run_of(ledger, chunk, outcome)) and (move_on or not run.failure):
                     by_plan.setdefault(chunk.number, []).append(run)
                 else:
                     self._queue.put_back(chunk)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import reprlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -45,12 +46,12 @@ def restore(described: dict[str, Any]) -> tuple[Any, bool]:
     ), "where" not in described or "condition" in described
 
 
-def difference(described: dict[str, Any], alternatives: Any) -> str | None:
-    """The first way in which `alternatives` are not the described ones."""
+def difference(described: dict[str, Any], alternatives: Any, asked: Iterable[Any]) -> str | None:
+    """The first way in which `alternatives` are not the described ones, of which those in `asked` were run."""
     if ("axes" in described) != isinstance(alternatives, Lattice):
         return "it is on a lattice, not a list" if "axes" in described else "it is on a list, not a lattice"
     if isinstance(alternatives, Lattice):
-        return _lattice_difference(described, alternatives)
+        return _lattice_difference(described, alternatives, asked)
     old, new = described["items"], describe(alternatives)["items"]
     if len(old) != len(new):
         return f"it has {len(old)} alternatives, not {len(new)}"
@@ -69,7 +70,7 @@ def _canonical(data: Any) -> Any:
     return list(map(_canonical, data)) if isinstance(data, list) else data
 
 
-def _lattice_difference(described: dict[str, Any], lattice: Lattice) -> str | None:
+def _lattice_difference(described: dict[str, Any], lattice: Lattice, asked: Iterable[Any]) -> str | None:
     for old, new in itertools.zip_longest(decode(described["axes"]).items(), lattice.axes.items()):
         if old != new:
             texts = ["missing" if axis is None else f"{axis[0]}={reprlib.repr(axis[1])}" for axis in (old, new)]
@@ -82,7 +83,8 @@ def _lattice_difference(described: dict[str, Any], lattice: Lattice) -> str | No
         and lattice.where.text.replace(" ", "") != described["condition"].replace(" ", "")
     ):
         return f"its alternatives' `where` is {described['condition']!r}, not {lattice.where.text!r}"
-    for values, allowed in described.get("where", ()):
+    run = dict.fromkeys(map(tuple, asked), True) if "where" in described else {}
+    for values, allowed in [*described.get("where", ()), *run.items()]:
         if lattice._allows(point := lattice._point_class(values)) != allowed:
             return f"its alternatives' `where` {'allows' if allowed else 'rules out'} {point}"
     return None

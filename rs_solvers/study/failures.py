@@ -40,6 +40,7 @@ class Judge:
         self.error: SimulationError | None = None
         self._tries: Counter[tuple[int, int, int]] = Counter()
         self._doomed: set[int] = set()  # to be excluded
+        self._last_excluded: tuple[Chunk, BaseException] | None = None
 
     def check(self, solver: Solver) -> None:
         if not isinstance(self._on_failure, str):
@@ -61,10 +62,16 @@ class Judge:
         if self._on_failure == "raise":
             self.fail(ledger, chunk, outcome.error, "To go on without it, pass on_failure='exclude' or a value.")
         elif self._can_spare(ledger, chunk.plan.indices[row]):
+            self._last_excluded = chunk, outcome.error
             return Run(row, column, math.nan, _summary(outcome.error))
         else:
             self.fail(ledger, chunk, outcome.error, "Too many alternatives have failed to exclude another.")
         return None
+
+    def finish(self, ledger: Ledger) -> None:
+        """An alternative must not win only because it was the last to be tried."""
+        if self._last_excluded and not ledger.solver._tally.counts.any():
+            self.fail(ledger, *self._last_excluded, "Too many alternatives have failed, and no run has succeeded.")
 
     def fail(self, ledger: Ledger, chunk: Chunk, cause: BaseException, advice: str) -> None:
         (row, column), plan = chunk.cells[0], chunk.plan

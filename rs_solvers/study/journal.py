@@ -7,6 +7,7 @@ options have changed, it adopts the stored plans in place of its own, and a "sta
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import functools
 import os
 import threading
@@ -18,7 +19,7 @@ import numpy as np
 
 from rs_solvers.alternatives import Space, label_of
 from rs_solvers.lattice import Lattice
-from rs_solvers.policies import make_solver
+from rs_solvers.policies import SOLVERS, make_solver
 from rs_solvers.result import Result
 from rs_solvers.study import definition, summary
 from rs_solvers.study.codec import decode, encode, is_whole
@@ -77,15 +78,16 @@ class Journal(Ledger):
             if options
             else old
         )
-        cause = definition.difference(first[2], alternatives)
+        asked = (key for _, _, plan in store.events(kind="ask") for key in plan["alternatives"])
+        cause = definition.difference(first[2], alternatives, asked)
         for name in ("direction", "seed", "labels"):
             if old.get(name) != new.get(name) and (name != "labels" or (name in old and name in new)):
                 cause = cause or f"it has {name}={decode(old[name])!r}, not {decode(new[name])!r}"
         if cause:
             raise ValueError(f"{store.path} holds another study: {cause}. Use a new file, or the original arguments")
         changed = {name for name in old | new if old.get(name) != new.get(name)}
-        finished = self._summary()
-        if changed and not (changed == {"budget"} and finished and finished.stop_reason not in ("budget", "running")):
+        finished = self._summary() if changed == {"budget"} and "budget" not in SOLVERS[new["solver"]].needs else None
+        if changed and not (finished and finished.stop_reason not in ("budget", "running")):
             store.append("start", new)
             self._sync()  # options that the stored runs do not fit must not be kept
 
@@ -239,7 +241,7 @@ class Journal(Ledger):
         self._apply(self.store.append(kind, detail), kind, detail, adopt=False)
 
     def _summary(self) -> Result | None:
-        stored = self.store.get("result")
+        stored = self.store.get_checked("result")
         if stored is None or stored["state"] != self.store.state():
             return None
         try:
@@ -252,16 +254,26 @@ class Journal(Ledger):
         with self.reading():
             return self._summary()
 
+    def keep_if_done(self) -> None:
+        """Keep the final result, which a reader who lacks the study's functions could not work out again."""
+        with self.changing(write=False):
+            done = self.solver.done
+        if done and not self.stored_result():
+            self.result()
+
     def result(self) -> Result:
         with self.changing(write=False):
             for entry in self.open.values():
                 self.refresh(entry)
             result, state = super().result(), self.store.state()
-        if self.store.writable and self._whole:
+        if not self._whole:
+            note = "This was worked out without the study's functions, such as `where`, and may differ from its own."
+            return dataclasses.replace(result, notes=(*result.notes, note))
+        if self.store.writable:
             with self._lock, contextlib.suppress(OSError), self.store.transaction():
                 kept = summary.describe(result, self._keys(range(len(result.alternatives))))
                 if all(map(is_whole, kept["fields"].values())):
-                    self.store.put("result", {**kept, "state": state})
+                    self.store.put_checked("result", {**kept, "state": state})
         return result
 
     def table(self) -> Iterator[tuple[int, int, int, Any, int | None, float, str | None]]:

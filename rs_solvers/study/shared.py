@@ -72,8 +72,10 @@ class Study:
                     journal.store.lease(entry.number, time.time() + self._lease)
                     return dataclasses.replace(entry.plan, id=f"{journal.id}-{entry.number}")
                 if not (wait and journal.open):
-                    return None
+                    break
             time.sleep(0.05)
+        journal.keep_if_done()
+        return None
 
     def tell(self, plan: Plan | str, outputs: Any) -> None:
         """Give a plan's outputs. If it was handed out twice, the first outputs count and later ones are ignored."""
@@ -103,6 +105,7 @@ class Study:
             journal.record(entry.number, [run for run in runs if not told[run.row, run.column]])
             if not journal.missing(entry).any():
                 journal.close(entry.number)
+        journal.keep_if_done()
 
     def cancel(self, plan: Plan | str) -> None:
         """Give back the budget of a plan's untold runs. Its told runs are kept."""

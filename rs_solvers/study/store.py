@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 FORMAT = 1
 _APPLICATION = 0x52537376  # "RSsv"
 _SYNC_EVERY = 0.1  # seconds. A commit always outlives the process; this often, it also waits for the disk
+_KINDS = ("define", "start", "ask", "close", "exclude", "observe")
 _TABLES = (
     "study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, detail TEXT NOT NULL, checksum INTEGER NOT NULL)",
@@ -166,6 +167,15 @@ class Store:
     def put(self, key: str, value: Any) -> None:
         self._db.execute("REPLACE INTO study VALUES (?, ?)", (key, json.dumps(value)))
 
+    def put_checked(self, key: str, value: Any) -> None:
+        self.put(key, {"value": value, "checksum": zlib.crc32(json.dumps(value).encode())})
+
+    def get_checked(self, key: str) -> Any:
+        """None unless it matches its checksum."""
+        kept = self.get(key)
+        value = kept.get("value") if isinstance(kept, dict) else None
+        return value if value and kept.get("checksum") == zlib.crc32(json.dumps(value).encode()) else None
+
     def append(self, kind: str, detail: Any) -> int:
         text = json.dumps(detail, separators=(",", ":"))
         cursor = self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?)", (kind, text, zlib.crc32(text.encode())))
@@ -181,7 +191,7 @@ class Store:
         return row and self._event(*row)
 
     def _event(self, number: int, kind: str, text: str, checksum: int) -> tuple[int, str, Any]:
-        if not isinstance(text, str) or zlib.crc32(text.encode()) != checksum:
+        if kind not in _KINDS or not isinstance(text, str) or zlib.crc32(text.encode()) != checksum:
             raise self.damaged(f"event {number} does not match its checksum")
         return number, kind, json.loads(text)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import functools
 import os
 import pickle
@@ -72,7 +73,7 @@ def _arrive(pickled: bytes, summary: str, where: str) -> Raised:
 
 def attempt(simulate: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        return simulate(*arguments)
+        return copy.copy(simulate(*arguments))  # a simulator may fill the same array every time
     except Exception as error:
         return Raised(error)
 

@@ -37,12 +37,13 @@ class Borrowed:
         self._given_up: set[Future[Any]] = set()
 
     def starting(self) -> list[Future[Any]]:
-        return []
+        """What to wait on for more workers."""
+        return list(self._given_up)
 
     @property
     def has_room(self) -> bool:
         self._given_up = {future for future in self._given_up if not future.done()}
-        return len(self._out) < max(self.size - len(self._given_up), 1)
+        return len(self._out) < self.size - len(self._given_up)
 
     def submit(self, calls: list[tuple[Any, Any]]) -> Future[Any]:
         future = _submit(self._executor, self._simulator, calls)
@@ -51,11 +52,11 @@ class Borrowed:
 
     def release(self, future: Future[Any], *, healthy: bool) -> None:
         self._out.remove(future)
-        if not (future.done() or future.cancel()):
+        if not future.done():  # Dask would call it cancelled, while it still held its worker
             self._given_up.add(future)
 
     def close(self) -> None:
-        for future in self._out:
+        for future in self._out | self._given_up:
             future.cancel()
 
 
