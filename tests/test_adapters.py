@@ -14,6 +14,9 @@ from pymoo.algorithms.soo.nonconvex.es import ES
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.optimize import minimize
+from pymoo.problems.functional import FunctionalProblem
+from pymoo.termination import get_termination
+from pymoo.termination.collection import TerminationCollection
 
 from rs_adapters.deap import NoisySelection
 from rs_adapters.gest import Generator
@@ -46,6 +49,19 @@ def test_pymoo_keeps_constraints_and_counts_the_runs(kind, separate):
     assert 1200 <= result.algorithm.evaluator.n_eval == len(simulate.runs) < 1400
     best = result.algorithm.survival.selector.winner().individual
     assert best[0] >= 2 and math.dist(best, (2, 0)) < 0.6 and (not separate or all(x[0] >= 2 for x, _ in simulate.runs))
+
+
+def test_pymoo_ends_if_nothing_is_feasible():
+    problem = FunctionalProblem(2, lambda x: math.inf, constr_ieq=[lambda x: 1 + x[0] ** 2], xl=-5, xu=5)
+    termination = TerminationCollection(get_termination("n_eval", 100), get_termination("n_gen", 50))
+    result = minimize(problem, GA(pop_size=10, survival=NoisySurvival(sphere)), termination, seed=1)
+    assert result.X is None and result.algorithm.n_gen < 15
+
+
+def test_a_pymoo_ga_is_refused_several_objectives():
+    algorithm = GA(pop_size=10, survival=NoisySurvival(), advance_after_initial_infill=True)
+    with pytest.raises(ValueError, match="one objective"):
+        minimize(FunctionalProblem(2, [sum, max], xl=-5, xu=5), algorithm, ("n_gen", 3), seed=1)
 
 
 def toolbox_and_population(weights, simulate):

@@ -140,6 +140,18 @@ def test_runs_before_a_failure_are_kept():
     assert selector.n_runs == 8 and len(selector.select(POPULATION, 3, budget=2)) == 3
 
 
+def test_a_failed_run_may_be_given_an_output():
+    selector = make(lambda x, seed: noisy(x, seed) if x[0] else np.nan, on_failure=1000)
+    assert selector.select(POPULATION, 2, budget=80) == [1, 7] and selector.winner() and selector.selected == [1, 7]
+
+
+def test_rare_successes_are_waited_for():
+    def coin(x, seed):
+        return np.random.default_rng([seed, x]).random() < (0.01, 0.02, 0.03, 0.05, 0.2)[x]
+
+    assert sum(make(coin, direction="maximize", seed=s).select(range(5), 1, budget=600) == [4] for s in range(20)) >= 18
+
+
 def test_exact_outputs_need_few_runs():
     selector = make(lambda x, seed: x[0] + seed % 1000)
     assert selector.select(POPULATION, 8, budget=10_000) == np.argsort([x[0] for x in POPULATION]).tolist()
@@ -155,6 +167,7 @@ def test_exact_outputs_need_few_runs():
         (lambda: make().select(POPULATION, 2, budget=7), "8 new individuals"),
         (lambda: make().select([bytearray(1)], 1), "hashable"),
         (lambda: make(None).select(POPULATION, 2), "start"),
+        (lambda: make(on_failure="exclude"), "cannot exclude"),
         (lambda: make().winner(), "first selection"),
         (lambda: make().selected, "nothing is selected"),
     ],

@@ -49,6 +49,8 @@ class NoisySurvival(Survival):
             self.selector._simulate = self._own  # pymoo has copied us, and a selector's copy keeps the old one
         before = self.selector.n_runs
         survivors = super().do(problem, pop, *args, **kwargs)
+        if not self.selector.n_runs:  # nothing is feasible yet, and pymoo's own count must be able to end the search
+            return survivors
         # Beside a separate simulator, pymoo's own evaluations only check constraints, and are no runs.
         evaluator = getattr(kwargs.get("algorithm"), "evaluator", self.evaluator)
         evaluator.n_eval = (

@@ -14,6 +14,7 @@ import numpy as np
 
 from rs_solvers.checks import Floats, Ints
 from rs_solvers.plan import Batch, Request
+from rs_solvers.policies.race import FEWEST_IF_CONSTANT
 from rs_solvers.policies.staged import Staged
 from rs_solvers.population.memory import Fading, Memory, Record
 
@@ -43,7 +44,8 @@ class Generation(Staged):
         self._old_mean, self._old_weight = np.array([(r.mean, r.weight) for r in records]).T
         self._new, self._m, self._decided = self._old_weight == 0, self._options["m"], False
         new = int(self._new.sum())
-        self._require_budget(new, f"one run of each of {new} new individuals")
+        if self._remaining < new:
+            raise ValueError(f"budget={self._remaining:.0f} is too small for one run of each of {new} new individuals")
         # Survivors that have waited longest are tested again. That also sets the newcomers on the same scale.
         waiting = [i for i in np.lexsort((-self._old_mean, [r.tested for r in records])) if not self._new[i]]
         self._first = self._new.astype(np.int64)
@@ -125,13 +127,17 @@ class Generation(Staged):
         if self._tickets.pending or (self._ladder.filled < self._first).any():
             return None
         fit = self.fit()
-        if len(self._space) == 1 or fit.noise.value == 0:
+        if len(self._space) == 1:
             return "complete"
+        if fit.noise.value == 0:  # or is it only that a rare event has not come yet?
+            at_cut = np.sort(fit.mean)[::-1][self._m - 1 : self._m + 1]
+            tied = len(at_cut) == 2 and at_cut[0] == at_cut[1] and self._ladder.filled.min() < FEWEST_IF_CONSTANT
+            return None if tied and not self._options["adaptive"] else "complete"
         if fit.noise.weight < 4:
             return None
-        value = np.sort(self._values(np.exp2(np.arange(8.0))))[-max(len(self._space) // 8, 1) :].mean()
         if self._options["adaptive"] and self._n_runs >= self._enough():
             return "cost"
+        value = np.sort(self._values(np.exp2(np.arange(8.0))))[-max(len(self._space) // 8, 1) :].mean()
         return "complete" if value < 1e-7 * math.sqrt(fit.noise.value) else None
 
     def _enough(self) -> float:
@@ -150,11 +156,12 @@ class Generation(Staged):
             else self._spent + self._remaining
         )
         stage = int(min(max((total - self._first.sum()) / _STAGES, 4), self._remaining))
-        each = math.ceil(stage / max(k / 3, 2))
         fit = self.fit()
+        # A stage at most doubles the scenarios, and adds just one while the noise is unknown.
+        each = min(math.ceil(stage / max(k / 3, 2)), int(claimed.max()) + 1) if fit.noise.value > 0 else 1
         values = self._values(each * np.exp2(np.arange(6.0))) if fit.noise.value > 0 else fit.mean - fit.mean.min()
         goal = claimed.copy()
-        goal[np.argsort(-np.round(values / (values.max() or 1), 9), kind="stable")[: max(stage // each, 1)]] += each
+        goal[np.argsort(-np.round(values / (values.max() or 1), 9), kind="stable")[: max(stage // each, 2)]] += each
         return goal
 
     def _means(self) -> Floats:

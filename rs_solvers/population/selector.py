@@ -54,7 +54,11 @@ class PopulationSelector:
         crn: bool | None = None,
         executor: Any = None,
         memory: int = 2000,
+        on_failure: str | float = "raise",
     ) -> None:
+        if on_failure == "exclude":
+            raise ValueError("a selector cannot exclude an individual. Give on_failure a poor output instead")
+        self._on_failure = Judge(on_failure=on_failure)._on_failure
         if simulate is not None and not callable(simulate):
             raise ValueError(f"simulate must be a function of an individual and a seed; got {simulate!r}")
         self.seed = Settings(direction, 1, alpha=alpha, crn=crn, seed=seed).seed
@@ -174,7 +178,7 @@ class PopulationSelector:
 
     def _begin(self, solver: Solver, distinct: dict[Hashable, Any], keys: list[Hashable], m: int) -> None:
         self._solver, self._distinct, self._keys, self._m = solver, distinct, keys, m
-        self._selected = self._winner = None
+        self._selected, self._winner = self._selected if isinstance(solver, Final) else None, None
         if solver.done:
             self._close()
 
@@ -184,7 +188,7 @@ class PopulationSelector:
         ledger = Ledger(self._solver)
         workers = None if self._executor is None else Borrowed(self._executor, None, self._simulate)
         try:
-            Coordinator(ledger, self._simulate, workers, Judge()).run()
+            Coordinator(ledger, self._simulate, workers, Judge(on_failure=self._on_failure, excludes=False)).run()
         finally:
             if workers:
                 workers.close()

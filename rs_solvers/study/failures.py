@@ -31,7 +31,19 @@ class SimulationError(RuntimeError):
 class Judge:
     """`on_failure` is "raise", "exclude" or the output to give. `error` is set once the study must end."""
 
-    def __init__(self, retries: int = 2, on_failure: str | float = "raise", timeout: float | None = None) -> None:
+    def __init__(
+        self,
+        retries: int = 2,
+        on_failure: str | float = "raise",
+        timeout: float | None = None,
+        *,
+        excludes: bool = True,
+    ) -> None:
+        self._advice = (
+            "To go on without it, pass on_failure='exclude' or a value."
+            if excludes
+            else "To go on, give on_failure a value."
+        )
         self._retries, self._on_failure = checks.whole("retries", retries), on_failure
         self.timeout = math.inf if timeout is None else checks.positive("timeout", timeout)
         number = isinstance(on_failure, numbers.Real) and not isinstance(on_failure, bool) and math.isfinite(on_failure)
@@ -60,7 +72,7 @@ class Judge:
         if not isinstance(self._on_failure, str):
             return Run(row, column, float(self._on_failure), _summary(outcome.error))
         if self._on_failure == "raise":
-            self.fail(ledger, chunk, outcome.error, "To go on without it, pass on_failure='exclude' or a value.")
+            self.fail(ledger, chunk, outcome.error, self._advice)
         elif self._can_spare(ledger, chunk.plan.indices[row]):
             self._last_excluded = chunk, outcome.error
             return Run(row, column, math.nan, _summary(outcome.error))
