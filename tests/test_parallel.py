@@ -60,15 +60,15 @@ def test_more_runs_are_in_flight_than_one_stage_has(simulate, call, repeatable):
 
 
 def test_a_race_planned_far_ahead_ends_on_all_its_runs():
-    """Alternative 1 leads on the first 40 scenarios, and 0 on all those after."""
+    """Alternative 1 leads on the first 105 scenarios, and 0 gains more than that in those after."""
     solver, pending, rungs = rs.make_solver("auto", 40, direction="maximize", budget=1300, seed=1), [], {}
     while not solver.done:
         while plan := solver.ask(ahead=96):
             pending.append(plan)
         plan = pending.pop(0)
-        late = [rungs.setdefault(seed, len(rungs)) >= 40 for seed in plan.seeds]
-        solver.tell(plan, [[9.0 * is_late if x == 0 else 2.0 - x for is_late in late] for x in plan.alternatives])
-    assert solver.result().counts[:2].min() > 60 and solver.result().best == 0
+        late = [rungs.setdefault(seed, len(rungs)) >= 105 for seed in plan.seeds]
+        solver.tell(plan, [[0.5 + 50 * is_late if x == 0 else 2.0 - x for is_late in late] for x in plan.alternatives])
+    assert solver.result().counts[:2].min() > 110 and solver.result().best == 0
 
 
 def test_a_parallel_study_resumes_to_the_same_result(tmp_path):

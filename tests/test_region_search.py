@@ -3,9 +3,11 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import rs_solvers as rs
 from rs_adapters.sklearn import KernelFitter
+from rs_solvers.beliefs.blocks import Block, only_noise
 from rs_solvers.problems import Inventory
 from support import bowl, drive, outputs, solve
 
@@ -149,3 +151,29 @@ def test_an_optimum_at_the_very_edge_of_a_huge_penalty(crn):
     solver = make(grid, crn=crn)
     drive(solver, lambda x, seed: (1e9 if x.a > 9 else -x.a) + np.random.default_rng(seed).normal())
     assert solver.result().best.a == 9
+
+
+def with_noise(mean):
+    return lambda x, seed: mean(*x) + np.random.default_rng([seed, *x]).normal()
+
+
+def test_a_noisy_plateau_is_searched_on_until_its_basin_shows():
+    simulate = with_noise(lambda a, b: min(20, ((a - 70) ** 2 + (b - 20) ** 2) / 5))
+    grid = rs.Lattice(a=range(101), b=range(101))
+    for seed in range(5):
+        assert math.dist(solve("auto", grid, simulate, direction="minimize", budget=800, seed=seed).best, (70, 20)) < 4
+
+
+@pytest.mark.parametrize(
+    "options, within",
+    [({"budget": 500}, 15), ({"budget": 500, "start": (50,)}, 3), ({"budget": 10, "start": (50,)}, 0)],
+)
+def test_a_tiny_optimum_on_a_long_axis(options, within):
+    result = solve("auto", rs.Lattice(a=range(10**6)), with_noise(lambda a: -((a - 50) ** 2) / 10), **options)
+    assert abs(result.best.a - 50) <= within
+
+
+def test_the_test_for_noise_against_a_paired_t_test():
+    outputs = np.random.default_rng(0).normal([[0], [0.5]], 1, (2, 15))
+    p, blocks = stats.ttest_rel(*outputs).pvalue, [Block(np.arange(2), outputs)]
+    assert only_noise(blocks, 0.999 * p) and not only_noise(blocks, 1.001 * p)

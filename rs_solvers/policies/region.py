@@ -110,6 +110,15 @@ class Region:
         drawn = self._search.around(origins, n, reach, depth=1.0, guides=guides)
         return drawn[(np.abs(drawn - centre) <= 1.5 * self.radius).all(axis=1)]
 
+    @property
+    def tilted(self) -> bool:
+        """Whether scenarios move distant points apart by more than their own noise does."""
+        if self.surface is None:
+            return False
+        process, ends = self.surface.process, np.outer([-0.5, 0.5], np.ones(len(self.radius)))
+        noise = process.noise(ends)
+        return bool(np.trace(noise) - 2 * noise[0, 1] > 2 * process.own(ends).sum())
+
     def resize(self, survey: Survey, centre: Floats) -> None:
         """Follow the spread of where the optimum may be, and grow along an axis where it seems to lie further out."""
         lattice, top = self._search.lattice, survey.points[survey.mean.argmax()]
@@ -120,7 +129,10 @@ class Region:
         # At a bound, the slightest slope puts every draw in one place.
         spread = np.maximum(spread, 0.9 * self.radius * ((top == lattice._low) | (top == lattice._high)))
         outward = np.abs(top - centre) > 0.7 * self.radius
-        radius = np.where(outward, 1.5 * self.radius, np.clip(spread, 0.75 * self.radius, 1.1 * self.radius))
+        # Where the noise is as nothing beside the relief, there is no reason to narrow slowly.
+        sharp = self.surface is not None and self.surface.process.own(np.zeros((1, len(centre))))[0] < 1e-4
+        least = 0.4 if sharp else 0.75
+        radius = np.where(outward, 1.5 * self.radius, np.clip(spread, least * self.radius, 1.1 * self.radius))
         flat = self.surface is not None and self.surface.flat
         radius = np.minimum(2 * self.radius if flat else radius, np.minimum(lattice._high - lattice._low, 1e30))
         self.growing = bool((radius > 1.2 * self.radius).any())

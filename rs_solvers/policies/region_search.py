@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rs_solvers.approximation import Approximation
+from rs_solvers.beliefs.blocks import blocks_of, only_noise
 from rs_solvers.beliefs.fitter import checked_fitter
 from rs_solvers.beliefs.local_surface import Knowledge
 from rs_solvers.checks import Floats, Ints
@@ -23,6 +24,7 @@ from rs_solvers.threads import one_thread
 _FOR_ESTIMATE = 0.04  # of the runs, for the answer's mean
 _SIZES = (2, 3, 5, 8, 13, 24)  # of a group
 _FINALISTS = 8
+_MOST_SPREADS = 16  # further designs, while the outputs show only noise
 _PATIENCE = 3  # steps in a row that must agree before the search ends for `delta` or `cost`
 
 
@@ -55,6 +57,7 @@ class RegionSearch(Solver):
         self._steps = self._agreed = self._resized_at = self._leader = 0
         self._rates, self._since_wide = [0.0, math.inf], 0  # what a run was last worth in each region
         self._fitted: dict[int, tuple[float, float, float]] = {}  # mean, error, and error against the leader
+        self._spreads_left = _MOST_SPREADS
         self._finals: Finals | None = None
         self._ending: str | None = None  # why the search ended
         self._agreed_on: str | None = None
@@ -141,6 +144,8 @@ class RegionSearch(Solver):
             self._end(ending, survey)
             return []
         self._believe(survey)
+        if spread := self._spread_further(runs):
+            return spread
         group = region.choose(survey, runs, sizes, pending)
         self._rates[0], self._since_wide = group.rate, self._since_wide + 1
         if self._n_runs > self._resized_at:
@@ -149,6 +154,17 @@ class RegionSearch(Solver):
             self._judge(survey, group.rate)
         self._recent = [*self._recent[-3:], self._admit_rows(group.points)]
         return [Request(self._recent[-1], group.beta)]
+
+    def _spread_further(self, runs: int) -> list[Request]:
+        """More of the first design, for as long as the outputs show only noise that narrowing would not lessen."""
+        early = self._spent < 0.5 * (self._settings.budget or math.inf)
+        if self._spreads_left and early and not self._region.tilted and only_noise(blocks_of(self._tally.batches)):
+            design = self._admit_rows(self._search.design(max(min(runs // self._design_beta, _SIZES[-1]), 2) + 1)[1:])
+            if len(design := design[self._active[design]]) > 1:
+                self._spreads_left -= 1
+                return [Request(design, min(self._design_beta, runs // len(design)))]
+        self._spreads_left = 0
+        return []
 
     def _catch_up(self) -> None:
         """Take up runs that were observed or stored, and narrow the region as far as their steps would have."""
@@ -210,12 +226,28 @@ class RegionSearch(Solver):
         if (tried := tried & (self._tally.counts[survey.positions] > 0)).any():
             survey = survey._replace(leader=int(np.where(tried, survey.mean, -np.inf).argmax()))
         self._believe(survey)
+        if (better := self._plainly_better()) is not None:
+            self._leader, self._fitted = better, {}
         if reason == "confidence" and self._settings.delta is not None:
             run = np.flatnonzero((survey.positions >= 0) & (self._tally.counts[survey.positions] > 0))
             hope = np.quantile(survey.draws[:, run] - survey.draws[:, [survey.leader]], 0.95, axis=0)
             hope[run == survey.leader] = np.inf
             finalists = survey.positions[run[np.argsort(-hope, kind="stable")[:_FINALISTS]]]
+            finalists = finalists if self._leader in finalists else np.append(self._leader, finalists[:-1])
             self._finals = Finals(self, finalists, self._settings.delta)
+
+    def _plainly_better(self) -> int | None:
+        """A point whose own runs leave no doubt that it beats the leader. The model can smooth over a narrow best."""
+        tally, leader = self._tally, self._leader
+        counts = np.maximum(tally.counts, 1)
+        variances = tally.squares / np.maximum(counts - 1, 1)
+        if counts[leader] > 3:
+            variances, known = np.maximum(variances, variances[leader]), counts > 1
+        else:  # so few runs say little of the leader's own variance
+            variances, known = np.maximum(variances, np.nan_to_num(tally.pooled_variance())), tally.counts > 0
+        margin = 5 * np.sqrt(variances * (1 / counts + 1 / counts[leader]))
+        lead = np.where(self._active & known, tally.means - tally.means[leader] - margin, 0)
+        return int(lead.argmax()) if lead.max() > 0 else None
 
     def _could_ask(self, request: Request, scenarios: tuple[int, ...]) -> bool:
         return request.rung is None
