@@ -1,6 +1,6 @@
 """`auto` on the example lattices: its gap, common seeds, its interval, its own time, and Optuna's samplers.
 
-`--only optuna` needs the packages optuna and torch.
+`--only optuna` needs the package optuna, and torch for its GP sampler.
 """
 
 import math
@@ -20,7 +20,7 @@ PROBLEMS = {
     "staffing, 244 million points": (Staffing.large(), 1000),
     "buffers, 816 points": (Buffers(), 300),
 }
-REPLICATIONS = {"TPE": (2, 5, 10, 20), "GP": (5, 10, 20, 40)}
+REPLICATIONS = {"TPE": (1, 2, 5, 10), "GP": (5, 10, 20, 40)}
 
 
 def ours(problem, budget, seed, crn):
@@ -70,12 +70,12 @@ def quality(n):
         yield name, budget, with_error(gaps(common[:, 0], optimum)), with_error(gaps(apart[:, 0], optimum)), covered
 
 
-def rivals(n):
+def rivals(n, samplers):
     for name, (problem, budget) in PROBLEMS.items():
         optimum = problem.optimum()[1]
-        for sampler, choices in REPLICATIONS.items():
+        for sampler in samplers:
             cells = []
-            for replications in choices:
+            for replications in REPLICATIONS[sampler]:
                 jobs = (delayed(by_optuna)(problem, budget, seed, sampler, replications) for seed in range(n))
                 cells.append(f"{replications}: {with_error(gaps(Parallel(-1)(jobs), optimum))}")
             yield name, sampler, "; ".join(cells)
@@ -93,11 +93,11 @@ def timing():
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, only="time,quality,optuna", seeds=15)
+    args = arguments(__doc__, only="time,quality,optuna", seeds=15, samplers="TPE,GP")
     seeds = 2 if args.quick else args.seeds
     if "time" in args.only:
         table(["points", "s for 1,000 runs", "s for 10,000", "the process's peak MB"], timing())
     if "quality" in args.only:
         table(["problem", "runs", "gap in %", "with crn=False", "intervals that cover"], quality(seeds))
     if "optuna" in args.only:
-        table(["problem", "sampler", "runs for a point: gap in %"], rivals(seeds))
+        table(["problem", "sampler", "runs for a point: gap in %"], rivals(seeds, args.samplers.split(",")))
