@@ -34,6 +34,14 @@ def lines(kind, n):
         yield f"d{i % k}|{i // k}|{x:,.2f}".translate(german) if "German" in kind else f"d{i % k},{i // k},{x!r}"
 
 
+def write_workbook(path, n):
+    book, rows = openpyxl.Workbook(write_only=True), (line.split(",") for line in lines("long", n))
+    (sheet := book.create_sheet()).append(next(rows))
+    for name, seed, output in rows:
+        sheet.append([name, int(seed), float(output)])
+    book.save(path)
+
+
 def rows(n):
     yield "`--help`", *measured("--help")
     with tempfile.TemporaryDirectory() as folder:
@@ -41,12 +49,8 @@ def rows(n):
             with (path := Path(folder, "runs.csv")).open("w") as stream:
                 stream.writelines(line + "\n" for line in lines(kind, n))
             yield kind, *measured("analyze", path, "--direction", "minimize", "--delta", "0.1")
-        book = openpyxl.Workbook(write_only=True)
-        sheet, (header, *body) = book.create_sheet(), (line.split(",") for line in lines("long", n // 10))
-        for row in header, *((name, int(seed), float(output)) for name, seed, output in body):
-            sheet.append(row)
-        book.save(path := Path(folder, "runs.xlsx"))
-        yield "long, a workbook of a tenth as many rows", *measured("analyze", path, "--direction", "minimize")
+        write_workbook(path := Path(folder, "runs.xlsx"), n)
+        yield "long, 10 alternatives, xlsx", *measured("analyze", path, "--direction", "minimize")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """One genetic algorithm, with our selection and with a fixed number of runs for each individual, at equal runs."""
 
 import functools
+import gc
 import math
 import random
 import time
@@ -155,10 +156,12 @@ def speed(generations):
             start = time.perf_counter()
             population = [population[i] for i in selector.select(population, 100, budget=budget)]
             seconds.append(time.perf_counter() - start)
-            sizes.append(tracemalloc.get_traced_memory()[0] / 1e6)
+            if generation in (generations // 4, generations - 1):
+                gc.collect()
+                sizes.append(tracemalloc.get_traced_memory()[0] / 1e6)
         tracemalloc.stop()
         untraced = 1000 * np.mean(seconds[1 : generations // 10])
-        yield budget or "the default", f"{untraced:.1f}", f"{sizes[generations // 4]:.2f}", f"{sizes[-1]:.2f}"
+        yield budget or "the default", f"{untraced:.1f}", f"{sizes[0]:.2f}", f"{sizes[-1]:.2f}"
 
 
 if __name__ == "__main__":

@@ -61,6 +61,8 @@ FORMS = {
     "other totals": lambda rows: text(
         [*rows, *([name, *[""] * (len(rows[0]) - 2), 9.5] for name in ("Std. Dev", "Summe:"))]
     ),
+    "xlsx, indented": lambda rows: workbook([[None, None, *row] for row in rows]),
+    "xlsx, with an error elsewhere": lambda rows: workbook(rows, Notes=[["#REF!"]]),
     "xlsx": lambda rows: workbook(rows, Notes=[["made by", "us"]]),
 }
 
@@ -181,6 +183,8 @@ def test_what_is_skipped_or_assumed_is_said(tmp_path):
         ),
         ("a,b,c\n1,2,3\n3,4,oops", "row 3, column 'c'.*'oops'.*--ignore-column", {"ignore_column": ["c"]}, [2, 3]),
         (workbook([["a", "b"], [1, 2], [1, 2]], More=WIDE), "--sheet", {"sheet": "runs"}, [1, 2]),
+        (workbook([[None, "a", "b"], [None, 1, 2], [None, 1, "#DIV/0!"]]), "row 5, column 'b'.*DIV/0", None, None),
+        (workbook([[None, "a", "b"], [None, 1, 2], [None, 1, "two"]]), "row 5, column 'b'.*two", None, None),
         ("ѓ,b\n1,2".encode("cp1251") + b"\n\x81", "--encoding", None, None),
         ("a,b\n1.5,2\n1,5,2", "row 3, column 3.*--delimiter", None, None),
         ("a;b\n1.5;2\n1,25;2", "row 3, column 'a'.*decimal point", None, None),
@@ -197,6 +201,13 @@ def test_an_unclear_file_is_refused_with_the_place_and_the_way_out(tmp_path, con
         analyzed(tmp_path, content)
     if settling:
         assert analyzed(tmp_path, content, **settling).means.tolist() == means
+
+
+def test_a_stray_cell_far_away_is_not_read_as_a_rectangle(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD1000000"] = 1, 2
+    book.save(path := tmp_path / "stray.xlsx")
+    assert next(files.open_file(path).rows()) == ["1"]
 
 
 def test_limits(tmp_path, monkeypatch):

@@ -115,7 +115,7 @@ class Region:
         """Whether scenarios move distant points apart by more than their own noise does."""
         if self.surface is None:
             return False
-        process, ends = self.surface.process, np.outer([-0.5, 0.5], np.ones(len(self.radius)))
+        process, ends = self.surface.process, np.full((2, len(self.radius)), [[-0.5], [0.5]])
         noise = process.noise(ends)
         return bool(np.trace(noise) - 2 * noise[0, 1] > 2 * process.own(ends).sum())
 

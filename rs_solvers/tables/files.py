@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import codecs
 import csv
-import datetime
 import itertools
 import os
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from rs_solvers.tables.numbers import is_number
+from rs_solvers.tables.workbook import Workbook
 
 MOST_BYTES = 500_000_000  # of a file, or of a workbook once unpacked
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
@@ -29,21 +26,6 @@ class Source:
     rows: Callable[[], Iterator[list[str]]]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
-
-
-def cell_text(value: Any) -> str:
-    """A workbook's or a DataFrame's cell."""
-    if isinstance(value, float):
-        return (
-            ""
-            if value != value
-            else str(int(value))
-            if value.is_integer() and abs(value) < 1e15
-            else repr(float(value))
-        )
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if value is None else str(value)
 
 
 def open_file(
@@ -137,30 +119,15 @@ def _delimiter(sample: list[str]) -> str:
 
 
 def _workbook(file: Path, sheet: str | None) -> Source:
-    import openpyxl
-
-    def rows_of(title: str | None) -> Iterator[Any]:
-        """With no title, the titles."""
-        try:
-            with file.open("rb") as stream:
-                _limit(file, sum(member.file_size for member in zipfile.ZipFile(stream).infolist()))
-                with warnings.catch_warnings(action="ignore"):  # about styles, which do not matter here
-                    book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-                if title is None:
-                    yield from (each.title for each in book.worksheets)
-                    return
-                book[title].reset_dimensions()  # some programs write wrong ones, which would cut rows off
-                yield from ([cell_text(value) for value in row] for row in book[title].iter_rows(values_only=True))
-        except Exception as error:  # openpyxl has no one kind for a bad file
-            raise ValueError(f"cannot read {file} as an xlsx workbook: {error}") from None
-
-    titles = list(rows_of(None))
+    book = Workbook(file)
+    _limit(file, book.size)
+    titles = book.titles()
     if sheet is not None:
         found = [title for title in titles if title.casefold() == sheet.casefold()]
     elif len(found := titles) > 1:
-        numeric = {t: sum(any(map(is_number, row)) for row in itertools.islice(rows_of(t), 50)) for t in titles}
+        numeric = {t: sum(any(map(is_number, row)) for row in itertools.islice(book.rows(t), 50)) for t in titles}
         found = [title for title in titles if numeric[title] > 1] or titles[:1]
     if len(found) != 1:
         raise ValueError(f"{file} has the sheets {', '.join(map(repr, titles))}. Choose one with --sheet")
     notes = [f"Of its {len(titles)} sheets, {found[0]!r} was read."] if len(titles) > 1 else []
-    return Source(str(file), lambda: rows_of(found[0]), None, notes)
+    return Source(str(file), lambda: book.rows(found[0]), None, notes)

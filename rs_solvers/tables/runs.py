@@ -13,9 +13,10 @@ import numpy as np
 from rs_solvers import checks
 from rs_solvers.checks import Floats
 from rs_solvers.tables import numbers, summaries
-from rs_solvers.tables.files import Source, cell_text, open_file
+from rs_solvers.tables.files import Source, open_file
 from rs_solvers.tables.layout import Layout, find_layout
 from rs_solvers.tables.table import Table, tidy
+from rs_solvers.tables.workbook import cell_text
 
 MOST_ALTERNATIVES = 10_000
 _MOST_PAIRED = 50_000_000  # alternatives times shared scenarios
