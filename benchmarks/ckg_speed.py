@@ -86,5 +86,7 @@ if __name__ == "__main__":
     header = [f"covariance, k = {k}", "plain, ms", "ours, ms", "speed-up", "one pass, ms", "passes"]
     table(header, (timing(kind, k) for kind in ("smooth", "random")))
     print(f"\nPeak memory at k = {4 * k}: {copies(4 * k):.2f} copies of the matrix, the caller's included")
-    seconds = timeit.repeat(lambda: subprocess.run([sys.executable, "-c", "from rs_solvers import optimize"], check=True), number=1)
+    seconds = timeit.repeat(
+        lambda: subprocess.run([sys.executable, "-c", "from rs_solvers import optimize"], check=True), number=1
+    )
     print(f"Starting Python and importing `optimize`: {np.median(seconds):.2f} s")

@@ -56,11 +56,11 @@ def in_parallel(options):
     return {**options, "budget": int(1.3 * options["budget"])} if "budget" in options else options
 
 
-def utilisation():
+def utilisation(scale):
     for name, (problem, options, seconds) in CASES.items():
         study(problem, **options)  # compiles the kernels
         calls = (in_parallel(options) | {"repeatable": mode} for mode in (True, False))
-        yield name, seconds, *(busy(problem, call, seconds, 32) for call in calls)
+        yield name, scale * seconds, *(busy(problem, call, scale * seconds, 32) for call in calls)
 
 
 def outcome(problem, options, seed):
@@ -119,11 +119,11 @@ def throughput(runs):
                 yield name, f"{runs / seconds:,.0f}"
 
 
-def crowds(seconds):
+def crowds(seconds, most):
     """With a store, and 40 runs for each worker."""
     for name, problem, sizes in ("64 sites", WIND, (128, 512, 2048)), ("staffing lattice", STAFFING, (128, 512)):
         study(problem, budget=1000)
-        for workers in sizes:
+        for workers in (size for size in sizes if size <= most):
             with tempfile.TemporaryDirectory() as folder:
                 calls = ({"budget": 40 * workers, "store": f"{folder}/{r}.db", "repeatable": r} for r in (True, False))
                 yield name, workers, *(busy(problem, call, seconds, workers) for call in calls)
@@ -132,7 +132,7 @@ def crowds(seconds):
 if __name__ == "__main__":
     args = arguments(__doc__, only="busy,quality,store,throughput,crowds", seeds=16)
     if "busy" in args.only:
-        table(["study", "s a run", "32 workers busy", "with repeatable=False"], utilisation())
+        table(["study", "s a run", "32 workers busy", "with repeatable=False"], utilisation(0.1 if args.quick else 1))
     if "quality" in args.only:
         table(["study", "workers", "runs", "gap in %"], quality(2 if args.quick else args.seeds))
     if "store" in args.only:
@@ -141,4 +141,6 @@ if __name__ == "__main__":
     if "throughput" in args.only:
         table(["where", "runs a second"], throughput(5000 if args.quick else 100_000))
     if "crowds" in args.only:
-        table(["study", "workers", "busy", "with repeatable=False"], crowds(0.01 if args.quick else 1.0))
+        table(
+            ["study", "workers", "busy", "with repeatable=False"], crowds(*((0.01, 128) if args.quick else (1.0, 2048)))
+        )
