@@ -58,7 +58,8 @@ class PopulationSelector:
     ) -> None:
         if on_failure == "exclude":
             raise ValueError("a selector cannot exclude an individual. Give on_failure a poor output instead")
-        self._on_failure = Judge(on_failure=on_failure)._on_failure
+        Judge(on_failure=on_failure)  # refuses a bad one now, and not at the first run
+        self._on_failure = on_failure
         if simulate is not None and not callable(simulate):
             raise ValueError(f"simulate must be a function of an individual and a seed; got {simulate!r}")
         self.seed = Settings(direction, 1, alpha=alpha, crn=crn, seed=seed).seed

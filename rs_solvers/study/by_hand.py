@@ -69,10 +69,14 @@ class Told(NamedTuple):
     corrected: int
 
 
+def _run_and_output(table: Table) -> list[int]:
+    return [table.column(name, "a sheet from `rs-solvers ask` is expected") for name in ("run", "output")]
+
+
 def outputs_of(table: Table) -> Iterator[tuple[int, dict[str, str], float | None]]:
-    """Each row's number, its cells by their columns' names in lower case, and its output: NaN if it says "failed"."""
-    _, output = (table.column(name, "a sheet from `rs-solvers ask` is expected") for name in ("run", "output"))
-    named = {name.casefold(): i for i, name in enumerate(table.names)}
+    """Each row's number, its run, seed and alternative as shown, and its output: NaN if it says "failed"."""
+    _, output = _run_and_output(table)
+    named = {name: i for i, name in enumerate(map(str.casefold, table.names)) if name in ("run", "seed", "alternative")}
     mark = table.decimal_mark([output])
     for rows, cells in table.stretches():
         failed = [cell.strip().casefold() == "failed" for cell in cells[output]]
@@ -85,7 +89,7 @@ def outputs_of(table: Table) -> Iterator[tuple[int, dict[str, str], float | None
 
 def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise", *, correct: bool = False) -> Told:
     """Store the filled rows: all of them, or none if any is refused."""
-    judge, known, empty = Judge(0, on_failure), 0, 0
+    judge, columns, known, empty = Judge(0, on_failure), _run_and_output(table), 0, 0
     with journal.changing():
         judge.check(journal.solver)
         stored: dict[int, dict[tuple[int, int], Run]] = {}
@@ -98,7 +102,7 @@ def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise"
             if value is None:
                 empty += 1
                 continue
-            at_run, at_output = (table.where(at, table.column(name, "")) for name in ("run", "output"))
+            at_run, at_output = (table.where(at, each) for each in columns)
             try:
                 number, row, column = place = _locate(journal, shown["run"], asked)
             except (ValueError, LookupError, OverflowError):

@@ -115,10 +115,8 @@ class Coordinator:
             self._out[workers.submit(self._queue.calls(chunk))] = chunk, time.monotonic() + self._judge.timeout
         if self._out:
             self._last_busy = time.monotonic()
-        elif isinstance(workers, Borrowed) and time.monotonic() > self._last_busy + _PATIENCE * max(
-            self._judge.timeout, 1
-        ):
-            self._give_up()
+        elif isinstance(workers, Borrowed):
+            self._give_up_if_stuck()
         if self._out or self._queue:
             first = min((deadline for _, deadline in self._out.values()), default=math.inf)
             awaited = [*self._out, *(future for future in starting if not future.done())]
@@ -126,8 +124,9 @@ class Coordinator:
         now = time.monotonic()
         self._keep(self._collect([future for future, (_, due) in self._out.items() if future.done() or now >= due]))
 
-    def _give_up(self) -> None:
-        if chunk := self._queue.take(1):
+    def _give_up_if_stuck(self) -> None:
+        overdue = time.monotonic() > self._last_busy + _PATIENCE * max(self._judge.timeout, 1)
+        if overdue and (chunk := self._queue.take(1)):
             advice = "With workers=, runs that time out are killed."
             self._judge.fail(self._ledger, chunk, TimeoutError("every worker is stuck in a run that timed out"), advice)
 

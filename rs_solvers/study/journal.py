@@ -254,13 +254,6 @@ class Journal(Ledger):
         with self.reading():
             return self._summary()
 
-    def keep_if_done(self) -> None:
-        """Keep the final result, which a reader who lacks the study's functions could not work out again."""
-        with self.changing(write=False):
-            done = self.solver.done
-        if done and not self.stored_result():
-            self.result()
-
     def result(self) -> Result:
         with self.changing(write=False):
             for entry in self.open.values():

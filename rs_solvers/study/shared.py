@@ -72,9 +72,11 @@ class Study:
                     journal.store.lease(entry.number, time.time() + self._lease)
                     return dataclasses.replace(entry.plan, id=f"{journal.id}-{entry.number}")
                 if not (wait and journal.open):
+                    done = journal.solver.done
                     break
             time.sleep(0.05)
-        journal.keep_if_done()
+        if done:
+            self._keep_result()
         return None
 
     def tell(self, plan: Plan | str, outputs: Any) -> None:
@@ -105,7 +107,13 @@ class Study:
             journal.record(entry.number, [run for run in runs if not told[run.row, run.column]])
             if not journal.missing(entry).any():
                 journal.close(entry.number)
-        journal.keep_if_done()
+            done = journal.solver.done
+        if done:
+            self._keep_result()
+
+    def _keep_result(self) -> None:
+        """A result is stored as it is worked out. A reader who lacks the study's functions could not do that."""
+        self.result()
 
     def cancel(self, plan: Plan | str) -> None:
         """Give back the budget of a plan's untold runs. Its told runs are kept."""

@@ -17,7 +17,8 @@ from rs_solvers.tables.table import Table, kind_of
 _ALTERNATIVE = "alternative alt design system label option policy config configuration variant candidate name site"
 _SEED = "seed randomseed scenario replication replicate rep repetition date day datetime timestamp trial run iteration"
 _ROW = _SEED + " time year month week hour period sample index idx id no nr number row unnamed"
-_OUTPUT = "output value result response objective y"
+_ONLY_OUTPUT = "output value result response objective"
+_OUTPUT = _ONLY_OUTPUT + " y"  # beside x and z, y is an alternative
 
 
 class Layout(NamedTuple):
@@ -55,11 +56,14 @@ class _Columns:
             else max(("text", "date"), key=kinds.__getitem__)
         )
 
+    def distinct(self, column: int) -> int:
+        return len(set(self.cells[column]))
+
     def repeats(self, column: int) -> bool:
-        return len(set(self.cells[column])) < len(self.cells[column])
+        return self.distinct(column) < len(self.cells[column])
 
     def has_levels(self, column: int) -> bool:
-        return 0 < len(set(self.cells[column])) <= len(self.cells[column]) / 2
+        return 0 < self.distinct(column) <= len(self.cells[column]) / 2
 
     def whole(self, column: int) -> list[int] | None:
         values = [cell for cell in self.cells[column] if numbers.is_number(cell)]
@@ -115,7 +119,7 @@ def find_layout(
 def _alternative(columns: _Columns, free: list[int], *, must: bool) -> int | None:
     keys = columns.named(_ROW, free)
     measured = [i for i in free if columns.kind(i) == "number" and i not in keys]
-    outputs = columns.named(_OUTPUT.removesuffix(" y"), measured)  # beside x and z, y is an alternative
+    outputs = columns.named(_ONLY_OUTPUT, measured)
     looks_long = bool(outputs) or any(columns.repeats(i) for i in columns.named(_SEED, free))
 
     # An alternative of a wide table may be called "design", and so may all of them.
@@ -167,8 +171,8 @@ def _wide(columns: _Columns, free: list[int], seed: int | None, *, sure: bool) -
             "output. Pass --alternative-column, --header-row or --delimiter",
         )
     first, last = outputs[0], outputs[-1]
-    whole, distinct = columns.whole(first) if last in fractional else None, [len(set(each)) for each in columns.cells]
-    unlike = whole or (not columns.has_levels(last) and distinct[last] >= 3 * distinct[first])
+    whole = columns.whole(first) if last in fractional else None
+    unlike = whole or (not columns.has_levels(last) and columns.distinct(last) >= 3 * columns.distinct(first))
     few = len(outputs) <= 3 and columns.has_levels(first) and unlike
     if not sure and len(columns.cells[first]) > 3 and (few or (whole and (np.diff(whole) > 0).all())):
         raise columns.unsure(
