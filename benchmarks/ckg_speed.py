@@ -1,4 +1,4 @@
-"""The time and memory of a `ckg` step beside plain NumPy and Python, and the time of `import rs_solvers`."""
+"""The time and memory of a `ckg` step beside plain NumPy and Python, and the time to import `optimize`."""
 
 import itertools
 import math
