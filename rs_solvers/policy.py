@@ -108,8 +108,8 @@ class Policy(ABC):
         return self._tally.means
 
     def _stderr(self) -> Floats:
-        with np.errstate(divide="ignore"):
-            return np.sqrt(self._variances() / np.where(self._tally.counts, self._tally.counts, np.nan))
+        """The standard errors of `_means`, each from the alternative's own variance where its runs give one."""
+        return self._errors_of_averages(self._own_variances())
 
     def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         """The standard errors of the differences between the means of `a` and `b`, and their degrees of freedom."""
@@ -182,9 +182,17 @@ class Policy(ABC):
         return None if noise is None else np.full(len(self._space), np.diagonal(noise) if noise.ndim == 2 else noise)
 
     def _variances(self) -> Floats:
-        """The sampling variances: the given ones, or else estimates."""
+        """The sampling variances: the given ones, or else estimates pulled towards the pooled one."""
         known = self._known_variances()
         return self._tally.variances() if known is None else known
+
+    def _own_variances(self) -> Floats:
+        """As `_variances`, but for reporting: a noisy rival must not change an alternative's estimate."""
+        known = self._known_variances()
+        return self._tally.own_variances() if known is None else known
+
+    def _errors_of_averages(self, variances: Floats) -> Floats:
+        return np.sqrt(variances / np.where(self._tally.counts, self._tally.counts, np.nan))
 
     def _keys(self) -> Floats:
         """The scores, with excluded alternatives last and those without an estimate just before them."""

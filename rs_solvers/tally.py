@@ -11,6 +11,8 @@ from rs_solvers.plan import Batch
 # An alternative's variance is pulled towards the pooled one as if by this many runs, so that a short pilot which
 # happened not to vary does not rule it out for good.
 POOLED_RUNS = 2.0
+# Fewer equal outputs than this may be chance, and do not show that a variance is 0.
+FEWEST_UNVARIED = 10
 
 
 class Tally:
@@ -48,6 +50,12 @@ class Tally:
     def variances(self) -> Floats:
         """Each alternative's sample variance, pulled towards the pooled one."""
         return (self.squares + POOLED_RUNS * self.pooled_variance()) / (np.maximum(self.counts - 1, 0) + POOLED_RUNS)
+
+    def own_variances(self) -> Floats:
+        """Each alternative's sample variance. Only one whose runs are too few to give it borrows from the others."""
+        shown = (self.squares > 0) | (self.counts >= FEWEST_UNVARIED)
+        squares = np.where(self.squares > 0, self.squares, self.width**2 / 2)
+        return np.where(shown, squares / np.maximum(self.counts - 1, 1), self.variances())
 
     def runs(self) -> tuple[Ints, Ints, Floats]:
         """Every run, as (positions, scenarios, outputs)."""

@@ -76,6 +76,23 @@ class IndependentModel:
             return self._mean, self._variances, None
         return self._mean, self._independent(self._policy._asked)[1], None
 
+    def stderr(self) -> Floats:
+        """The errors of the means. The part that an alternative's own runs contribute has their own variance."""
+        tally = self._policy._tally
+        variances = self.belief()[1][: len(tally.counts)]
+        if not self._estimating:
+            return np.sqrt(variances)
+        assumed, own = self.noise.variances[: len(variances)], tally.own_variances()
+        known = (tally.counts > 1) & (assumed > 0)
+        assumed = np.where(known, assumed, np.inf)
+        weight = 1.0 if self._flat else np.minimum(variances * tally.counts / assumed, 1)
+        return np.sqrt(np.where(known, variances * (1 - weight + weight * own / assumed), variances))
+
+    @property
+    def _flat(self) -> bool:
+        """Whether the means rest on runs alone, with no given or fitted prior."""
+        return self._prior is None and not (self._policy.searches and self._policy._space.lattice is not None)
+
     def degrees_of_freedom(self, a: Ints, b: Ints) -> Floats | float:
         """Of the variance estimates behind the differences between `a` and `b`."""
         counts = self._policy._tally.counts
@@ -102,8 +119,8 @@ class IndependentModel:
 class CorrelatedModel(IndependentModel):
     """Correlated means and outputs, in a dense matrix.
 
-    Runs update it as they come. When the noise is estimated, it is rebuilt from all runs each time they have grown
-    by a quarter, so that early runs are weighed by later estimates.
+    Runs update it as they come. When variances or correlations are estimated, it is rebuilt from all runs each time
+    they have grown by a quarter, so that early runs are weighed by later estimates.
     """
 
     def __init__(self, policy: Policy) -> None:
@@ -150,20 +167,20 @@ class CorrelatedModel(IndependentModel):
             return super()._refresh()
         self._posterior = None  # freed before its successor is made
         self._posterior = self._rebuild()
-        self._rebuild_at = (
-            self._runs * _REBUILD_GROWTH + 1 if self._estimating or self._policy._space.open else math.inf
-        )
+        policy, known = self._policy, self._policy._settings.noise
+        learning = known is None or (known.ndim < 2 and policy._crn) or policy._space.open
+        self._rebuild_at = self._runs * _REBUILD_GROWTH + 1 if learning else math.inf
         self._stale = False
 
     def _rebuild(self) -> CorrelatedNormal:
         """Set the noise, and give the posterior after all the runs."""
         policy = self._policy
         runs, known = policy._tally.runs(), policy._settings.noise
-        if known is None:
+        if known is None or known.ndim < 2:
             # `ckg` never shares a seed, but observed runs may.
             self.noise = Noise(policy._variances(), estimate_correlation(runs, policy._tally.means))
         else:
-            self.noise = Noise.known(known) if known.ndim == 2 else Noise(policy._variances())
+            self.noise = Noise.known(known)
         return self._build(*summarise(runs, policy._tally.means, self.noise))
 
     def _build(self, members: Ints, values: Floats, cov: Floats) -> CorrelatedNormal:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.checks import Bools, Floats, Ints
-from rs_solvers.tally import Tally
+from rs_solvers.tally import FEWEST_UNVARIED, Tally
 from rs_solvers.voi.sequential import guarded_variance, squared_score
 
 _JUDGES = 4
@@ -18,17 +18,22 @@ _JUDGES = 4
 class Paired:
     """Each alternative is set against `reference`, one that ran longest, on the scenarios that they share.
 
-    One that left after a single kind scenario then does not look better than those that beat it there. `gain` is how
-    many times as many runs separate seeds would need for comparisons as precise, or None where that is unknown.
+    One that left after a single kind scenario then does not look better than those that beat it there. One that is
+    clearly steadier than its difference from the reference keeps its own average, which is then the more precise.
+    `gain` is how many times as many runs separate seeds would need for comparisons as precise, or None if unknown.
     """
 
     def __init__(self, ladder: Ladder, tally: Tally, reference: int, common_seeds: bool) -> None:
         everyone = np.arange(len(tally.counts))
         self._tally, self._reference = tally, reference
         self._shared, gaps, self._squares = ladder.differences(everyone, np.full(len(everyone), reference))
-        self._adjusted = (self._shared > 0) & (self._shared == tally.counts) & common_seeds
+        paired = (self._shared > 0) & (self._shared == tally.counts) & common_seeds
+        # The fewer the runs, the larger the ratio of two sample variances that chance alone can give.
+        bar = np.exp(4 / np.maximum(self._shared - 1, 1))
+        steadier = (bar * tally.squares < self._squares) & ((tally.squares > 0) | (tally.counts >= FEWEST_UNVARIED))
+        self._adjusted = paired & ~(steadier & (tally.means <= tally.means[reference]))
         self.means = np.where(self._adjusted, tally.means[reference] + gaps, tally.means)
-        self._informative = self._adjusted & (self._shared > 1) & (everyone != reference)
+        self._informative = paired & (self._shared > 1) & (everyone != reference)
         self._df = int((self._shared[self._informative] - 1).sum())
         self._ladder = ladder
 
@@ -52,7 +57,9 @@ class Paired:
     def stderr(self, variances: Floats) -> Floats:
         counts = np.where(self._tally.counts, self._tally.counts, np.nan)
         pooled = self._squares[self._informative].sum() / self._df if self._df else 2 * variances
-        of_gap = (self._squares + pooled) / np.maximum(self._shared, 1)
+        shown = (self._squares > 0) | (self._shared >= FEWEST_UNVARIED)
+        squares = np.where(self._squares > 0, self._squares, self._tally.width**2 / 2)
+        of_gap = np.where(shown, squares / np.maximum(self._shared - 1, 1), pooled / np.maximum(self._shared, 1))
         most = counts[self._reference]
         return np.sqrt(
             np.where(self._adjusted, of_gap * (1 / counts - 1 / most) + variances / most, variances / counts)

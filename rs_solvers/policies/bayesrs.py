@@ -45,6 +45,9 @@ class BayesRS(Staged):
         self._step = 10 * k if options["step"] is None else checks.whole("step", options["step"], 1)
         self._allocation = checks.one_of("allocation", options["allocation"], ("dpw", "greedy-ocba", "equal"))
         self._full = checks.one_of("posterior", options["posterior"], ("full", "marginal")) == "full" and self._crn
+        # Variances alone do not fix those of differences on common scenarios, so the full posterior estimates them.
+        noise = self._settings.noise
+        self._known = None if noise is None or (self._full and noise.ndim < 2) else noise
         self._early = checks.one_of("early_stop", options["early_stop"], (True, False))
         self._cached: tuple[Floats, Floats] | None = None
 
@@ -62,10 +65,10 @@ class BayesRS(Staged):
 
     def _posterior(self) -> tuple[Floats, Floats]:
         if self._cached is None:
-            counts, noise = self._tally.counts, self._settings.noise
+            counts, noise = self._tally.counts, self._known
             own = self._tally.squares / np.maximum(counts - 1, 1) if noise is None else self._variances()
             mean, scale = self._tally.means.copy(), np.diag(np.where(counts > 1, own / np.maximum(counts, 1), np.nan))
-            if self._full and self._fewest > 1 and (noise is None or noise.ndim == 2):
+            if self._full and self._fewest > 1:
                 members = np.flatnonzero(self._active)
                 mean[members], scale[np.ix_(members, members)] = monotone_posterior(self._ladder, members, noise)
             self._cached = mean, scale
@@ -75,13 +78,19 @@ class BayesRS(Staged):
         return self._posterior()[0]
 
     def _stderr(self) -> Floats:
-        return np.sqrt(np.maximum(np.diagonal(self._posterior()[1]), 0))
+        stderr, tally = np.sqrt(np.maximum(np.diagonal(self._posterior()[1]), 0)), self._tally
+        if self._known is not None:
+            return stderr
+        variances, varied = self._own_variances(), tally.squares > 0
+        if self._settings.noise is not None:  # the given variances take the place of the estimated ones
+            stderr *= np.sqrt(variances * np.maximum(tally.counts - 1, 0) / np.where(varied, tally.squares, np.inf))
+        return np.where(varied | np.isnan(stderr), stderr, self._errors_of_averages(variances))
 
     def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         """(2.19)."""
         scale, counts = self._posterior()[1], self._tally.counts
         variance = scale[a, a] + scale[b, b] - 2 * scale[a, b]
-        if self._settings.noise is not None:
+        if self._known is not None:
             return np.sqrt(np.maximum(variance, 0)), math.inf
         # Bounded outputs that have not differed yet may still do so.
         unseen = self._tally.width / np.maximum(np.minimum(counts[a], counts[b]), 1)
@@ -91,6 +100,11 @@ class BayesRS(Staged):
         return (
             self._fewest >= (min(_FEWEST_TO_STOP_EARLY, self._n0) if self._early else self._n0) and super()._confident()
         )
+
+    def _notes(self) -> list[str]:
+        estimated = self._settings.noise is not None and self._known is None
+        note = "Variances alone do not fix those of differences on common seeds, so these were estimated."
+        return super()._notes() + [note] * estimated
 
     def _next_goal(self) -> Ints:
         if self._fewest < self._n0:  # section 6.6 takes the first stage a scenario at a time

@@ -25,7 +25,9 @@ class KGUnknown(Piloted):
     fewest_n0 = 3  # the expected gain is infinite with one degree of freedom
 
     def _values(self, n: Ints) -> Floats:
-        spread = np.sqrt(self._variances() / np.maximum(n * (n + 1.0), 1))
+        # With s = 0 the rule would never look again at one whose first outputs happened to be equal.
+        variances = np.where(self._tally.squares > 0, self._own_variances(), self._variances())
+        spread = np.sqrt(variances / np.maximum(n * (n + 1.0), 1))
         gains = rates.student_gains(np.where(self._active, self._means(), -np.inf), spread, (n - 1).astype(float))
         return gains if self._settings.cost is None else gains - np.log(self._settings.cost)
 

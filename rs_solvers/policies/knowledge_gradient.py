@@ -184,8 +184,7 @@ class KG(Solver):
         return self._model.belief()[0][: len(self._space)]
 
     def _stderr(self) -> Floats:
-        stderr = np.sqrt(self._model.belief()[1][: len(self._space)])
-        return np.where(np.isnan(self._means()), np.nan, stderr)
+        return np.where(np.isnan(self._means()), np.nan, self._model.stderr())
 
     def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         _, variance, cov = self._model.belief()

@@ -129,7 +129,7 @@ class Racing(Staged):
         return self._estimates().means
 
     def _stderr(self) -> Floats:
-        return self._estimates().stderr(self._variances())
+        return self._estimates().stderr(self._own_variances())
 
     def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         """On common seeds, the means are compared on the scenarios that they share, and on no others."""

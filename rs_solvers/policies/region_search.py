@@ -298,7 +298,11 @@ class RegionSearch(Solver):
         return means
 
     def _stderr(self) -> Floats:
-        stderr, near = super()._stderr(), list(self._fitted)
+        return self._errors(self._own_variances())
+
+    def _errors(self, variances: Floats) -> Floats:
+        """The model's near the answer, and further off those of plain averages with these sampling variances."""
+        stderr, near = self._errors_of_averages(variances), list(self._fitted)
         stderr[near] = [sd for _, sd, _ in self._fitted.values()]
         if len(self._fresh) > 1:
             error = np.std(self._fresh, ddof=1) / math.sqrt(len(self._fresh))
@@ -307,7 +311,8 @@ class RegionSearch(Solver):
 
     def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         """The model's, between its leader and the points near it."""
-        error, near = super()._gap_error(a, b)[0], np.isin(b, list(self._fitted)) & np.isin(a, list(self._fitted))
+        stderr = self._errors(self._variances())
+        error, near = np.hypot(stderr[a], stderr[b]), np.isin(b, list(self._fitted)) & np.isin(a, list(self._fitted))
         error[near] = [math.hypot(self._fitted[i][2], self._fitted[j][2]) for i, j in zip(a[near], b[near])]
         counts = self._tally.counts  # most points have few runs, and the pooled variance
         return error, np.where(near, math.inf, max(counts.sum() - np.count_nonzero(counts), 1))
@@ -315,7 +320,7 @@ class RegionSearch(Solver):
     def _scores(self) -> Floats:
         """A plain average of a few runs may be luck, so it ranks by a low estimate."""
         plain = ~np.isin(np.arange(len(self._space)), list(self._fitted))
-        scores = self._means() - 2 * plain * np.nan_to_num(self._stderr())
+        scores = self._means() - 2 * plain * np.nan_to_num(self._errors(self._variances()))
         scores[self._leader] = np.inf
         return scores
 

@@ -79,4 +79,4 @@ class Staged(Solver):
             paired = np.where(squares > 0, squares, self._tally.width**2) / df
         fewer = np.where(counts[a] < counts[b], a, b)
         least, most = np.maximum(counts[fewer], 1), np.maximum(np.maximum(counts[a], counts[b]), 1)
-        return np.sqrt(paired / most + self._variances()[fewer] * (1 / least - 1 / most)), df
+        return np.sqrt(paired / most + self._own_variances()[fewer] * (1 / least - 1 / most)), df
