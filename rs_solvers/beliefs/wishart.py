@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.checks import Floats
+from rs_solvers.checks import Floats, Ints
 
 
 @dataclass
@@ -22,6 +22,28 @@ class NormalWishart:
     @property
     def df(self) -> float:
         return self.b - len(self.mean) + 1
+
+    def copy(self) -> NormalWishart:
+        return NormalWishart(self.mean.copy(), self.q, self.b, self.scale.copy())
+
+    def update_complete(self, members: Ints, outputs: Floats) -> None:
+        """Equations (2) to (5), for a scenario on which all `members` ran. Any others keep their errors."""
+        surprise = outputs - self.mean[members]
+        if len(members) < len(self.mean):
+            stretch = np.full(len(self.mean), math.sqrt((1 + 1 / self.q) * (1 + 1 / self.df)))
+            stretch[members] = 1
+            self.scale *= np.outer(stretch, stretch)
+        self.scale[np.ix_(members, members)] += self.q / (self.q + 1) * np.outer(surprise, surprise)
+        self.mean[members] += surprise / (self.q + 1)
+        self.q, self.b = self.q + 1, self.b + 1
+
+    def marginals(self, indices: Ints, outputs: Floats) -> tuple[Ints, Floats, Floats]:
+        """Each alternative's exact posterior after its own share of these runs: their number, θx, and Bxx / df."""
+        k, surprises = len(self.mean), outputs - self.mean[indices]
+        counts, sums = np.bincount(indices, minlength=k), np.bincount(indices, surprises, k)
+        shifts = sums / (self.q + counts)
+        squares = np.bincount(indices, (surprises - shifts[indices]) ** 2, k) + self.q * shifts**2
+        return counts, self.mean + shifts, (np.diagonal(self.scale) + squares) / (self.df + counts)
 
     def slope_scale(self) -> Floats:
         """What turns row x of B into s̃(B, x) of (14). The best Δb depends on the output, so this takes 1 / K."""

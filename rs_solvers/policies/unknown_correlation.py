@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
+from collections import Counter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from rs_solvers import checks
 from rs_solvers.beliefs.normal import CorrelatedNormal
 from rs_solvers.beliefs.wishart import NormalWishart
-from rs_solvers.checks import Floats, Ints, OptionError
+from rs_solvers.checks import Bools, Floats, Ints, OptionError
 from rs_solvers.plan import Batch, Request
 from rs_solvers.policies.staged import Staged
 from rs_solvers.priors import NormalWishartPrior, shrunk_covariance
@@ -25,7 +26,11 @@ from rs_solvers.voi import pruning, rates
 
 
 class _OnWishart(Staged):
-    """Starts from the given prior, or makes one from a pilot of complete observations on common scenarios."""
+    """Starts from the given prior, or makes one from a pilot of complete observations on common scenarios.
+
+    `_exact` is that start with every complete scenario since, and `_partial` has the outputs on the other scenarios.
+    The belief takes those in after the complete ones, so it is made anew when `observe` adds to an old scenario.
+    """
 
     honours = frozenset({"budget", "crn", "NormalWishartPrior"})
     options: ClassVar[dict[str, Any]] = {"n0": None}
@@ -33,21 +38,33 @@ class _OnWishart(Staged):
     def _setup(self) -> None:
         super()._setup()
         k, prior = len(self._space), self._settings.prior
-        checks.require_memory(f"a dense model of {k:,} alternatives", 8 * 3 * k * k, "use 'auto'")
-        self._belief: NormalWishart | None = None
+        checks.require_memory(f"a dense model of {k:,} alternatives", 8 * 4 * k * k, "use 'auto'")
+        self._exact: NormalWishart | None = None
+        self._partial: dict[int, dict[int, float]] = {}
+        self._current: NormalWishart | None = None
         if not isinstance(prior, NormalWishartPrior):
             self._n0 = self._pilot_size(k, 2, 5)
         elif self._options["n0"] is not None:
             raise OptionError("n0= sets the pilot that stands in for a prior, so give only one of them")
         else:
-            self._begin(NormalWishart(self._sign * prior.mean, prior.q, prior.b, np.array(prior.scale, order="C")))
+            self._exact = NormalWishart(self._sign * prior.mean, prior.q, prior.b, np.array(prior.scale, order="C"))
+
+    @property
+    def _belief(self) -> NormalWishart | None:
+        """The belief after all runs, or None during the pilot."""
+        if self._current is None and self._exact is not None:
+            self._current = self._exact.copy()
+            self._begin(self._current)
+            for outputs in self._partial.values():
+                self._absorb(self._current, np.array(list(outputs)), np.array(list(outputs.values())))
+        return self._current
 
     def _begin(self, belief: NormalWishart) -> None:
-        self._belief = belief
+        """The belief is about to take in the partial scenarios."""
 
     @abstractmethod
     def _absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
-        """Take in one scenario's outputs."""
+        """Take in the outputs of a scenario on which only some alternatives ran."""
 
     @abstractmethod
     def _choose(self, belief: NormalWishart) -> Request: ...
@@ -61,21 +78,37 @@ class _OnWishart(Staged):
         return [] if self._tickets.pending else [self._choose(self._belief)]
 
     def _issued(self, request: Request) -> None:
-        if self._belief is None:
+        if self._exact is None:
             super()._issued(request)
 
     def _learn(self, batch: Batch) -> None:
-        if self._belief is None:
+        if self._exact is None:
             super()._learn(batch)
             return self._end_pilot()
-        for column in batch.outputs.T:
+        for scenario, column in zip(batch.scenarios, batch.outputs.T):
             if (made := ~np.isnan(column) & self._active[batch.indices]).any():
-                self._absorb(self._belief, batch.indices[made], column[made])
+                if scenario in self._partial:
+                    self._current = None
+                self._partial.setdefault(scenario, {}).update(zip(batch.indices[made].tolist(), column[made].tolist()))
+                self._settle(self._exact, scenario)
+                if self._current is not None:
+                    self._absorb(self._current, batch.indices[made], column[made])
+
+    def _settle(self, exact: NormalWishart, scenario: int) -> None:
+        """Move a scenario into `exact` if every active alternative has run on it."""
+        outputs, members = self._partial[scenario], np.flatnonzero(self._active)
+        if len(outputs) >= len(members) and all(x in outputs for x in members.tolist()):
+            exact.update_complete(members, np.array([outputs.pop(x) for x in members.tolist()]))
+            self._current = None
+            if not outputs:
+                del self._partial[scenario]
 
     def _dropped(self, position: int) -> None:
         super()._dropped(position)
-        if self._belief is None:
-            self._end_pilot()
+        if self._exact is None:
+            return self._end_pilot()
+        for scenario in list(self._partial):
+            self._settle(self._exact, scenario)
 
     def _end_pilot(self) -> None:
         members, filled, k = np.flatnonzero(self._active), self._ladder.filled, len(self._space)
@@ -85,10 +118,14 @@ class _OnWishart(Staged):
         cov = shrunk_covariance(rows, 0.2)
         cov += np.eye(len(cov)) * (0 if cov.any() else self._tally.width**2 / (2 * n))
         mean[members], scale[np.ix_(members, members)] = rows.mean(axis=0), n * cov
-        self._begin(belief := NormalWishart(mean, n, k - 1 + n, scale))
-        for rung in range(n, filled.max()):  # observed runs beyond the complete scenarios
-            if len(present := members[filled[members] > rung]):
-                self._absorb(belief, present, self._ladder.outputs(present, rung + 1, rung)[:, 0])
+        self._exact = NormalWishart(mean, n, k - 1 + n, scale)
+        used = Counter((x, output) for row in rows.tolist() for x, output in zip(members.tolist(), row))
+        for x, scenario, output in zip(*(column.tolist() for column in self._tally.runs())):
+            used[x, output] -= 1
+            if used[x, output] < 0 and self._active[x]:  # observed beyond the pilot's scenarios
+                self._partial.setdefault(scenario, {})[x] = output
+        for scenario in list(self._partial):
+            self._settle(self._exact, scenario)
 
     def _stop(self) -> str | None:
         return "complete" if self._belief and not np.diagonal(self._belief.scale)[self._active].any() else None
@@ -96,26 +133,27 @@ class _OnWishart(Staged):
     def _eligible(self) -> Floats:
         return np.where(self._active, self._means(), -np.inf)
 
-    def _spread(self, belief: NormalWishart) -> tuple[Floats, float]:
-        """The scale matrix of the means' multivariate t, as a matrix and its factor."""
-        return belief.scale, 1 / (belief.q * belief.df)
+    def _marginals(self, exact: NormalWishart) -> tuple[Ints, Floats, Floats]:
+        indices = np.array([x for outputs in self._partial.values() for x in outputs], dtype=np.int64)
+        return exact.marginals(indices, np.array([y for outputs in self._partial.values() for y in outputs.values()]))
+
+    @abstractmethod
+    def _squared_errors(self, exact: NormalWishart) -> Floats:
+        """Of the belief's means."""
+
+    def _modelled(self, belief: NormalWishart) -> Bools:
+        """All but those that were excluded during the pilot."""
+        return self._active | (np.diagonal(belief.scale) > 0)
 
     def _means(self) -> Floats:
-        if self._belief is None:
+        if (belief := self._belief) is None:
             return super()._means()
-        return np.where(self._active | (np.diagonal(self._belief.scale) > 0), self._belief.mean, self._tally.means)
+        return np.where(self._modelled(belief), belief.mean, self._tally.means)
 
     def _stderr(self) -> Floats:
-        if self._belief is None:
+        if self._exact is None or (belief := self._belief) is None:
             return super()._stderr()
-        matrix, factor = self._spread(self._belief)
-        return np.sqrt(factor * np.maximum(np.diagonal(matrix), 0))
-
-    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
-        if self._belief is None:
-            return super()._gap_error(a, b)
-        matrix, factor = self._spread(self._belief)
-        return np.sqrt(factor * np.maximum(matrix[a, a] + matrix[b, b] - 2 * matrix[a, b], 0)), self._belief.df
+        return np.where(self._modelled(belief), np.sqrt(self._squared_errors(self._exact)), super()._stderr())
 
     def _pcs(self) -> float | None:
         return None  # these beliefs are approximations, made for ranking and not for odds
@@ -138,6 +176,24 @@ class Greedy(_OnWishart):
 
     def _choose(self, belief: NormalWishart) -> Request:
         return Request(np.array([self._eligible().argmax()]))
+
+    def _squared_errors(self, exact: NormalWishart) -> Floats:
+        """By each alternative's own exact posterior, counting how far the projection has put its mean from there.
+
+        The projection's own errors will not do: with one q for all, any run makes every mean look more certain.
+        """
+        counts, means, variances = self._marginals(exact)
+        return variances / (exact.q + counts) + (self._means() - means) ** 2
+
+    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        if (exact := self._exact) is None:
+            return super()._gap_error(a, b)
+        counts, means, variances = self._marginals(exact)
+        drift, weights = self._means() - means, exact.q + counts
+        own, shared = variances / weights, exact.scale[a, b] * exact.q / (weights[a] * weights[b])
+        shared /= np.sqrt((exact.df + counts[a]) * (exact.df + counts[b]))
+        squared = np.maximum(own[a] + own[b] - 2 * shared, 0) + (drift[a] - drift[b]) ** 2
+        return np.sqrt(squared), exact.df + np.minimum(counts[a], counts[b])
 
 
 class PLUCK(Greedy):
@@ -165,23 +221,37 @@ class PLUCK(Greedy):
 class LL(_OnWishart):
     """Two stages under linear loss: screen to a subset, and spend the rest of the budget on it, on common scenarios.
 
-    The covariance stays at its first-stage estimate. The subset comes from dropping one alternative at a time, and is
-    the one with the largest sum of expected gains against the leader.
+    The subset has two or more members. It comes from dropping one alternative at a time, and is the one with the
+    largest sum of expected gains against the leader. Only complete scenarios change the estimated covariance.
     """
 
     name = "ll"
     needs = ("budget",)
 
+    def _setup(self) -> None:
+        super()._setup()
+        self._spare = 0  # the runs that the second stage leaves, too few for another scenario
+
+    def _stop(self) -> str | None:
+        return super()._stop() or ("budget" if self._remaining <= self._spare else None)
+
     def _begin(self, belief: NormalWishart) -> None:
-        super()._begin(belief)
         self._noise = belief.scale / belief.df
         self._normal = CorrelatedNormal(belief.mean, self._noise / belief.q)  # updates the belief's mean in place
 
     def _absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
         self._normal.update(indices, outputs, self._noise[np.ix_(indices, indices)])
 
-    def _spread(self, belief: NormalWishart) -> tuple[Floats, float]:
-        return self._normal.cov, 1.0
+    def _squared_errors(self, exact: NormalWishart) -> Floats:
+        """The normal update's, with each first-stage variance brought up to date by that alternative's runs."""
+        assumed = np.diagonal(self._noise)
+        return self._normal.variances * self._marginals(exact)[2] / np.where(assumed > 0, assumed, np.inf)
+
+    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        if (belief := self._belief) is None:
+            return super()._gap_error(a, b)
+        cov = self._normal.cov
+        return np.sqrt(np.maximum(cov[a, a] + cov[b, b] - 2 * cov[a, b], 0)), belief.df
 
     def _choose(self, belief: NormalWishart) -> Request:
         order, left = self._order(), int(self._remaining)
@@ -198,7 +268,7 @@ class LL(_OnWishart):
 
         subset = best = order
         most = gains(explained[None], len(order))[0] if len(order) <= left else -math.inf
-        while len(subset) > 1:
+        while len(subset) > min(2, left):
             without = explained - (weights**2 / np.diagonal(precision)).T
             values = gains(without, len(subset) - 1)
             drop = self._argmax(values)
@@ -208,4 +278,5 @@ class LL(_OnWishart):
             subset, explained = subset[kept], without[drop]
             if len(best) > left or values[drop] > most + 1e-9:
                 best, most = subset, values[drop]
+        self._spare = left % len(best)
         return Request(np.sort(best), left // len(best))
