@@ -25,7 +25,7 @@ def describe(alternatives: Any) -> dict[str, Any]:
         return {"items": encode(Space(alternatives).items)}
     described: dict[str, Any] = {"axes": encode(alternatives.axes)}
     if isinstance(alternatives.where, Condition):
-        described["condition"] = alternatives.where.text
+        described |= {"condition": alternatives.where.text, "decimal": alternatives.where.decimal}
     if alternatives.where is not None:
         box = Lattice(alternatives.axes)
         points = (
@@ -41,9 +41,29 @@ def restore(described: dict[str, Any]) -> tuple[Any, bool]:
     """The alternatives, and whether new runs can be chosen among them."""
     if "items" in described:
         return decode(described["items"]), True
-    return Lattice(
-        decode(described["axes"]), where=described.get("condition")
-    ), "where" not in described or "condition" in described
+    lattice = Lattice(decode(described["axes"]), where=described.get("condition"))
+    return as_stored(described, lattice), "where" not in described or "condition" in described
+
+
+def as_stored(described: dict[str, Any], alternatives: Any) -> Any:
+    """A study keeps the points that it began with, also if its text `where` then compared floats as they are."""
+    where = getattr(alternatives, "where", None)
+    if isinstance(where, Condition) and "condition" in described and not described.get("decimal"):
+        return Lattice(alternatives.axes, where=Condition(where.text, list(alternatives.axes), decimal=False))
+    return alternatives
+
+
+def caveats(described: dict[str, Any]) -> list[str]:
+    """What a result must say if the study's points are not those that its `where` means."""
+    if "condition" not in described or described.get("decimal"):
+        return []
+    condition = Condition(described["condition"], list(decode(described["axes"])))
+    return [
+        f"This study's `where` was computed with rounding errors, and wrongly {'allows' if allowed else 'rules out'} "
+        f"some points, such as {tuple(values)}. Start a new study file to search the right ones."
+        for values, allowed in described["where"]
+        if condition(values) != allowed
+    ][:1]
 
 
 def difference(described: dict[str, Any], alternatives: Any, asked: Iterable[Any]) -> str | None:
