@@ -1,6 +1,7 @@
 """What several test modules use."""
 
 import contextlib
+import multiprocessing
 import time
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 import rs_solvers as rs
 
 ROOT = Path(__file__).parents[1]
+fork = multiprocessing.get_context("fork").Process  # which starts with the kernels loaded
 
 
 def shared_file(name):

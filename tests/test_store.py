@@ -1,6 +1,5 @@
 import contextlib
 import csv
-import multiprocessing
 import os
 import random
 import resource
@@ -17,7 +16,7 @@ from hypothesis import strategies as st
 import rs_solvers as rs
 from rs_solvers.policies import race
 from rs_solvers.study.codec import decode, encode
-from support import ROOT, Counted, bowl, digest, drive, normal_simulator, outputs
+from support import ROOT, Counted, bowl, digest, drive, fork, normal_simulator, outputs
 
 NORMAL = normal_simulator([0, 0.2, 0.5, 0.4, 0.1])
 LIST = {"alternatives": 5, "direction": "maximize", "budget": 120, "seed": 3}
@@ -26,7 +25,6 @@ GRID = {
     "alternatives": rs.Lattice(a=range(99), b=range(99), where=lambda x: x.b <= x.a),
     "direction": "minimize",
 }
-fork = multiprocessing.get_context("fork").Process  # which starts with the kernels loaded
 
 
 @pytest.fixture

@@ -56,7 +56,7 @@ class Journal(Ledger):
                         store.put("id", uuid.uuid4().hex[:12])
                         store.append("define", definition.describe(alternatives))
                         store.append("start", _encoded({**options, "seed": fresh._settings.seed}))
-                store.use_log()
+                store.choose_journal()
             with store.transaction(write=bool(options)):
                 self._define(alternatives, options)
         except BaseException:
@@ -70,8 +70,10 @@ class Journal(Ledger):
             raise store.damaged("its definition is missing")
         self.id, (self.alternatives, self._can_choose) = store.get("id"), definition.restore(first[2])
         self._options = old = starts[-1][2]
+        self._caveats = definition.caveats(first[2])
         if alternatives is None:
             return
+        alternatives = definition.as_stored(first[2], alternatives)
         self.alternatives, self._can_choose = alternatives, True
         new = (
             _encoded({**options, "seed": old["seed"] if options.get("seed") is None else options["seed"]})
@@ -245,7 +247,7 @@ class Journal(Ledger):
         if stored is None or stored["state"] != self.store.state():
             return None
         try:
-            return summary.restore(stored, self.alternative)
+            return self._with_caveats(summary.restore(stored, self.alternative))
         except (KeyError, IndexError, TypeError, ValueError):  # it is only a shortcut
             return None
 
@@ -261,13 +263,16 @@ class Journal(Ledger):
             result, state = super().result(), self.store.state()
         if not self._whole:
             note = "This was worked out without the study's functions, such as `where`, and may differ from its own."
-            return dataclasses.replace(result, notes=(*result.notes, note))
+            return self._with_caveats(result, note)
         if self.store.writable:
             with self._lock, contextlib.suppress(OSError), self.store.transaction():
                 kept = summary.describe(result, self._keys(range(len(result.alternatives))))
                 if all(map(is_whole, kept["fields"].values())):
                     self.store.put_checked("result", {**kept, "state": state})
-        return result
+        return self._with_caveats(result)
+
+    def _with_caveats(self, result: Result, *more: str) -> Result:
+        return dataclasses.replace(result, notes=(*result.notes, *self._caveats, *more))
 
     def table(self) -> Iterator[tuple[int, int, int, Any, int | None, float, str | None]]:
         """Every stored run: its plan, row and column, its alternative's key, its seed, its output and any error."""

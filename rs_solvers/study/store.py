@@ -14,9 +14,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rs_solvers.study.folders import folder_of
+from rs_solvers.tables import databases
+
 FORMAT = 1
 _APPLICATION = 0x52537376  # "RSsv"
 _SYNC_EVERY = 0.1  # seconds. A commit always outlives the process; this often, it also waits for the disk
+_LOCK_ERRORS = ("LOCK", "SQLITE_IOERR_SHMMAP", "SQLITE_PROTOCOL")  # how the names of SQLite's errors end
 _KINDS = ("define", "start", "ask", "close", "exclude", "observe")
 _TABLES = (
     "study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
@@ -59,30 +63,56 @@ class Store:
         self.writable = os.access(file.parent, os.W_OK) and (not exists or os.access(file, os.W_OK))
         if create and not self.writable:
             raise self._read_only()
-        if exists and not Path(f"{file}-journal").exists():  # SQLite would write beside another program's database
-            with file.open("rb") as stream:
-                header = stream.read(100)
-            if header:
-                sqlite = header.startswith(b"SQLite format 3\0") and len(header) == 100
-                self._check(*(struct.unpack(">i4xi", header[60:72]) if sqlite else (0, 0)))
-        mode = "mode=rwc" if self.writable else "mode=ro" if Path(f"{file}-wal").exists() else "immutable=1"
-        with self._translated():
-            self._db = sqlite3.connect(
-                f"{file.as_uri()}?{mode}", uri=True, timeout=120, isolation_level=None, check_same_thread=False
-            )
+        self._networked, unlockable = folder_of(file)
+        if unlockable and create:
+            raise self._without_locks(unlockable)
+        self._unlockable, self.writable = unlockable, self.writable and not unlockable
+        self._log = f"{file}-wal"
+        self._log_inode: int | None = None
+        # SQLite would write beside another program's database. A damaged or half-written one is seen to below.
+        if exists and file.stat().st_size and not Path(f"{file}-journal").exists():
+            with contextlib.suppress(sqlite3.Error):
+                self._check(*databases.header(file) or (0, 0))
+        self._db = self._connect(file)
         try:
             with self.transaction(write=False):
                 if not self.empty:
-                    self._check(self._one("PRAGMA user_version"), self._one("PRAGMA application_id"))
+                    self._check(self._one("PRAGMA application_id"), self._one("PRAGMA user_version"))
                     if (report := self._one("PRAGMA quick_check(1)")) != "ok":
                         raise self.damaged(report)
                 elif not create:
                     self._check(0, 0)
+            if self.writable and self._networked:
+                self.choose_journal()
         except BaseException:
             self._db.close()
             raise
 
-    def _check(self, version: int, application: int) -> None:
+    def _connect(self, file: Path) -> sqlite3.Connection:
+        """A reader who cannot make the log's files takes a study that has no log as it stands."""
+        live = os.path.exists(self._log) or (self._networked and not self._unlockable)
+        modes = (
+            ["mode=rwc"] if self.writable else ["mode=ro"] * live + ["immutable=1"] * (not os.path.exists(self._log))
+        )
+        for mode in modes:
+            try:
+                db = sqlite3.connect(
+                    databases.uri(file, mode), uri=True, timeout=120, isolation_level=None, check_same_thread=False
+                )
+            except sqlite3.Error as error:
+                raise StoreError(f"cannot open the study {self.path}: {error}") from error
+            with self._translated():
+                try:
+                    db.execute("PRAGMA fullfsync = ON")  # a plain fsync on macOS does not wait for the disk
+                    db.execute("PRAGMA schema_version")
+                    break
+                except sqlite3.Error:
+                    db.close()
+                    if mode == modes[-1]:
+                        raise
+        return db
+
+    def _check(self, application: int, version: int) -> None:
         if application != _APPLICATION:
             raise StoreError(f"{self.path} is not a study of rs-solvers. Choose another name for the store")
         if version > FORMAT:
@@ -96,12 +126,35 @@ class Store:
     def _read_only(self) -> StoreError:
         return StoreError(f"cannot write the study {self.path}: it or its folder is read-only")
 
+    def _without_locks(self, cause: object) -> StoreError:
+        return StoreError(
+            f"cannot keep the study {self.path} safe, since file locks do not work in its folder ({cause}). "
+            "Use a local disk, or a network folder that is mounted with locks. What was stored is as it was"
+        )
+
+    def _require_log(self) -> None:
+        """A commit to a log that was deleted would be lost with this process."""
+        try:
+            inode = os.stat(self._log).st_ino
+        except FileNotFoundError:
+            inode = None
+        if self._log_inode not in (None, inode):
+            raise StoreError(
+                f"the log of the study {self.path} was deleted while it was open. That happens after this program "
+                "itself reads or copies the file, which drops its locks. Close the study and open it again"
+            )
+        self._log_inode = inode
+
     @contextlib.contextmanager
     def _translated(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.Error as error:
             name = getattr(error, "sqlite_errorname", "")
+            if name.endswith(_LOCK_ERRORS):
+                raise self._without_locks(error) from error
+            if name.startswith("SQLITE_BUSY") and self._networked:  # as NFS reports a lock service that is down
+                raise self._without_locks(f"{error}, unless another program is holding it") from error
             if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
                 raise StoreError(
                     f"cannot write the study {self.path}: the disk is full or failing ({error}). "
@@ -116,17 +169,19 @@ class Store:
     @contextlib.contextmanager
     def transaction(self, *, write: bool = True) -> Iterator[None]:
         if write and not self.writable:
-            raise self._read_only()
+            raise self._without_locks(self._unlockable) if self._unlockable else self._read_only()
         with self._translated():
             if write:
-                if (due := time.monotonic() - self._synced > _SYNC_EVERY) != self._syncing:
+                if (due := self._networked or time.monotonic() - self._synced > _SYNC_EVERY) != self._syncing:
                     self._db.execute(f"PRAGMA synchronous = {'FULL' if due else 'NORMAL'}")
                 self._syncing = due
             self._db.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             try:
                 changes = self._db.total_changes
                 yield
+                self._require_log()
                 self._db.commit()
+                self._require_log()
                 if self._syncing and self._db.total_changes > changes:
                     self._synced = time.monotonic()
             except BaseException:
@@ -143,12 +198,16 @@ class Store:
         for table in _TABLES:
             self._db.execute(f"CREATE TABLE {table}")
 
-    def use_log(self) -> None:
-        """Switch to the write-ahead log, outside a transaction. SQLite does not wait for a lock to do that."""
+    def choose_journal(self) -> None:
+        """The quick write-ahead log needs shared memory, so a network folder gets a rollback journal.
+
+        Call it outside a transaction. SQLite does not wait for a lock to do this.
+        """
         with self._translated():
             for tries_left in reversed(range(600)):
                 try:
-                    self._db.execute("PRAGMA journal_mode = WAL")
+                    self._db.execute(f"PRAGMA journal_mode = {'DELETE' if self._networked else 'WAL'}")
+                    self._log_inode = None
                     return
                 except sqlite3.OperationalError as error:
                     if not (tries_left and error.sqlite_errorname.startswith("SQLITE_BUSY")):

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from rs_solvers.tables.databases import is_database
 from rs_solvers.tables.numbers import is_number
 from rs_solvers.tables.workbook import Workbook
 
@@ -34,6 +35,7 @@ def open_file(
     file = Path(path)
     if not file.is_file():
         raise ValueError(f"cannot read {file}: {'it is not a file' if file.exists() else 'no such file'}")
+    refuse_database(file)
     _limit(file, file.stat().st_size)
     with file.open("rb") as stream:
         start = stream.read(4096)
@@ -41,8 +43,6 @@ def open_file(
         return _workbook(file, sheet)
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{file} is an old or encrypted Excel workbook. Save it as xlsx or CSV")
-    if start.startswith(b"SQLite format"):
-        raise ValueError(f"{file} is a database. For a study, use `rs-solvers status` or `rs-solvers report`")
     notes: list[str] = []
     encoding = encoding or _encoding(file, start, notes)
 
@@ -74,6 +74,11 @@ def open_file(
             raise ValueError(f"{file}, row {reader.line_num}: {error}. Is a quotation mark left open?") from None
 
     return Source(str(file), rows, chosen, notes)
+
+
+def refuse_database(file: Path) -> None:
+    if is_database(file):
+        raise ValueError(f"{file} is a database. For a study, use `rs-solvers status` or `rs-solvers report`")
 
 
 def _limit(file: Path, size: int) -> None:

@@ -9,6 +9,8 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
 
+from rs_solvers.tables.databases import is_database
+
 _MOST_ROWS = 2**20
 
 
@@ -64,10 +66,8 @@ def _write_workbook(path: str | os.PathLike[str], rows: list[Sequence[Any]]) -> 
     book.save(path)
 
 
-def refuse_overwriting(path: str | os.PathLike[str], source: str | os.PathLike[str]) -> None:
-    if os.path.exists(path) and os.path.samefile(path, source):
+def refuse_overwriting(path: str | os.PathLike[str], source: str | os.PathLike[str] | None = None) -> None:
+    if source is not None and os.path.exists(path) and os.path.samefile(path, source):
         raise ValueError(f"{path} is the file that is being read: choose another name for the output")
-    if os.path.isfile(path):
-        with open(path, "rb") as stream:
-            if stream.read(13) == b"SQLite format":
-                raise ValueError(f"{path} is a study or another database: choose another name for the output")
+    if is_database(path):
+        raise ValueError(f"{path} is a study or another database: choose another name for the output")

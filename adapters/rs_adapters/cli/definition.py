@@ -23,6 +23,10 @@ def with_config(flags: dict[str, Any]) -> dict[str, Any]:
     if "config" not in flags:
         return flags
     path, context = Path(flags.pop("config")), click.get_current_context()
+
+    from rs_solvers.tables.files import refuse_database
+
+    refuse_database(path)
     raw = path.read_bytes()
     try:
         keys = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
