@@ -141,6 +141,8 @@ class Coordinator:
                 self._judge.fail(self._ledger, chunk, error, advice)
             elif error is not None:
                 outcomes += self._queue.blame(chunk, Raised(error))
+            elif not future.result()[0]:  # its worker did not have the simulator yet
+                self._queue.put_back(chunk)
             else:
                 returned, seconds = future.result()
                 fading = 0.7 * self._seconds if self._seconds < math.inf else 0

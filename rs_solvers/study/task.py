@@ -11,40 +11,84 @@ import signal
 import threading
 import time
 import traceback
+import uuid
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import cloudpickle
 
 _LONGEST_CHUNK = 0.5  # seconds, after which a chunk hands back what it has, so that little is ever in flight
+_ALWAYS_SENT = 2**16  # bytes, below which sending a simulator is quicker than risking a second trip
+_MOST_KEPT = 8  # simulators in a worker, which may serve several studies
 
 
 class Portable:
-    """Holds anything, and pickles by value, as a lambda or a notebook's function needs. Workers keep the last few."""
+    """Holds anything, and pickles by value, as a lambda or a notebook's function needs."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
-    @functools.cached_property
-    def pickled(self) -> bytes:
-        return cloudpickle.dumps(self.value)
-
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Pickled, (self.pickled,)
+        return _Pickled, (cloudpickle.dumps(self.value),)
 
 
 class _Pickled:
-    """Unpickled on first use, so that an error there is the run's and does not break the worker."""
+    """Unpickled on use, so that an error there is the run's and does not break the worker."""
 
     def __init__(self, pickled: bytes) -> None:
         self._pickled = pickled
 
     @property
     def value(self) -> Any:
-        return _unpickled(self._pickled)
+        return pickle.loads(self._pickled)
 
 
-_unpickled = functools.lru_cache(maxsize=8)(pickle.loads)
+class Simulator:
+    """A study's simulator, of which each thread of another process keeps a copy of its own."""
+
+    def __init__(self, value: Any) -> None:
+        self.value, self.key = value, uuid.uuid4().hex
+
+    @functools.cached_property
+    def pickled(self) -> bytes:
+        return cloudpickle.dumps(self.value)
+
+
+class Parcel:
+    """A simulator on its way to a worker. Unless it is `whole`, a large one travels as its key alone."""
+
+    def __init__(self, simulator: Simulator, *, whole: bool) -> None:
+        self._simulator, self._whole = simulator, whole
+
+    def open(self) -> Any:
+        return self._simulator.value
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        pickled = self._simulator.pickled
+        return _Delivered, (self._simulator.key, pickled if self._whole or len(pickled) < _ALWAYS_SENT else None)
+
+
+class _Delivered:
+    """A parcel in another process, which keeps the last few simulators and each thread's copies of them."""
+
+    _kept: ClassVar[dict[str, tuple[bytes, threading.local]]] = {}
+    _lock = threading.Lock()
+
+    def __init__(self, key: str, pickled: bytes | None) -> None:
+        self._key, self._pickled = key, pickled
+
+    def open(self) -> Any:
+        """This thread's copy, or None if this process was never sent one."""
+        with self._lock:
+            kept = self._kept.pop(self._key, None) or (self._pickled and (self._pickled, threading.local()))
+            if not kept:
+                return None
+            self._kept[self._key] = pickled, copies = kept
+            for key in list(self._kept)[:-_MOST_KEPT]:
+                del self._kept[key]
+        if not hasattr(copies, "value"):
+            copies.value = pickle.loads(pickled)
+        return copies.value
 
 
 class Raised:
@@ -78,9 +122,10 @@ def attempt(simulate: Callable[..., Any], *arguments: Any) -> Any:
         return Raised(error)
 
 
-def run_chunk(simulator: Portable, calls: Portable) -> tuple[list[Any], float]:
-    """The outcomes of the first calls, and the seconds that they took."""
-    simulate, arguments, outcomes = simulator.value, calls.value, []
+def run_chunk(simulator: Parcel, calls: Portable) -> tuple[list[Any], float]:
+    """The outcomes of the first calls, and the seconds that they took. There are none if the simulator is missing."""
+    simulate, outcomes = simulator.open(), []
+    arguments = [] if simulate is None else calls.value
     start = time.perf_counter()
     for call in arguments:
         outcomes.append(attempt(simulate, *call))
@@ -104,7 +149,7 @@ def _follow(parent: int) -> None:
     os.killpg(os.getpid(), signal.SIGKILL)
 
 
-def load(simulator: Portable) -> int:
+def load(simulator: Parcel) -> int:
     """Unpickle the simulator, so that its imports do not count towards a time-out. Gives the process's id."""
-    callable(simulator.value)
+    simulator.open()
     return os.getpid()

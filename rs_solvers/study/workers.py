@@ -5,21 +5,53 @@ from __future__ import annotations
 import contextlib
 import os
 import signal
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+import threading
+from concurrent.futures import BrokenExecutor, Future, InvalidStateError, ThreadPoolExecutor
 from typing import Any
 
 from rs_solvers import checks
 from rs_solvers.study import task
-from rs_solvers.study.task import Portable
+from rs_solvers.study.task import Parcel, Portable, Simulator
 
 
-def _submit(executor: Any, simulator: Portable, calls: list[tuple[Any, Any]]) -> Future[Any]:
+def _usable_cores() -> int:
+    """Within this process's affinity and its container's quota."""
+    from loky import cpu_count
+
+    return cpu_count()
+
+
+def _submit(executor: Any, simulator: Parcel, calls: list[tuple[Any, Any]]) -> Future[Any]:
     try:
-        return executor.submit(task.run_chunk, simulator, Portable(calls))
+        job = executor.submit(task.run_chunk, simulator, Portable(calls))
     except BrokenExecutor as error:  # a worker died while idle
-        future: Future[Any] = Future()
-        future.set_exception(error)
-        return future
+        job = Future()
+        job.set_exception(error)
+    return job if isinstance(job, Future) else _Watched(job)
+
+
+class _Watched(Future[Any]):
+    """A standard future for a job that is not one, such as submitit's. A thread waits for its `result()`."""
+
+    def __init__(self, job: Any) -> None:
+        if not callable(getattr(job, "result", None)):
+            raise ValueError(f"the executor's submit must return a future, or a job with result(); got {job!r}")
+        super().__init__()
+        self._job = job
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def _watch(self) -> None:
+        with contextlib.suppress(InvalidStateError):  # it was cancelled meanwhile
+            try:
+                self.set_result(self._job.result())
+            except Exception as error:
+                self.set_exception(error)
+
+    def cancel(self) -> bool:
+        if not self.done():
+            with contextlib.suppress(Exception):  # the study is ending, whether or not the job can be
+                self._job.cancel()
+        return super().cancel()
 
 
 class Borrowed:
@@ -31,8 +63,9 @@ class Borrowed:
             executor = executor.get_executor(pure=False)
         if not hasattr(executor, "submit") or isinstance(executor, type):
             raise ValueError(f"executor must be a concurrent.futures executor or a Dask Client; got {executor!r}")
-        self.size = size or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
-        self._executor, self._simulator = executor, Portable(simulate)
+        self.size = size or getattr(executor, "_max_workers", None) or _usable_cores()
+        self._executor, self._simulator = executor, Simulator(simulate)
+        self._to_send, self._misses = self.size, 0  # chunks that are to carry the simulator, and that lacked it
         self._out: set[Future[Any]] = set()
         self._given_up: set[Future[Any]] = set()
 
@@ -46,7 +79,8 @@ class Borrowed:
         return len(self._out) < self.size - len(self._given_up)
 
     def submit(self, calls: list[tuple[Any, Any]]) -> Future[Any]:
-        future = _submit(self._executor, self._simulator, calls)
+        future = _submit(self._executor, Parcel(self._simulator, whole=self._to_send > 0), calls)
+        self._to_send = max(self._to_send - 1, 0)
         self._out.add(future)
         return future
 
@@ -54,6 +88,10 @@ class Borrowed:
         self._out.remove(future)
         if not future.done():  # Dask would call it cancelled, while it still held its worker
             self._given_up.add(future)
+        elif healthy and not future.result()[0]:
+            # A new worker needs the simulator once. An executor that starts one for every job needs it every time.
+            self._misses += 1
+            self._to_send += 1 + self._misses // self.size
 
     def close(self) -> None:
         for future in self._out | self._given_up:
@@ -64,7 +102,7 @@ class Owned:
     """Processes of our own. Each is its own executor, so that a death or a time-out costs only the run that it had."""
 
     def __init__(self, size: int, simulate: Any) -> None:
-        self.size, self._simulator = size, Portable(simulate)
+        self.size, self._simulator = size, Simulator(simulate)
         try:
             self._simulator.pickled  # noqa: B018
         except Exception as error:
@@ -81,12 +119,12 @@ class Owned:
         """Start any workers that are missing, and give what to wait on for them."""
         from loky import ProcessPoolExecutor
 
-        threads = str(max((os.cpu_count() or 1) // self.size, 1))
+        threads = str(max(_usable_cores() // self.size, 1))
         names = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
         for _ in range(self.size - len(self._starting) - len(self._busy) - len(self._idle)):
             limits = {name: os.environ.get(name, threads) for name in names}
             worker = ProcessPoolExecutor(1, initializer=task.enlist, initargs=(os.getpid(),), env=limits)
-            self._starting[worker.submit(task.load, self._simulator)] = worker
+            self._starting[worker.submit(task.load, Parcel(self._simulator, whole=True))] = worker
         return list(self._starting)
 
     @property
@@ -100,7 +138,7 @@ class Owned:
 
     def submit(self, calls: list[tuple[Any, Any]]) -> Future[Any]:
         worker = self._idle.pop()
-        future = _submit(worker, self._simulator, calls)
+        future = _submit(worker, Parcel(self._simulator, whole=False), calls)
         self._busy[future] = worker
         return future
 
