@@ -147,6 +147,35 @@ def test_thousands_need_their_flag(printed, decimal):
             read_output(printed, None, "comma")
 
 
+def printing(data, *flags, code=0):
+    Path("printed").write_bytes(data)
+    line = "run -a x -a y --direction minimize --budget 4 --retries 0 --json"
+    return call(line, *flags, "--", "sh", "-c", "cat printed", "{alternative}", "{seed}", code=code)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(f"profit -{sign}1234.5\n".encode("cp1252") for sign in ("£", "€", "€ ", "R$", "EUR ")),
+        *("-£1234.5".encode("cp850"), "-₹1234.5".encode(), "\u22121234.5 €".encode("utf-16")),
+        *("\u20131234.5".encode("cp1252"), "-1\u00a0234.5".encode("cp1252")),
+    ],
+)
+def test_a_sign_outlives_a_currency_in_any_encoding(data):
+    assert printing(data)["means"]["x"] == -1234.5
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *(b"1.#QNAN0", b"-1.#IND00", b"cost 1.#INF00e+000", b"1,#SNAN", b"1.#J", b"-1.$", b"2 nan(0x8000)"),
+        *("3 -∞".encode(), b"($5.00)", b"5.00-\n", "1\u00a0234.5".encode("cp850"), "1\u00a0234,5".encode("cp1252")),
+    ],
+)
+def test_what_is_no_plain_number_fails_the_run(data):
+    assert "it printed" in printing(data, code=1)["error"]
+
+
 def read(path):
     with open(path, encoding="utf-8-sig", newline="") as stream:
         return list(csv.DictReader(stream))

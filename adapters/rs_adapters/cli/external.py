@@ -17,7 +17,7 @@ from typing import IO, Any
 import psutil
 
 import rs_solvers as rs
-from rs_adapters.cli.printed import read_output
+from rs_adapters.cli.printed import decoded, read_output
 from rs_solvers.study.by_hand import variables
 
 _PLACEHOLDER = re.compile(r"\{\{([^{}]+)\}\}|\{([^{}]+)\}")
@@ -139,4 +139,4 @@ def _kill_tree(process: subprocess.Popen[bytes]) -> None:
 
 def _tail(stream: IO[bytes]) -> str:
     stream.seek(max(stream.seek(0, os.SEEK_END) - _TAIL, 0))
-    return re.sub(r"\x1b\[[0-9;]*[A-Za-z]|\0", "", stream.read().decode(errors="replace"))
+    return decoded(stream.read())
