@@ -67,12 +67,12 @@ class Result:
     _behind_whom: ClassVar[str] = "the leader"
 
     @property
-    def best_index(self) -> int:
-        return self.order[0]
+    def best_index(self) -> Any:
+        return self.order[0] if self.selected_indices else None
 
     @property
     def best(self) -> Any:
-        return self.alternatives[self.best_index]
+        return self.alternatives[self.best_index] if self.selected_indices else None
 
     @property
     def selected(self) -> tuple[Any, ...]:
@@ -94,9 +94,11 @@ class Result:
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """One self-contained page with the plots, which is also written to `path` if that is given."""
         from rs_solvers.report.page import page
+        from rs_solvers.tables.writing import refuse_overwriting
 
         text = page(self)
         if path is not None:
+            refuse_overwriting(path)
             Path(path).write_text(text, encoding="utf-8", errors="replace")
         return text
 
@@ -107,7 +109,7 @@ class Result:
 
     def _json(self) -> dict[str, Any]:
         """Alternatives by label, and None for what is not known."""
-        labels, chosen = self.labels, bool(self.counts.any()) or len(self.order) == 1
+        labels, chosen = self.labels, bool(self.selected_indices)
 
         def by_label(values: Any) -> dict[str, Any]:
             return dict(zip(labels, np.ma.masked_invalid(values).tolist()))
@@ -116,7 +118,7 @@ class Result:
         return {
             "best": labels[self.best_index] if chosen else None,
             "variables": self.best._asdict() if chosen and hasattr(self.best, "_asdict") else None,
-            "selected": [labels[i] for i in self.selected_indices if chosen],
+            "selected": [labels[i] for i in self.selected_indices],
             "plausible": [labels[i] for i in self.plausible_indices],
             "finalists": self.finalist_indices and [labels[i] for i in self.finalist_indices],
             **{name: by_label(getattr(self, name)) for name in ("means", "stderr", "counts", "behind")},
@@ -143,7 +145,7 @@ class Result:
         return name if len(name) <= longest else name[: longest - 3] + "..."
 
     def _choice(self) -> str:
-        if len(self.order) > 1 and np.isnan(self.means).all():
+        if not self.selected_indices:
             return "Nothing has been run yet, so there is no choice to report."
         if isinstance(self.target, Best):
             return f"Best ({'lowest' if self.direction == 'minimize' else 'highest'}): {self._name(self.best_index)}."
@@ -179,6 +181,8 @@ class Result:
         if self.promise == "posterior" and self.pcs is not None:
             chance = f"{math.floor(self.pcs * 1000) / 10:g}%"
             return f"The model puts the chance that this choice is {good} at {chance}: a belief, not a guarantee."
+        if not self.selected_indices:
+            return "Nothing is promised."
         others = len(set(self.plausible_indices) - {self.best_index})
         rivals = f"; {others:,} other{'s' * (others != 1)} cannot be ruled out as the best at {level}" if others else ""
         return f"This is an estimate and nothing is promised{rivals}."

@@ -31,6 +31,7 @@ class Solver(Policy):
         self._observed: set[tuple[int, int]] = set()
         self._observed_only: set[int] = set()  # scenarios that no plan has used
         self._verdict: tuple[str | None] | None = None  # `_stop()`, until something is learnt
+        self._failed = False  # whether any was excluded for a failed run
         self._setup()
 
     @property
@@ -46,6 +47,12 @@ class Solver(Policy):
         self._ahead = None if ahead is None else checks.whole("ahead", ahead, 1)
         if self._stop_reason() is not None or self._tickets.foreign:
             return None
+        if self._decided:  # a plan of the engine's own, for `_untried`
+            if self._tickets.pending:
+                return None
+            plan = self._hand_out(self._within_budget(Request(self._untried())), self._scenarios.fresh(1))
+            self._tickets.foreign.add(plan.id)
+            return plan
         if not self._queue:
             if self._ahead is not None and self._spent - self._n_runs >= self._ahead:
                 return None
@@ -172,6 +179,12 @@ class Solver(Policy):
         pcs, plausible = self._pcs(), self._plausible()
         history = self._history_with(int(order[0])) if self._tally.batches else []
         notes = self._notes()
+        unrun = not self._tally.counts.any()
+        # With no runs, only a study that has ended has an answer: by its prior, or since there was no choice.
+        chosen = order[settings.target._places(len(order))] if not unrun or reason != "running" else order[:0]
+        if unrun and len(chosen):
+            notes.append(f"No run was made: {'there was nothing to compare' if self._decided else 'the prior chose'}.")
+        pcs = pcs if len(chosen) else None
         if excluded := [space.label(i) for i in np.flatnonzero(~self._active).tolist()]:
             notes.append(f"Excluded: {', '.join(excluded[:10])}{', ...' if len(excluded) > 10 else '.'}")
         return Result(
@@ -182,7 +195,7 @@ class Solver(Policy):
             counts=self._tally.counts.copy(),
             behind=self._behind(order, plausible),
             order=tuple(order.tolist()),
-            selected_indices=tuple(order[settings.target._places(len(order))].tolist()),
+            selected_indices=tuple(chosen.tolist()),
             plausible_indices=tuple(plausible.tolist()),
             finalist_indices=None if (finalists := self._finalists()) is None else tuple(finalists.tolist()),
             promise="guarantee" if guaranteed else None if pcs is None else "posterior",
@@ -213,12 +226,16 @@ class Solver(Policy):
     def _stop_reason(self) -> str | None:
         """Why nothing more is to be asked. A stage that has begun is finished first, as far as the budget goes."""
         if self._decided:
-            return "complete"
+            return None if len(self._untried()) and self._remaining > 0 else "complete"
         if self._queue and self._remaining > 0:
             return None
         if self._verdict is None:
             self._verdict = (self._stop(),)
         return self._verdict[0] or ("budget" if self._remaining <= 0 else None)
+
+    def _untried(self) -> Ints:
+        """Those that would win without a run, only because the runs of all the others failed."""
+        return np.flatnonzero(self._active & (self._tally.counts == 0) & self._failed)
 
     def _within_budget(self, request: Request) -> Request:
         """The request, cut to the budget by whole scenarios first and then by alternatives."""

@@ -323,3 +323,11 @@ def test_outputs_must_keep_their_bounds(name):
     solver = make(name, bounds=(0, 1))
     with pytest.raises(ValueError, match="bounds"):
         solver.tell_run(solver.ask(), 0, 0, 1.5)
+
+
+@every_solver
+def test_there_is_no_answer_before_the_first_run(name):
+    takes_prior = "NormalPrior" in rs.SOLVERS[name].honours
+    result = make(name, **{"prior": rs.NormalPrior(MEANS, 1), "noise": 1} if takes_prior else {}).result()
+    assert (result.best, result.best_index, result.selected, result.promise) == (None, None, (), None)
+    assert "no choice to report" in str(result) and "no choice to report" in result.to_html()

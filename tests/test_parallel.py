@@ -270,3 +270,14 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
 def test_bad_options(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         rs.optimize(NORMAL, **LIST, **options)
+
+
+@pytest.mark.parametrize("name", ["ocba", "kg", "auto"])
+def test_the_last_one_left_is_run_before_it_wins(name, tmp_path):
+    call = {**LIST, "solver": name, "on_failure": "exclude", "store": tmp_path / "a.db"}
+    for _ in range(2):
+        result = rs.optimize(lambda x, seed: 1.0 if x == 4 else math.nan, **call)
+        assert result.best == 4 and result.counts[4] > 0 and len(result.failures) == 4
+    for _ in range(2):
+        with pytest.raises(rs.SimulationError):
+            rs.optimize(lambda x, seed: math.nan, **call | {"store": tmp_path / "b.db"})

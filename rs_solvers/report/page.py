@@ -20,8 +20,8 @@ _OPEN_ROWS, _MOST_ROWS, _PLOTTED = 15, 5000, 12
 
 
 def _headline(result: Result) -> str:
-    mean = result.means[result.best_index]
-    if not isinstance(result.target, Best) or math.isnan(mean):
+    mean = result.means[result.order[0]]
+    if not isinstance(result.target, Best) or math.isnan(mean) or not result.selected_indices:
         return result._choice()
     verb = "leads so far" if result.stop_reason in ("running", "interrupted", "failed") else "is the recommended choice"
     extreme = "lowest" if result.direction == "minimize" else "highest"

@@ -47,7 +47,7 @@ def _name_rows(ax: Axes, result: Result, shown: Sequence[int], extra: Sequence[s
 def intervals(result: Result, ax: Axes | None = None, *, top: int = 15) -> Axes:
     """How far each of the `top` best may be behind: the result's `behind`. The intervals hold together."""
     ax, shown = _axes(ax), [i for i in result.order if np.isfinite(result.means[i])][:top]
-    estimates = (result.means[shown] - result.means[result.best_index]) * (1 if result.direction == "minimize" else -1)
+    estimates = (result.means[shown] - result.means[result.order[0]]) * (1 if result.direction == "minimize" else -1)
     low, high = result.behind[shown].T
     # A very wide interval runs off the edge, so that it does not squeeze the others.
     widths = (high - low)[np.isfinite(high - low) & (high > low)]

@@ -82,6 +82,7 @@ class Ledger:
         self._failures += self._failures_of(entry)
         solver._close(solver._tickets.find(entry.plan), np.where(self.wanted(entry), entry.outputs, np.nan))
         for row in np.flatnonzero(entry.ends < entry.plan.beta).tolist():
+            solver._failed = True
             solver.exclude(index=entry.plan.indices[row])
 
     def _failures_of(self, entry: Entry) -> list[Failure]:
