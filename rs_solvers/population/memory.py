@@ -27,6 +27,9 @@ def key_of(individual: Any) -> Hashable:
     try:
         hash(key)
     except TypeError:
+        if hasattr(key, "arity") and hasattr(key, "__slots__"):
+            # A node of a genetic program. DEAP compares these by their slots, and gives them no hash.
+            return tuple(key_of(getattr(key, slot, None)) for slot in key.__slots__)
         if not isinstance(key, tuple):
             raise ValueError(
                 f"an individual must be a tuple, a list, an array or hashable; got {individual!r}"
