@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
+import math
 import numbers
 from collections import deque
 from typing import Any, NamedTuple
@@ -12,6 +14,7 @@ import numpy as np
 import rs_solvers as rs
 from rs_adapters.extras import require
 from rs_solvers import checks
+from rs_solvers.result import Failure
 
 require("gest_api", "gest")
 
@@ -20,31 +23,95 @@ from gest_api import vocs as kinds
 
 __all__ = ["Generator"]
 
+_CONTEXTUAL: Any = getattr(kinds, "ContextualVariable", ())  # older releases of the standard may not have it
+_RETRIES = 2  # as in `rs.optimize`
+_MOST_EXCLUDED = 100  # unless more runs than that succeeded. Exclusion gives budget back, so it needs its own limit
+_UNDRIVEN = (
+    "This generator has suggested no run. If you gave it to a driver, the driver worked on a copy. Under Xopt, the "
+    "answer is X.generator.result(). Under libEnsemble, pass LibeSpecs(gen_on_manager=True), or give the history's "
+    "finished rows to ingest()."
+)
+
 
 class _Run(NamedTuple):
-    """With no plan, it is an extra run that fills a batch."""
+    """With no plan, it is an extra run that fills a batch. A `surplus` one lies beyond the study's end."""
 
     alternative: Any
     seed: int
     plan: rs.Plan | None = None
     row: int = 0
     column: int = 0
+    surplus: bool = False
+    failures: int = 0
+
+
+class _Variable:
+    """A variable of the VOCS as axes: one for a scalar, and one for each element of an array."""
+
+    def __init__(self, name: str, declared: Any) -> None:
+        dtype = np.dtype(declared.dtype or float)
+        self.name, self._dtype, self._shape = name, dtype.base, dtype.shape
+        axis: list[Any] | rs.Interval
+        if isinstance(declared, kinds.DiscreteVariable):
+            axis = sorted(declared.values, key=lambda v: (0, v) if isinstance(v, numbers.Real) else (1, str(v)))
+            if isinstance(axis[-1], tuple):  # the values are whole arrays, and not their elements
+                self._shape = ()
+        else:
+            axis = rs.Interval(declared.domain[0], declared.domain[1], self._dtype.kind in "iu")
+        self.axes = {"_".join([name, *map(str, index)]): axis for index in np.ndindex(self._shape)}
+
+    def value(self, elements: list[Any]) -> Any:
+        return np.array(elements, dtype=self._dtype).reshape(self._shape) if self._shape else elements[0]
+
+    def elements(self, value: Any) -> list[Any]:
+        if not self._shape:
+            return [tuple(value.tolist()) if isinstance(value, np.ndarray) and value.ndim else value]
+        if np.size(value) != len(self.axes):
+            raise ValueError(f"expected an array of shape {self._shape} for {self.name!r}; got {value!r}")
+        return list(np.ravel(value).tolist())
+
+    def stored(self, element: Any) -> Any:
+        """An element as it comes back from a driver that keeps it in the declared type, such as float32."""
+        return self._dtype.type(element) if self._dtype.kind == "f" and isinstance(element, numbers.Real) else element
 
 
 class Generator(gest_api.Generator):
-    """Each point has its scenario under `seed_name`, which the simulator must use. `options` are the solver's."""
+    """Each point has its scenario under `seed_name`, which the simulator must use. `options` are the solver's.
+
+    A failed run is suggested again up to `retries` times. Then `on_failure` decides: "raise", "exclude" or the output
+    to give it. `retries` is 2 by default, or 0 if `on_failure` is "raise" and Xopt has not marked the run as failed.
+    """
 
     def __init__(
-        self, vocs: Any, solver: str = "auto", *, seed_name: str = "seed", where: Any = None, **options: Any
+        self,
+        vocs: Any,
+        solver: str = "auto",
+        *,
+        seed_name: str = "seed",
+        where: Any = None,
+        retries: int | None = None,
+        on_failure: str | float = "raise",
+        **options: Any,
     ) -> None:
         self._seed_name = seed_name
         super().__init__(vocs)
         self.vocs, ((self._objective, goal),) = vocs, vocs.objectives.items()
-        self._variables = {name: variable for name, variable in vocs.variables.items() if name != seed_name}
+        declared = {name: variable for name, variable in vocs.variables.items() if name != seed_name}
+        self._contexts = [name for name, variable in declared.items() if isinstance(variable, _CONTEXTUAL)]
+        self._variables = [_Variable(*item) for item in declared.items() if item[0] not in self._contexts]
         direction = "maximize" if isinstance(goal, kinds.MaximizeObjective) else "minimize"
         self.solver = rs.make_solver(solver, self._alternatives(where), direction=direction, **options)
+        if not isinstance(on_failure, str):
+            self._output(on_failure, "as on_failure")
+        elif on_failure not in ("raise", "exclude"):
+            raise ValueError(f"on_failure must be 'raise', 'exclude' or a finite output; got {on_failure!r}")
+        self._retries, self._on_failure = None if retries is None else checks.whole("retries", retries), on_failure
+        self._budget = options.get("budget") or math.inf
         self._waiting: deque[_Run] = deque()
         self._out: list[_Run] = []
+        self._failures: list[Failure] = []
+        self._excluded: set[tuple[Any, ...]] = set()
+        self._n_suggested = self._n_failed = self._n_succeeded = 0
 
     def _validate_vocs(self, vocs: Any) -> None:
         goals = list(vocs.objectives.values())
@@ -56,15 +123,12 @@ class Generator(gest_api.Generator):
     def _alternatives(self, where: Any) -> Any:
         """A lattice, or every combination where values are names."""
         axes: dict[str, Any] = {}
-        for name, variable in self._variables.items():
-            if isinstance(variable, kinds.DiscreteVariable):
-                axes[name] = sorted(
-                    variable.values, key=lambda v: (0, v) if isinstance(v, numbers.Real) else (1, str(v))
-                )
-            else:
-                axes[name] = rs.Interval(
-                    variable.domain[0], variable.domain[1], np.dtype(variable.dtype or float).kind in "iu"
-                )
+        for variable in self._variables:
+            for name in axes.keys() & variable.axes.keys():
+                raise ValueError(f"{name!r} names both a variable and an element of an array. Rename one of them")
+            axes.update(variable.axes)
+        if not axes:
+            raise ValueError(f"there is no variable to optimise, other than contextual ones and {self._seed_name!r}")
         named = [
             name for name, axis in axes.items() if isinstance(axis, list) and not isinstance(axis[-1], numbers.Real)
         ]
@@ -78,13 +142,21 @@ class Generator(gest_api.Generator):
 
     @property
     def done(self) -> bool:
-        return self.solver.done and not self._out
+        return self.solver.done and all(map(self._is_moot, self._out))
 
     def result(self) -> rs.Result:
-        return self.solver.result()
+        """The answer as it stands. A driver may hold a copy of the generator, and then only that copy has it."""
+        result, notes = self.solver.result(), []
+        if self._contexts:
+            notes.append(f"The means are averages over the contexts that came up ({', '.join(self._contexts)}).")
+        if not self._n_suggested and result.stop_reason == "running":
+            notes.append("These runs were all ingested. " * bool(result.counts.any()) + _UNDRIVEN)
+        if self._excluded and not result.counts.any() and self.solver.done:
+            result = dataclasses.replace(result, stop_reason="failed", selected_indices=(), promise=None, pcs=None)
+        return dataclasses.replace(result, notes=(*result.notes, *notes), failures=tuple(self._failures))
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
-        """By default, what the solver wants now. A batch that it cannot fill yet gets extra runs of the leader."""
+        """By default, what the solver wants now. A batch that it cannot fill gets extra runs of the leader."""
         solver, waiting = self.solver, self._waiting
         wanted = None if num_points is None else checks.whole("num_points", num_points)
         while len(waiting) < (1 if wanted is None else wanted) and (
@@ -92,38 +164,135 @@ class Generator(gest_api.Generator):
         ):
             cells = np.ndindex(len(plan.indices), plan.beta)
             waiting.extend(_Run(plan.alternatives[row], plan.seeds[column], plan, row, column) for row, column in cells)
-        if (short := (wanted or 0) - len(waiting)) > 0:
-            if solver.done or short > solver._remaining:
-                raise ValueError(f"{wanted} points were asked for, but the study has only {len(waiting)} runs left")
-            leader = solver._space.items[int(solver._keys().argmax())]
-            waiting.extend(
-                _Run(leader, solver._scenarios.seeds[scenario]) for scenario in solver._scenarios.fresh(short)
-            )
-            solver._spent += short
+        if wanted is not None and wanted > len(waiting):
+            self._fill(wanted)
         runs = [waiting.popleft() for _ in range(len(waiting) if wanted is None else wanted)]
         self._out += runs
-        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
-        return [{**constants, **dict(zip(self._variables, run.alternative)), self._seed_name: run.seed} for run in runs]
+        self._n_suggested += len(runs)
+        return list(map(self._inputs, runs))
+
+    def _fill(self, wanted: int) -> None:
+        """A driver cannot be told that the study is over, so it gets full batches for as long as the budget allows."""
+        solver, short = self.solver, wanted - len(self._waiting)
+        useful = 0 if solver.done else int(min(short, solver._remaining))
+        # Failed runs put the batches out of step with the budget, so the last one may then have to overshoot.
+        may_overshoot = self._n_failed and not self.done
+        if useful < short and self._n_suggested + wanted > self._budget and not may_overshoot:
+            raise ValueError(f"{wanted} points were asked for, but the study has only {len(self._waiting)} runs left")
+        leader = solver._space.items[int(solver._keys().argmax())]
+        seeds = [solver._scenarios.seeds[scenario] for scenario in solver._scenarios.fresh(short)]
+        self._waiting.extend(_Run(leader, seed, surplus=i >= useful) for i, seed in enumerate(seeds))
+        solver._spent += useful
+
+    def _inputs(self, run: _Run) -> dict[str, Any]:
+        elements = iter(run.alternative)
+        return {
+            **{name: constant.value for name, constant in self.vocs.constants.items()},
+            **{v.name: v.value([next(elements) for _ in v.axes]) for v in self._variables},
+            self._seed_name: run.seed,
+        }
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Points that were not suggested count as earlier runs. If any result is refused, none is taken."""
-        solver, out, checked = self.solver, list(self._out), []
+        solver, out, earlier = self.solver, list(self._out), set()
+        checked: list[tuple[_Run | None, int, int | None, float | None, str | None]] = []
         for result in results:
-            for name in {*self._variables, self._objective} - set(result):
-                raise ValueError(f"expected {name!r} in every result; got {result}")
-            point, seed = tuple(result[name] for name in self._variables), result.get(self._seed_name)
-            run = next((run for run in out if seed in (None, run.seed) and tuple(run.alternative) == point), None)
+            point, seed = self._point(result), result.get(self._seed_name)
+            seed = None if seed is None or math.isnan(seed) else int(seed)  # a data frame has NaN for a missing one
+            stored = self._stored(point)
+            run = next((r for r in out if seed in (None, r.seed) and self._stored(r.alternative) == stored), None)
             if run is not None:
                 out.remove(run)
-            elif seed is not None:
-                solver._refuse_repeats(solver._position(point, None), [int(seed)])
-            checked.append(
-                (run, solver._position(point, None), seed, solver._allowed.one(result[self._objective], f"at {point}"))
-            )
-        self._out = out
-        for run, position, seed, output in checked:
+                point = tuple(run.alternative)
+                if self._is_moot(run):
+                    checked.append((run, 0, seed, None, None))
+                    continue
+            output, error = self._outcome(result, point, run)
+            if run is None and error is not None:
+                continue
+            position = solver._position(point, None)
+            if run is None and seed is not None:
+                solver._refuse_repeats(position, [seed])
+                if (position, seed) in earlier:
+                    raise ValueError(f"expected new runs, but {point} is given twice on seed {seed}")
+                earlier.add((position, seed))
+            checked.append((run, position, seed, output, error))
+
+        self._out, doomed = out, []
+        for run, position, seed, output, error in checked:
+            self._n_failed += error is not None
+            self._n_succeeded += output is not None
+            if run is not None and error is not None:
+                if run.failures < self._allowed_retries():
+                    self._waiting.appendleft(run._replace(failures=run.failures + 1))
+                    continue
+                output = None if isinstance(self._on_failure, str) else float(self._on_failure)
+                self._failures.append(Failure(run.alternative, run.seed, error, output))
+                if output is None:
+                    doomed.append((run, position, error))
+            if run is not None and run.plan is None and not run.surplus:
+                solver._n_runs += 1
+            if output is None:
+                continue
             if run is not None and run.plan is not None:
                 solver.tell_run(run.plan, run.row, run.column, output)
             else:
-                solver._n_runs += run is not None
-                solver.observe(outputs=[output], seeds=None if seed is None else [int(seed)], index=position)
+                solver.observe(outputs=[output], seeds=None if seed is None else [seed], index=position)
+        for failed in doomed:
+            self._exclude(*failed)
+
+    def _point(self, result: dict[str, Any]) -> tuple[Any, ...]:
+        for name in {variable.name for variable in self._variables} - set(result):
+            raise ValueError(f"expected {name!r} in every result; got {result}")
+        return tuple(element for v in self._variables for element in v.elements(result[v.name]))
+
+    def _stored(self, point: tuple[Any, ...]) -> list[Any]:
+        elements = iter(point)
+        return [v.stored(next(elements)) for v in self._variables for _ in v.axes]
+
+    def _is_moot(self, run: _Run) -> bool:
+        """Whether the solver has no use for the run's output."""
+        return run.surplus or tuple(run.alternative) in self._excluded
+
+    def _allowed_retries(self) -> int:
+        return _RETRIES if self._retries is None else self._retries
+
+    def _output(self, value: Any, where: str) -> float:
+        return self.solver._allowed.one(value, where)
+
+    def _outcome(
+        self, result: dict[str, Any], point: tuple[Any, ...], run: _Run | None
+    ) -> tuple[float | None, str | None]:
+        """A run's output, or else why it failed. It raises if the failure is not to be borne."""
+        # With strict=False, Xopt catches the simulator's error and leaves the outputs out.
+        marked = result.get("xopt_error") in (True,)
+        if marked:
+            error = str(result.get("xopt_error_str") or "Xopt marked the run as failed").strip().splitlines()[-1]
+        elif self._objective not in result:
+            raise ValueError(f"expected {self._objective!r} in every result; got {result}")
+        else:
+            try:
+                return self._output(result[self._objective], f"at {point}"), None
+            except ValueError as refusal:
+                error = str(refusal)
+        if self._on_failure == "raise":
+            if not marked and not self._retries:
+                raise ValueError(f"{error}. To go on after a failed run, give the generator retries= or on_failure=")
+            if run is not None and run.failures >= self._allowed_retries():
+                raise ValueError(
+                    f"the run of {point} on seed {run.seed} failed on every try: {error}. "
+                    "To go on without it, pass on_failure='exclude' or a value"
+                )
+        return None, error
+
+    def _exclude(self, run: _Run, position: int, error: str) -> None:
+        too_many = f"too many alternatives have failed, last {tuple(run.alternative)} on seed {run.seed}: {error}"
+        try:
+            self.solver.exclude(index=position)
+        except ValueError as refusal:
+            raise ValueError(too_many) from refusal
+        self._excluded.add(tuple(run.alternative))
+        self._waiting = deque(other for other in self._waiting if other.plan is None or not self._is_moot(other))
+        # An alternative must not win only because it was the last to be tried.
+        if len(self._excluded) > max(_MOST_EXCLUDED, self._n_succeeded) or (self.solver.done and not self._n_succeeded):
+            raise ValueError(too_many)
