@@ -3,8 +3,9 @@ import sys
 
 import pytest
 from mrg32k3a.mrg32k3a import MRG32k3a
-from simopt.base import Solution
-from simopt.directory import problem_directory, solver_directory
+from simopt import experiment_base
+from simopt.base import Model, Problem, Solution, Solver
+from simopt.directory import model_directory, problem_directory, solver_directory
 from simopt.experiment import single
 from simopt.experiment.run_solver import run_solver
 
@@ -87,3 +88,39 @@ def test_the_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "simopt.directory", None)
     with pytest.raises(ImportError, match=r"rs-solvers\[simopt\]"):
         register()
+
+
+@pytest.mark.parametrize(
+    "owner, name, method",
+    [
+        (Solver, "solve", lambda self, problem, ctx: None),
+        (Problem, "replicate", lambda self, model_factors, rngs, /: None),
+        (Model, "replicate", lambda self, factors, rngs: None),
+        (Model, "before_replicate", None),
+    ],
+)
+def test_the_development_branchs_interface_is_refused(owner, name, method, monkeypatch):
+    monkeypatch.setattr(owner, name, method) if method else monkeypatch.delattr(owner, name)
+    monkeypatch.delitem(solver_directory, "RS-AUTO")
+    with pytest.raises(ImportError, match=rf"{owner.__name__}\.{name} .*simoptlib==1\.2\.4"):
+        register()
+    assert "RS-AUTO" not in solver_directory
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in solver_directory | problem_directory | model_directory if name.startswith("RS-")]
+)
+def test_every_default_survives_a_design(name, tmp_path, monkeypatch):
+    monkeypatch.setattr(experiment_base, "EXPERIMENT_DIR", tmp_path)
+    (factors,) = experiment_base.create_design(name, [], [])
+    factors = {factor: tuple(value) if isinstance(value, list) else value for factor, value in factors.items()}
+    if name in problem_directory:
+        default = problem_directory[name]()
+        assert factors == {**default.factors, **default.model.factors}
+    else:
+        assert factors == (solver_directory | model_directory)[name]().factors
+
+
+def test_both_spellings_of_the_synthetic_wind_field_agree():
+    default, empty = (model_directory["RS-WIND-MODEL"](factors).simulator for factors in ({}, {"data": ""}))
+    assert default(default.alternatives[3], 1) == empty(empty.alternatives[3], 1)

@@ -8,8 +8,14 @@ __all__ = ["register"]
 
 
 def register() -> None:
-    """Add `RS-AUTO` and the other solvers, and `RS-INVENTORY`, `RS-STAFFING` and `RS-WIND`, to SimOpt's directories."""
+    """Add `RS-AUTO` and the other solvers, and `RS-INVENTORY`, `RS-STAFFING` and `RS-WIND`, to SimOpt's directories.
+
+    It raises `ImportError`, and adds nothing, if the installed SimOpt has an interface other than release 1.2.4's.
+    """
     directory = require("simopt.directory", "simopt")
+    from rs_adapters.simopt.macroreplication import check_interface
+
+    check_interface()
     from rs_adapters.simopt.problems import PROBLEMS
     from rs_adapters.simopt.solvers import SOLVERS
 

@@ -3,9 +3,37 @@
 from __future__ import annotations
 
 import copy
+import inspect
 from typing import Any
 
-from simopt.base import Problem, Solution, Solver
+from simopt.base import Model, Problem, Solution, Solver
+
+# The methods that we implement or call, with the arguments that they get after `self`.
+_INTERFACE = [
+    (Solver, "solve", ("problem",)),
+    (Problem, "replicate", ("x",)),
+    (Problem, "simulate", ("solution", "num_macroreps")),
+    (Model, "before_replicate", ("rng_list",)),
+    (Model, "replicate", ()),
+    (Solution, "attach_rngs", ("rng_list", "copy")),
+]
+
+
+def check_interface() -> None:
+    """SimOpt's development branch has other signatures under the same version number, so the number cannot tell."""
+    changes = []
+    for owner, name, expected in _INTERFACE:
+        if not hasattr(owner, name):
+            changes.append(f"{owner.__name__}.{name} is missing")
+            continue
+        found = list(inspect.signature(getattr(owner, name)).parameters)[1:]
+        if len(found) != len(expected):
+            changes.append(f"{owner.__name__}.{name} takes ({', '.join(found)}) and not ({', '.join(expected)})")
+    if changes:
+        raise ImportError(
+            f"rs-solvers cannot serve the interface of this SimOpt, which may be a development version: "
+            f"{'; '.join(changes)}. Install the release with: pip install --force-reinstall simoptlib==1.2.4"
+        )
 
 
 class Macroreplication:

@@ -134,7 +134,8 @@ class StaffingProblem(_Problem):
 
 class WindFactors(BaseModel):
     x: tuple[int, ...] = Field((0,), description="the site's position")
-    data: str = Field("", description="a CSV file of daily speeds; empty for the synthetic field")
+    # SimOpt's designs parse each default as Python. A single word survives that, and an empty text does not.
+    data: str = Field("synthetic", description="a CSV file of daily speeds, or 'synthetic' for the synthetic field")
 
 
 class WindModel(_Model):
@@ -143,7 +144,7 @@ class WindModel(_Model):
     @staticmethod
     @functools.lru_cache(maxsize=4)
     def build(data: str) -> Wind:
-        return Wind.from_csv(data) if data else Wind()
+        return Wind() if data in ("", "synthetic") else Wind.from_csv(data)
 
     def alternative(self, x: tuple[int, ...]) -> str:
         return self.simulator.alternatives[int(x[0])]
