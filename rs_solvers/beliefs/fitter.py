@@ -10,6 +10,8 @@ import numpy as np
 
 from rs_solvers.checks import Floats
 
+_ADVICE = "Give fitter= a kernel that is valid in any dimension, such as a Matérn, or leave it out"
+
 
 @dataclass(frozen=True)
 class Surface:
@@ -109,8 +111,21 @@ class _Rescaled:
         cov = np.array(self.kernel((points - self.low) / self.width), dtype=float, order="C")
         if cov.shape != (len(points),) * 2 or not np.isfinite(cov).all():
             raise ValueError(f"the fitter must give a finite n × n kernel; got shape {cov.shape} for n = {len(points)}")
+        if not isinstance(self.kernel, _SquaredExponential) and not _is_covariance(cov):
+            raise ValueError(
+                f"the fitter's kernel {self.kernel!r} is no covariance on these {points.shape[1]}-dimensional points: "
+                f"its matrix is not positive semidefinite. {_ADVICE}"
+            )
         cov *= self.scale**2
         return cov
+
+
+def _is_covariance(matrix: Floats) -> bool:
+    """Whether no eigenvalue is negative by more than rounding explains."""
+    from scipy.linalg import lapack
+
+    slack = 1e-6 * np.abs(np.diagonal(matrix)).max(initial=0.0) + 1e-30
+    return not lapack.dpotrf(matrix + slack * np.eye(len(matrix)), lower=True)[1]
 
 
 def fitted_surface(fitter: Fitter, points: Floats, values: Floats, noise: Floats) -> Surface:
@@ -121,7 +136,13 @@ def fitted_surface(fitter: Fitter, points: Floats, values: Floats, noise: Floats
     scale = float(np.sqrt(values.var() + noise.mean())) or 1.0
     # Rounded, so that a change of units does not send the optimiser down another path.
     standard = np.round((values - centre) / scale, 5), np.float32(noise / scale**2).astype(float)
-    surface = fitter.fit((points - low) / width, *standard)
+    try:
+        surface = fitter.fit((points - low) / width, *standard)
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            f"the fitter {type(fitter).__name__} could not factor its kernel on these {points.shape[1]}-dimensional "
+            f"points, so the kernel is probably not positive semidefinite there. {_ADVICE}"
+        ) from error
     if not np.isfinite(surface.mean):
         raise ValueError(f"the fitter {fitter!r} must give a finite mean; got {surface.mean}")
     return Surface(centre + scale * surface.mean, _Rescaled(surface.kernel, low, width, scale))
