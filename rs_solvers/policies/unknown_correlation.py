@@ -137,10 +137,6 @@ class _OnWishart(Staged):
         indices = np.array([x for outputs in self._partial.values() for x in outputs], dtype=np.int64)
         return exact.marginals(indices, np.array([y for outputs in self._partial.values() for y in outputs.values()]))
 
-    @abstractmethod
-    def _squared_errors(self, exact: NormalWishart) -> Floats:
-        """Of the belief's means."""
-
     def _modelled(self, belief: NormalWishart) -> Bools:
         """All but those that were excluded during the pilot."""
         return self._active | (np.diagonal(belief.scale) > 0)
@@ -151,9 +147,16 @@ class _OnWishart(Staged):
         return np.where(self._modelled(belief), belief.mean, self._tally.means)
 
     def _stderr(self) -> Floats:
-        if self._exact is None or (belief := self._belief) is None:
+        """By each alternative's own exact posterior, counting how far the belief has put its mean from there.
+
+        The belief's own errors will not do. With one q for all, or with estimated correlations taken for known, runs
+        of some alternatives make the others look more certain than they are.
+        """
+        if (exact := self._exact) is None or (belief := self._belief) is None:
             return super()._stderr()
-        return np.where(self._modelled(belief), np.sqrt(self._squared_errors(self._exact)), super()._stderr())
+        counts, means, variances = self._marginals(exact)
+        squared = variances / (exact.q + counts) + (belief.mean - means) ** 2
+        return np.where(self._modelled(belief), np.sqrt(squared), super()._stderr())
 
     def _pcs(self) -> float | None:
         return None  # these beliefs are approximations, made for ranking and not for odds
@@ -176,14 +179,6 @@ class Greedy(_OnWishart):
 
     def _choose(self, belief: NormalWishart) -> Request:
         return Request(np.array([self._eligible().argmax()]))
-
-    def _squared_errors(self, exact: NormalWishart) -> Floats:
-        """By each alternative's own exact posterior, counting how far the projection has put its mean from there.
-
-        The projection's own errors will not do: with one q for all, any run makes every mean look more certain.
-        """
-        counts, means, variances = self._marginals(exact)
-        return variances / (exact.q + counts) + (self._means() - means) ** 2
 
     def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         if (exact := self._exact) is None:
@@ -241,11 +236,6 @@ class LL(_OnWishart):
 
     def _absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
         self._normal.update(indices, outputs, self._noise[np.ix_(indices, indices)])
-
-    def _squared_errors(self, exact: NormalWishart) -> Floats:
-        """The normal update's, with each first-stage variance brought up to date by that alternative's runs."""
-        assumed = np.diagonal(self._noise)
-        return self._normal.variances * self._marginals(exact)[2] / np.where(assumed > 0, assumed, np.inf)
 
     def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         if (belief := self._belief) is None:
