@@ -56,3 +56,105 @@ def test_early_stop():
     simulate = normal_simulator([0, 9, 0])
     assert solve("bayesrs", 3, simulate, delta=0.1, early_stop=True).n_runs < 20
     assert solve("bayesrs", 3, simulate, delta=0.1).n_runs == 60
+
+
+@pytest.mark.parametrize("noise", [4, [4] * 8])
+def test_known_variances_keep_the_gain_from_correlation(noise):
+    problem = Normal([0.5] + [0] * 7, 4 * (0.9 + 0.1 * np.eye(8)))
+    given, without = (solve("bayesrs", 8, problem, delta=0.05, **options) for options in ({"noise": noise}, {}))
+    assert given.n_runs == without.n_runs and "these were estimated" in str(given)
+
+
+def test_known_variances_set_the_errors_but_not_the_paired_bound():
+    rng = np.random.default_rng(1)
+    table = 2 * rng.standard_normal(9) + rng.standard_normal((2, 9)) + [[0], [1]]
+    result = observed(table, [9, 9], noise=[4, 6])
+    assert result.stderr**2 == pytest.approx([4 / 9, 6 / 9])
+    assert result.pcs == pytest.approx(stats.ttest_rel(table[1] + 0.1, table[0], alternative="less").pvalue)
+
+
+def test_pair_kg_learns_correlations_beside_known_variances():
+    problem = Normal([0, 0], [[4, 3.8], [3.8, 4]])
+    matrix, number = (solve("pair-kg", 2, problem, budget=200, noise=noise) for noise in ([[4, 3.8], [3.8, 4]], 4))
+    assert np.ptp(number.behind) < 1.5 * np.ptp(matrix.behind)
+
+
+def test_a_short_record_is_corrected_by_regression():
+    rng = np.random.default_rng(2)
+    table = 3 * rng.standard_normal(30) + rng.standard_normal((2, 30))
+    line = stats.linregress(table[0, :10], table[1, :10])
+    result = observed(table, [30, 10])
+    assert result.means == pytest.approx([table[0].mean(), line.intercept + line.slope * table[0].mean()])
+    residuals = table[1, :10] - line.slope * table[0, :10]
+    assert result.stderr[1] == pytest.approx(np.hypot(stats.sem(residuals), line.slope * stats.sem(table[0])))
+
+
+def test_the_marginal_posterior_ignores_correlation():
+    rng = np.random.default_rng(2)
+    table = 3 * rng.standard_normal(30) + rng.standard_normal((2, 30)) + [[0], [3]]
+    rows, result = [table[0], table[1, :10]], observed(table, [30, 10], posterior="marginal")
+    assert result.means == pytest.approx([row.mean() for row in rows])
+    lead = rows[1].mean() - rows[0].mean() + 0.1
+    assert result.pcs == pytest.approx(stats.t(9).cdf(lead / np.hypot(*map(stats.sem, rows))))
+
+
+def next_stage(solver, k):
+    runs = np.zeros(k)
+    while plan := solver.ask():
+        runs[list(plan.indices)] += plan.beta
+    return runs
+
+
+def first_stage(allocation, step, n):
+    """The runs of the stage after n complete scenarios, with the means' covariance and the best one's leads."""
+    rng = np.random.default_rng(4)
+    table = (rng.standard_normal(n) + rng.standard_normal((4, n))) * [[1], [3], [0.5], [2]]
+    table += [[0], [0.6], [0.4], [2.2]] - table.mean(axis=1, keepdims=True)
+    solver = rs.make_solver("bayesrs", 4, direction="minimize", delta=0.1, n0=n, step=step, allocation=allocation)
+    for x, row in enumerate(table):
+        solver.observe(x, row, range(n))
+    return next_stage(solver, 4), np.cov(table) / n, table.mean(axis=1) + 0.1
+
+
+def test_dpw_shares_a_stage_by_equation_5_4():
+    runs, cov, lead = first_stage("dpw", 1000, 12)
+    wrong = {j: stats.t(11).sf(lead[j] / np.sqrt(cov[0, 0] + cov[j, j] - 2 * cov[0, j])) for j in (1, 2, 3)}
+    assert 1e-3 < wrong[3] < 0.05 / 3 < min(wrong[1], wrong[2])  # the threshold has a pair to drop
+    weights = np.zeros(4)
+    for j in (1, 2):
+        for x in (0, j):
+            weights[x] = max(weights[x], wrong[j] * cov[x, x] / (cov[0, 0] + cov[j, j]))
+    assert runs == pytest.approx(1 + 996 * weights / weights.sum(), abs=1)
+
+
+@pytest.mark.parametrize("step, n", [(1000, 4), (30, 12)])
+def test_greedy_ocba_shares_a_stage_by_equations_5_1_to_5_3(step, n):
+    runs, cov, lead = first_stage("greedy-ocba", step, n)
+
+    def bound(more):
+        kept, total = n / (n + more), 0
+        for j in (1, 2, 3):
+            own, other = kept[0] * cov[0, 0], kept[j] * cov[j, j]
+            gamma = own + other - 2 * (own + other) / (cov[0, 0] + cov[j, j]) * cov[0, j]
+            total += stats.t(n - 1 + more[0] + more[j]).cdf(lead[j] / np.sqrt(gamma))
+        return total
+
+    gains = np.maximum([bound(more) - bound(0 * more) for more in step * np.eye(4)], 0)
+    assert runs == pytest.approx(1 + (step - 4) * gains / gains.sum(), abs=1)
+
+
+def test_greedy_ocba_gains_degrees_of_freedom_only_from_the_least_run():
+    rng, counts = np.random.default_rng(5), np.array([9, 3, 6])
+    rows = [mean + stats.zscore(rng.standard_normal(n), ddof=1) for mean, n in zip((0, 1, 0.8), counts)]
+    options = {"n0": 3, "step": 1000, "allocation": "greedy-ocba", "posterior": "marginal"}
+    solver = rs.make_solver("bayesrs", 3, direction="minimize", delta=0.1, **options)
+    for x, row in enumerate(rows):
+        solver.observe(x, row, range(len(row)))
+
+    def bound(more):
+        variances = 1 / (counts + more)
+        leads = np.array([1.1, 0.9]) / np.sqrt(variances[0] + variances[1:])
+        return stats.t([2 + more[1], 2]).cdf(leads).sum()
+
+    gains = np.array([bound(more) - bound(0 * more) for more in 1000 * np.eye(3)])
+    assert next_stage(solver, 3) == pytest.approx(1 + 997 * gains / gains.sum(), abs=1)

@@ -7,6 +7,7 @@ from scipy import stats
 import rs_solvers as rs
 from rs_solvers.problems import Normal, Staffing
 from rs_solvers.voi.boundary import boundary
+from support import drive
 
 
 @pytest.mark.parametrize("cost", [0, 0.01])
@@ -81,6 +82,31 @@ def test_kg_unknown_values_a_run_by_students_t():
     assert solver(0.99 * gain).ask().indices == (0,) and solver(1.01 * gain).done
 
 
+@pytest.mark.parametrize("sds", [(1, 4, 0.3), (5, 1, 0.3), (0.2, 0.3, 6)])
+def test_kg_unknown_uses_each_alternatives_own_variance(sds):
+    rng, means, counts = np.random.default_rng(0), np.array([0, -0.5, -1]), (6, 4, 9)
+    runs = [mean + sd * stats.zscore(rng.standard_normal(n), ddof=1) for mean, sd, n in zip(means, sds, counts)]
+
+    def solver(cost):
+        solver = rs.make_solver("kg-unknown", 3, direction="maximize", cost=cost, n0=3)
+        for x, outputs in enumerate(runs):
+            solver.observe(x, outputs)
+        return solver
+
+    gains = [
+        stats.t(n - 1, -gap, sd / np.sqrt(n * (n + 1))).expect(lb=0) for gap, sd, n in zip((0.5, 0.5, 1), sds, counts)
+    ]
+    assert solver(0.99 * max(gains)).ask().indices == (np.argmax(gains),) and solver(1.01 * max(gains)).done
+
+
+def test_kg_unknown_returns_to_one_whose_pilot_did_not_vary():
+    solver = rs.make_solver("kg-unknown", 2, direction="maximize", budget=100, n0=3, seed=1)
+    solver.observe(0, [0, 0, 0])
+    solver.observe(1, [0, 1, 0])
+    drive(solver, lambda x, seed: float(seed % 10 < (7, 2)[x]))
+    assert solver.result().best == 0
+
+
 def test_approximation_prior_corrects_the_bias():
     rng = np.random.default_rng(0)
     guesses = rng.normal(0, 10, 400)
@@ -89,10 +115,14 @@ def test_approximation_prior_corrects_the_bias():
     assert prior.mean - guesses == pytest.approx(5, abs=0.4) and prior.cov == pytest.approx(4, abs=1.5)
 
 
-def test_the_erlang_prior_finds_good_staffing_in_few_runs():
-    centre = Staffing()
-    prior = rs.approximation_prior(centre.approximation, centre, centre.alternatives, seed=1)
-    result = rs.optimize(
-        centre, centre.alternatives, solver="kg", prior=prior, direction="minimize", budget=200, seed=1
-    )
-    assert centre.mean(result.best) < 1.03 * centre.optimum()[1]
+def test_runs_correct_an_erlang_prior_that_misleads():
+    # With long calls and sharp peaks the queue never reaches the steady state that the formula assumes.
+    centre = Staffing((2, 30, 2, 2, 30, 2), ((0, 3), (3, 6)), range(0, 33, 4), service_rate=1, abandon_rate=0.5)
+    points, best = list(centre.alternatives), centre.optimum()[1]
+    gaps = []
+    for seed in range(5):
+        prior = rs.approximation_prior(centre.approximation, centre, points, seed=seed)
+        assert centre.mean(points[prior.mean.argmin()]) > 1.1 * best
+        result = rs.optimize(centre, points, solver="kg", prior=prior, direction="minimize", budget=150, seed=seed)
+        gaps.append(centre.mean(result.best) / best - 1)
+    assert np.mean(gaps) < 0.03
