@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from matplotlib import pyplot
 
 import rs_solvers as rs
-from common import arguments, save, table, with_error
+from common import arguments, cell, save, table, with_error
 from rs_solvers.problems import Wind
 from rs_solvers.voi import envelope
 
@@ -57,24 +57,30 @@ def main(args):
     wind, rng = Wind.from_csv(args.data) if args.data else Wind(), np.random.default_rng(1)
     n, truth = 4 if args.quick else args.paths, wind.speeds.mean(axis=0)
     bootstrapped = [rng.choice(wind.speeds, DAYS) for _ in range(10 * n)]
-    # As in the paper, the fixed prior is one whose favourite is not the best site: the first such draw.
-    misleading = next(days for days in bootstrapped if days.mean(axis=0).argmax() != truth.argmax())
+    # The misleading priors are the tenth whose favourites are furthest behind the best site, the mildest first.
+    misleading = sorted(bootstrapped, key=lambda days: -truth[days.mean(axis=0).argmax()])[-n:]
     figure, axes = pyplot.subplots(3, 4, figsize=(14, 9.5), layout="constrained")
-    rows, maps = [], {"truth": (truth, []), "misleading prior": (misleading.mean(axis=0), [])}
+    rows, maps = [], {"truth": (truth, []), "one misleading prior": (misleading[0].mean(axis=0), [])}
     for name in NAMES:
         paths = Parallel(-1)(
-            delayed(path)(name, wind, days, seed) for seed, days in enumerate([misleading] * n + bootstrapped[:n])
+            delayed(path)(name, wind, days, seed) for seed, days in enumerate(misleading + bootstrapped[:n])
         )
-        fixed, varied = np.split(np.array([trace for trace, _ in paths]), 2)
-        rows.append((f"`{name}`", with_error(fixed[:, -1, 0]), with_error(varied[:, -1, 0])))
-        for ax, curves in zip(axes[0], (fixed[..., 0], varied[..., 0], fixed[..., 1], fixed[..., 2])):
+        misled, varied = np.split(np.array([trace for trace, _ in paths]), 2)
+        rows.append((f"`{name}`", with_error(misled[:, -1, 0]), with_error(varied[:, -1, 0])))
+        for ax, curves in zip(axes[0], (misled[..., 0], varied[..., 0], misled[..., 1], misled[..., 2])):
             ax.plot(curves.mean(axis=0), label=name)
-        maps[f"{name}, one path: means and runs"] = paths[0][1].means, paths[0][1].counts
-    rows.append(("the prior alone", f"{fixed[0, 0, 0]:.3f}", with_error(varied[:, 0, 0])))
-    table(["solver", "misleading prior", "bootstrapped priors"], rows)
+        maps[f"{name} on that prior: means and runs"] = paths[0][1].means, paths[0][1].counts
+    rows.append(("the prior alone", with_error(misled[:, 0, 0]), with_error(varied[:, 0, 0])))
+    table(["solver", "misleading priors", "bootstrapped priors"], rows)
+    budget = 6 * len(truth)
+    unaided = rs.compare(["pluck", "greedy", "equal"], wind, budget=budget, replications=n, seed=1).table
+    table(
+        ["solver", f"no prior, {budget} runs"],
+        ((f"`{name}`", cell(row["opportunity_cost"])) for name, row in unaided.items()),
+    )
 
     titles = (
-        "opportunity cost, misleading prior",
+        "opportunity cost, misleading priors",
         "opportunity cost, bootstrapped",
         "largest error",
         "log value of a run",
@@ -96,4 +102,4 @@ def main(args):
 
 
 if __name__ == "__main__":
-    main(arguments(__doc__, data="", paths=200))
+    main(arguments(__doc__, data="", paths=120))
