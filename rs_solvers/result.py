@@ -166,6 +166,8 @@ class Result:
         ]
 
     def _promise(self) -> str:
+        if not self.selected_indices:
+            return "Nothing is promised."
         level = f"{100 * (1 - self.alpha):.10g}%"
         if isinstance(self.target, Best):
             good = f"within {self.delta:g} of the best" if self.delta else "the best"
@@ -181,8 +183,6 @@ class Result:
         if self.promise == "posterior" and self.pcs is not None:
             chance = f"{math.floor(self.pcs * 1000) / 10:g}%"
             return f"The model puts the chance that this choice is {good} at {chance}: a belief, not a guarantee."
-        if not self.selected_indices:
-            return "Nothing is promised."
         others = len(set(self.plausible_indices) - {self.best_index})
         rivals = f"; {others:,} other{'s' * (others != 1)} cannot be ruled out as the best at {level}" if others else ""
         return f"This is an estimate and nothing is promised{rivals}."

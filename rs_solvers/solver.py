@@ -184,7 +184,6 @@ class Solver(Policy):
         chosen = order[settings.target._places(len(order))] if not unrun or reason != "running" else order[:0]
         if unrun and len(chosen):
             notes.append(f"No run was made: {'there was nothing to compare' if self._decided else 'the prior chose'}.")
-        pcs = pcs if len(chosen) else None
         if excluded := [space.label(i) for i in np.flatnonzero(~self._active).tolist()]:
             notes.append(f"Excluded: {', '.join(excluded[:10])}{', ...' if len(excluded) > 10 else '.'}")
         return Result(

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from rs_solvers.checks import Floats, Ints
+from rs_solvers.compiled import kernel
 from rs_solvers.plan import Batch
 
 # An alternative's variance is pulled towards the pooled one as if by this many runs, so that a short pilot which
@@ -66,7 +66,7 @@ class Tally:
         return positions[made], scenarios[made], outputs[made]
 
 
-@numba.njit(cache=True)
+@kernel()
 def _welford(indices: Ints, outputs: Floats, counts: Ints, means: Floats, squares: Floats, sign: float) -> bool:
     """Add the outputs, and say whether all were 0 or 1 to the user."""
     binary = True

@@ -1,3 +1,5 @@
+import os
+import shutil
 import subprocess
 import sys
 
@@ -5,7 +7,7 @@ import numpy as np
 import pytest
 
 import rs_solvers as rs
-from support import normal_simulator, solve
+from support import ROOT, normal_simulator, solve
 
 
 def test_optimize_is_the_loop_with_a_progress_bar(capsys):
@@ -36,3 +38,16 @@ def test_slow_libraries_wait_until_they_are_used():
         [sys.executable, "-c", f"import sys; from rs_solvers import *; assert not {slow} & set(sys.modules)"],
         check=True,
     )
+
+
+def test_kernels_compile_where_no_cache_can_be_written(tmp_path):
+    """A file stands where each folder for the cache would be, which stops root too."""
+    copy = shutil.copytree(ROOT / "rs_solvers", tmp_path / "rs_solvers", ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in [copy, *copy.glob("**/")]:
+        (folder / "__pycache__").touch()
+    blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(copy / "__pycache__"))
+    code = (
+        "import rs_solvers as r, rs_solvers.problems; r.SOLVERS; print(r.__file__, r.voi.expected_gain([0, 0], [0, 1]))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | blocked, text=True)
+    assert str(copy) in printed and "0.3989" in printed

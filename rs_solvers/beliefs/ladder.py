@@ -5,10 +5,10 @@ Any two alternatives then have as many scenarios in common as they can: the mono
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from rs_solvers.checks import Floats, Ints
+from rs_solvers.compiled import kernel
 from rs_solvers.plan import Request
 
 _EMPTY, _PENDING = np.nan, np.inf
@@ -53,7 +53,7 @@ class Ladder:
         return _differences(self.cells, self.starts, self.filled, a, b)
 
 
-@numba.njit(cache=True)
+@kernel()
 def _put(
     cells: Floats,
     used: int,
@@ -87,7 +87,7 @@ def _put(
     return cells, used
 
 
-@numba.njit(cache=True)
+@kernel()
 def _gaps(cells: Floats, starts: Ints, room: Ints, claimed: Ints, goal: Ints) -> tuple[Ints, Ints, Ints]:
     """Those short of their goal, grouped by (first rung, length): the members, the groups' bounds, those spans."""
     short = np.flatnonzero(goal > claimed)
@@ -108,7 +108,7 @@ def _gaps(cells: Floats, starts: Ints, room: Ints, claimed: Ints, goal: Ints) ->
     return short[order], bounds[: groups + 1], spans[:groups]
 
 
-@numba.njit(cache=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def _differences(cells: Floats, starts: Ints, filled: Ints, a: Ints, b: Ints) -> tuple[Ints, Floats, Floats]:
     counts, means, squares = np.empty(len(a), np.int64), np.full(len(a), np.nan), np.zeros(len(a))
     for pair in range(len(a)):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from rs_solvers.checks import Floats, Ints
+from rs_solvers.compiled import kernel
 
 # A variance this small, relative to where it came from, is rounding and counts as zero.
 NEGLIGIBLE = 1e-11
@@ -63,7 +63,7 @@ class CorrelatedNormal:
             array[[i, j]] = array[[j, i]]
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _update_one(mean: Floats, cov: Floats, floor: Floats, x: int, value: float, noise: float) -> None:
     total = cov[x, x] + noise
     if not (cov[x, x] > 0 and total > floor[x]):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 
-import numba
 import numpy as np
 
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.checks import Bools, Floats, Ints
+from rs_solvers.compiled import kernel
 from rs_solvers.tally import FEWEST_UNVARIED, Tally
 from rs_solvers.voi.sequential import guarded_variance, squared_score
 
@@ -75,7 +75,7 @@ def beaten(ladder: Ladder, order: Ints, alpha: float, width: float) -> Bools:
     return out
 
 
-@numba.njit(cache=True)
+@kernel()
 def _clear(counts: Ints, gaps: Floats, squares: Floats, alpha: float, width: float) -> Bools:
     """The bar rises as the iterated logarithm, since each pair's runs stopped at a moment that its data chose."""
     clear = np.zeros(len(counts), dtype=np.bool_)

@@ -10,10 +10,10 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
 from rs_solvers.checks import Floats, Ints
+from rs_solvers.compiled import kernel
 from rs_solvers.plan import Batch, Request
 from rs_solvers.priors import BetaPrior
 from rs_solvers.solver import Solver
@@ -93,7 +93,7 @@ class BernoulliDP(Solver):
         return float(special.betainc(rivals[:, :1], rivals[:, 1:], quantiles).prod(axis=0).mean())
 
 
-@numba.njit(cache=True)
+@kernel()
 def _choices(sums: Ints, root: Floats, cost: Floats, ways: Ints, table: Floats, values: Floats) -> float:
     """Fill in the value of running each alternative, and return that of stopping.
 
@@ -114,7 +114,7 @@ def _choices(sums: Ints, root: Floats, cost: Floats, ways: Ints, table: Floats, 
     return stop
 
 
-@numba.njit(cache=True)
+@kernel()
 def _solve(root: Floats, cost: Floats, ways: Ints, n_states: int) -> Floats:
     table, values = np.empty(n_states), np.empty(len(cost))
     sums = np.full(len(root), ways.shape[1] - 2)

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-import numba
 import numpy as np
 
 from rs_solvers import checks
 from rs_solvers.checks import Floats, Ints
+from rs_solvers.compiled import kernel
 from rs_solvers.plan import Batch
 from rs_solvers.policies.staged import Staged
 
@@ -95,7 +95,7 @@ class KNPlusPlus(KN):
         return [*super()._notes(), "KN++'s guarantee is proved only in the limit of a small delta."]
 
 
-@numba.njit(cache=True)
+@kernel()
 def _screen(
     ladder: tuple[Floats, Ints, Ints],
     state: tuple[Floats, Floats, Ints],

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-import numba
 import numpy as np
 
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.beliefs.normal import independent_posterior
 from rs_solvers.checks import Bools, Floats, Ints
+from rs_solvers.compiled import kernel
 from rs_solvers.targets import Best, Target
 from rs_solvers.voi.sequential import LOOK_EVERY, guarded_variance, level_for, squared_boundary, squared_score
 
@@ -135,7 +135,7 @@ def affordable(runners: int, rounds: int, budget: float, fewest: int) -> int:
     return low
 
 
-@numba.njit(cache=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def _settled(
     outputs: Floats,
     judges: Bools,
@@ -176,7 +176,7 @@ def _settled(
     return above, below
 
 
-@numba.njit(cache=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def _squared_skewness(outputs: Floats) -> float:
     """The square of the rows' average skewness, less what one normal row would show by chance."""
     total, n = 0.0, outputs.shape[1]
@@ -190,7 +190,7 @@ def _squared_skewness(outputs: Floats) -> float:
     return max(total**2 - 6 * (n - 2) / ((n + 1) * (n + 3)), 0.0)
 
 
-@numba.njit(cache=True)
+@kernel()
 def _far_behind(gaps: Floats, delta: float, width: float) -> float:
     """About how many rows of `gaps` are clearly more than delta on average.
 

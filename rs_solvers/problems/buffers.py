@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-import numba
 import numpy as np
 
 from rs_solvers import checks
 from rs_solvers.checks import Floats, Ints
+from rs_solvers.compiled import kernel
 from rs_solvers.lattice import Lattice
 
 if TYPE_CHECKING:
@@ -106,7 +106,7 @@ def _after_finishing(machine: int, parts: list[int], blocked: list[bool], sizes:
     return tuple(parts), tuple(blocked)
 
 
-@numba.njit(cache=True)
+@kernel()
 def _departures(work: Floats, sizes: Ints) -> Floats:
     """When each part leaves the line, given each part's time on each machine."""
     parts, machines = work.shape

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numba
 import numpy as np
 
 from rs_solvers import checks
 from rs_solvers.checks import Floats, Ints
+from rs_solvers.compiled import kernel
 from rs_solvers.lattice import Lattice
 
 
@@ -137,7 +137,7 @@ def _hour(arrivals: float, agents: int, service_rate: float, abandon_rate: float
     return expm(generator)
 
 
-@numba.njit(cache=True)
+@kernel()
 def _day(on_duty: Ints, times: Floats, work: Floats, patience: Floats) -> tuple[float, int]:
     """The hours waited and the calls lost. Of those present, the first `agents` are being served.
 

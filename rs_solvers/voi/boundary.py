@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import functools
 
-import numba
 import numpy as np
 
 from rs_solvers.checks import Floats
+from rs_solvers.compiled import kernel
 
 _FIRST, _LAST, _STEPS, _POINTS = 0.02, 1e9, 12_000, 600
 
@@ -34,7 +34,7 @@ def log_variance_at(z: Floats) -> Floats:
     return np.interp(np.log(z), log_z, log_s) + beyond
 
 
-@numba.njit(cache=True)
+@kernel()
 def _solve(variances: Floats) -> Floats:
     """b(s) by implicit steps, each solved with its obstacle by Brennan and Schwartz's sweep."""
     ends = np.full(len(variances), variances[0] ** 2 / 4)

@@ -10,16 +10,17 @@ import numba
 import numpy as np
 
 from rs_solvers.checks import Floats
+from rs_solvers.compiled import kernel
 from rs_solvers.voi.loss import log_loss
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def log_add(x: float, y: float) -> float:
     high, low = max(x, y), min(x, y)
     return high if low < high - 40 or low == -math.inf else high + math.log1p(math.exp(low - high))
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def log_gain(a: Floats, b: Floats, df: float) -> float:
     """The sum over the envelope's corners c of (rise in slope) × E[(T - |c|)⁺], in logarithms."""
     top = a.argmax()
@@ -68,7 +69,7 @@ def log_gains(mean: Floats, rows: Floats, scale: Floats, df: float) -> Floats:
     return gains
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _fill_gains(mean: Floats, rows: Floats, scale: Floats, df: float, gains: Floats) -> None:
     for r in range(len(rows)):
         gains[r] = log_gain(mean, scale[r] * rows[r], df) if scale[r] else -math.inf

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-import numba
+from rs_solvers.compiled import kernel
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def log_loss(z: float, df: float) -> float:
     """log E[(T - z)⁺] for z >= 0 and df > 1. An infinite `df` is the normal."""
     if z == math.inf:
@@ -26,7 +26,7 @@ def log_loss(z: float, df: float) -> float:
     return log_density + math.log(tail) - math.log(z + tail)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _log_student_loss(z: float, df: float) -> float:
     """(df + z²) / (df - 1) g(z) - z (1 - G(z)), as in (16) of the PLUCK paper."""
     if df < 50:

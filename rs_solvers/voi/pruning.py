@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 
-import numba
 import numpy as np
 
 from rs_solvers.checks import Floats
+from rs_solvers.compiled import kernel
 from rs_solvers.voi.envelope import in_threads, log_add, log_gain
 from rs_solvers.voi.loss import log_loss
 
@@ -41,7 +41,7 @@ def best_gain(mean: Floats, rows: Floats, scale: Floats, offset: Floats, df: flo
     return _search(mean, rows, scale / unit, offset + math.log(unit), df, top, weight, gaps, sides, unit)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=_FINITE_MATH)
+@kernel(nogil=True, fastmath=_FINITE_MATH)
 def _fill_sides(rows: Floats, live: np.ndarray, top: int, weight: Floats, nearness: Floats, sides: Floats) -> None:
     """For each row and side: the steepest slope over the top line's, and the reciprocal of the first corner."""
     for r in range(len(rows)):
@@ -58,7 +58,7 @@ def _fill_sides(rows: Floats, live: np.ndarray, top: int, weight: Floats, nearne
         sides[r, 0], sides[r, 1], sides[r, 2], sides[r, 3] = high, early, -low, -late
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def _mend_ties(rows: Floats, scale: Floats, top: int, tied: np.ndarray, sides: Floats) -> None:
     """A line that ties with the top one has its corner at 0, which `_TIE` moves far out if the slope is tiny too."""
     for r in range(len(rows)):
@@ -70,7 +70,7 @@ def _mend_ties(rows: Floats, scale: Floats, top: int, tied: np.ndarray, sides: F
                         break
 
 
-@numba.njit(cache=True, nogil=True, fastmath=_FINITE_MATH)
+@kernel(nogil=True, fastmath=_FINITE_MATH)
 def _height(row: Floats, base: float, z: float, weight: Floats, gaps: Floats) -> float:
     height = 0.0
     for j in range(len(row)):
@@ -79,7 +79,7 @@ def _height(row: Floats, base: float, z: float, weight: Floats, gaps: Floats) ->
     return height
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def _search(
     mean: Floats,
     rows: Floats,

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 
-import numba
 import numpy as np
 
 from rs_solvers.checks import Floats, Ints
+from rs_solvers.compiled import kernel
 from rs_solvers.voi.envelope import log_add, log_gain
 from rs_solvers.voi.loss import log_loss
 
 
-@numba.njit(cache=True)
+@kernel()
 def leaders(mean: Floats) -> Ints:
     """The three largest entries' positions, with -1 where fewer are above -inf."""
     top = np.full(3, -1)
@@ -23,7 +23,7 @@ def leaders(mean: Floats) -> Ints:
     return top
 
 
-@numba.njit(cache=True)
+@kernel()
 def single_rates(gap: Floats, slope: Floats, variance: Floats, noise: Floats, betas: Floats) -> tuple[Floats, Floats]:
     """The largest log(V / β) over `betas`, and that β, for running each alternative x alone.
 
@@ -41,7 +41,7 @@ def single_rates(gap: Floats, slope: Floats, variance: Floats, noise: Floats, be
     return rates, chosen
 
 
-@numba.njit(cache=True)
+@kernel()
 def pair_rates(
     mean: Floats, cov: Floats, first: Ints, second: Ints, noise: Floats, betas: Floats
 ) -> tuple[Floats, Floats]:
@@ -74,7 +74,7 @@ def slope_scale(variance: Floats, noise: Floats) -> Floats:
     return 1 / np.sqrt(np.where(variance > 0, variance + noise, np.inf))
 
 
-@numba.njit(cache=True)
+@kernel()
 def leading_pairs(rates: Floats, mean: Floats, k1: int, k2: int) -> Ints:
     """Each pair, once, of one among the `k1` highest `rates` and one among the `k2` highest."""
     eligible = np.flatnonzero(mean > -np.inf)
@@ -89,7 +89,7 @@ def leading_pairs(rates: Floats, mean: Floats, k1: int, k2: int) -> Ints:
     return pairs[:n]
 
 
-@numba.njit(cache=True)
+@kernel()
 def student_gains(mean: Floats, spread: Floats, df: Floats) -> Floats:
     """The log expected gain when one mean alone moves by `spread` times Student's t."""
     gains, others = np.full(len(mean), -np.inf), rivals(mean)
@@ -100,7 +100,7 @@ def student_gains(mean: Floats, spread: Floats, df: Floats) -> Floats:
     return gains
 
 
-@numba.njit(cache=True)
+@kernel()
 def summed_gains(gaps: Floats, spreads: Floats, df: float) -> Floats:
     """For each row of `spreads`, the log of the summed gains when each gap moves by its spread times Student's t."""
     totals = np.full(len(spreads), -np.inf)
@@ -111,7 +111,7 @@ def summed_gains(gaps: Floats, spreads: Floats, df: float) -> Floats:
     return totals
 
 
-@numba.njit(cache=True)
+@kernel()
 def rivals(mean: Floats) -> Ints:
     """For each alternative, the best other one."""
     first, second, _ = leaders(mean)

@@ -10,22 +10,22 @@ from __future__ import annotations
 import functools
 import math
 
-import numba
 import numpy as np
 
 from rs_solvers.checks import Floats
+from rs_solvers.compiled import kernel
 
 LOOK_EVERY = 16  # between two looks the scenarios grow by at least one in this many
 _EARLY_CAUTION = 2.5  # larger closes the region sooner, which helps near ties and costs with clear losers
 
 
-@numba.njit(cache=True)
+@kernel()
 def squared_boundary(time: float, level: float) -> float:
     """z(τ)². Its rise as τ falls keeps the total error finite however small delta is."""
     return level + _EARLY_CAUTION * math.log1p(level / 4 / time)
 
 
-@numba.njit(cache=True)
+@kernel()
 def squared_score(lead: float, variance: float, n: int, df: float) -> float:
     """The squared normal deviate with about the tail area of the t statistic (Wallace's approximation)."""
     if variance == 0:
@@ -34,7 +34,7 @@ def squared_score(lead: float, variance: float, n: int, df: float) -> float:
     return t_squared if df == math.inf else (df - 0.5) * math.log1p(t_squared / df)
 
 
-@numba.njit(cache=True)
+@kernel()
 def guarded_variance(variance: float, lead: float, width: float) -> float:
     """Outputs within a range of `width` may hide a rare one that would undo `lead`. This makes room for it."""
     return max(variance, (variance + lead * width) / 2)
