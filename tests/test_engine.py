@@ -439,14 +439,6 @@ def test_points_of_a_searched_lattice_keep_their_own_runs():
     assert result.counts.sum() == 6 and len(result.order) == len(result.counts) == len(result.alternatives)
 
 
-def test_an_excluded_row_may_be_left_empty():
-    solver = make("equal", budget=3)
-    plan = solver.ask()
-    solver.exclude(1)
-    solver.tell(plan, [1, None, 3])
-    assert solver.result().counts.tolist() == [1, 0, 1] and solver.result().best == 2
-
-
 def test_ties_are_drawn_by_the_studys_seed():
     def first(seed):
         return make("kg", seed=seed, budget=9, prior=rs.NormalPrior(0, 1), noise=1).ask().indices[0]

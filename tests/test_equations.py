@@ -9,6 +9,7 @@ from scipy import integrate, stats
 import rs_solvers as rs
 from rs_solvers.beliefs.noise import Noise, estimate_correlation, summarise
 from rs_solvers.beliefs.normal import CorrelatedNormal, independent_posterior
+from rs_solvers.beliefs.wishart import NormalWishart
 from rs_solvers.policies.allocation import apportion
 from support import drive, normal_simulator
 
@@ -528,6 +529,34 @@ def test_a_pilot_without_variation_settles_a_study_unless_the_outputs_are_0_or_1
     solver = make("pluck", 2, budget=8, n0=2)
     drive(solver, lambda x, seed: level * x)
     assert solver.result().stop_reason == reason
+
+
+def test_the_projection_is_the_same_in_any_units():
+    units = np.array([3, 0.1, 7, 1])
+    plain, scaled = (NormalWishart(CENTRE * u, 2.5, 9, COV * np.outer(u, u)) for u in (np.ones(4), units))
+    plain.update(2, 1.5, minimise=False)
+    scaled.update(2, 1.5 * 7, minimise=False)
+    assert scaled.mean == pytest.approx(plain.mean * units)
+    assert scaled.scale == pytest.approx(plain.scale * np.outer(units, units))
+
+
+def test_a_large_surprise_adds_no_degrees_of_freedom():
+    assert NormalWishart(np.zeros(3), 1, 5, np.eye(3)).best_step(100) == 0
+
+
+def test_an_excluded_ones_run_does_not_complete_a_scenario():
+    solver = make("greedy", prior=rs.NormalWishartPrior(CENTRE, 2.5, 9, COV), budget=9)
+    for x in range(3):
+        solver.observe(x, [1.0], [1])
+    before = solver.result().means
+    solver.exclude(0)
+    assert solver.result().means == pytest.approx(before)
+
+
+@pytest.mark.parametrize("budget", [4, 40])
+def test_ll_keeps_all_of_equal_rivals(budget):
+    plan = make("ll", prior=rs.NormalWishartPrior(0, 0.5, 33, 30 * np.eye(4)), budget=budget).ask()
+    assert (plan.indices, plan.beta) == ((0, 1, 2, 3), budget // 4)
 
 
 def test_bayesrs_on_separate_seeds_uses_the_given_variances():
