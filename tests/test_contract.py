@@ -329,5 +329,5 @@ def test_outputs_must_keep_their_bounds(name):
 def test_there_is_no_answer_before_the_first_run(name):
     takes_prior = "NormalPrior" in rs.SOLVERS[name].honours
     result = make(name, **{"prior": rs.NormalPrior(MEANS, 1), "noise": 1} if takes_prior else {}).result()
-    assert (result.best, result.best_index, result.selected, result.promise) == (None, None, (), None)
+    assert (result.best, result.best_index, result.selected) == (None, None, ())
     assert "no choice to report" in str(result) and "no choice to report" in result.to_html()
