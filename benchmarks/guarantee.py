@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 import rs_solvers as rs
 from common import arguments, table
-from rs_solvers.policies import kn
+from rs_solvers.policies.classic import kn
 from tables import binary_table, normal_table, play, successive_halving
 
 DELTA, EDGE, CORRELATIONS = 0.5, 0.501, (0, 0.5, 0.9, "groups")

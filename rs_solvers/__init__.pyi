@@ -1,5 +1,5 @@
 from . import voi as voi
-from .approximation import approximation_prior as approximation_prior
+from .analysis.analyze import analyze as analyze
 from .beliefs.fitter import Surface as Surface
 from .lattice import Interval as Interval
 from .lattice import Lattice as Lattice
@@ -11,14 +11,14 @@ from .priors import BetaPrior as BetaPrior
 from .priors import NormalPrior as NormalPrior
 from .priors import NormalWishartPrior as NormalWishartPrior
 from .report import plots as plots
-from .report.analysis import analyze as analyze
 from .result import Result as Result
 from .solver import Solver as Solver
+from .study.approximation import approximation_prior as approximation_prior
 from .study.compare import compare as compare
 from .study.failures import SimulationError as SimulationError
 from .study.optimize import optimize as optimize
-from .study.shared import Study as Study
 from .study.store import StoreError as StoreError
+from .study.study import Study as Study
 from .targets import Best as Best
 from .targets import Median as Median
 from .targets import Ranking as Ranking

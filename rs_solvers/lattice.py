@@ -13,9 +13,9 @@ from typing import Any, ClassVar
 import cloudpickle
 import numpy as np
 
-from rs_solvers import checks
-from rs_solvers.checks import Floats
-from rs_solvers.condition import Condition
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats
+from rs_solvers.base.expressions import Condition
 
 MAX_ENUMERATED = 250_000
 

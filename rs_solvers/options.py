@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers import checks
-from rs_solvers.checks import OptionError
+from rs_solvers.base import checks
+from rs_solvers.base.checks import OptionError
 from rs_solvers.priors import Prior
 from rs_solvers.targets import Best, Target
 

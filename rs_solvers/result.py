@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from rs_solvers.checks import Floats, Ints
+from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.lattice import Point
 from rs_solvers.targets import Best, Target
 

@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers import checks, stopping, tickets
-from rs_solvers.checks import Floats, Ints
-from rs_solvers.plan import Batch, Plan, Request
-from rs_solvers.policy import Policy
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.beliefs import confidence
+from rs_solvers.engine import tickets
+from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.engine.tickets import Ticket
+from rs_solvers.plan import Plan
+from rs_solvers.policies.base import Policy
 from rs_solvers.result import Result
-from rs_solvers.tickets import Ticket
 
 _UNSET: Any = object()
 
@@ -216,7 +219,7 @@ class Solver(Policy):
         """Each one's interval for how far it is behind the leader. It takes in 0 for all that are plausible."""
         means, behind = self._means(), np.tile([-np.inf, np.inf], (len(self._space), 1))
         leader, rivals, alpha = np.full(len(order) - 1, order[0]), order[1:], self._settings.alpha
-        behind[rivals] = stopping.joint_intervals(
+        behind[rivals] = confidence.joint_intervals(
             means[leader] - means[rivals], *self._gap_error(leader, rivals), alpha
         )
         behind[plausible, 0], behind[order[0]] = np.minimum(behind[plausible, 0], 0), 0

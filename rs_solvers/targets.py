@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers import checks
-from rs_solvers.checks import Floats, Ints
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats, Ints
 
 
 class Target(ABC):

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import rs_solvers as rs
-from rs_solvers import stopping
+from rs_solvers.beliefs import confidence
 from support import drive, normal_simulator, outputs
 
 SIMULATE = normal_simulator([0, 0.2, 0.1, 0.3])
@@ -145,17 +145,17 @@ def test_the_stop_for_confidence_is_at_alpha(name, factor, done):
 
 def test_the_chance_of_a_wrong_order_at_its_edges():
     lead, error = np.array([1, -1, 0, np.nan, 1, 0.5]), np.array([0, 0, 0, 1, np.nan, 2])
-    assert stopping.chance_wrong(lead, error, 4) == pytest.approx([0, 1, 0, 1, 1, stats.t(4).sf(0.25)])
-    assert stopping.not_ruled_out(np.array([0, 0.5]), np.zeros(2), 4, 0.05).tolist() == [True, False]
-    assert stopping.joint_intervals(np.array([2.0]), np.zeros(1), np.nan, 0.05).tolist() == [[2, 2]]
+    assert confidence.chance_wrong(lead, error, 4) == pytest.approx([0, 1, 0, 1, 1, stats.t(4).sf(0.25)])
+    assert confidence.not_ruled_out(np.array([0, 0.5]), np.zeros(2), 4, 0.05).tolist() == [True, False]
+    assert confidence.joint_intervals(np.array([2.0]), np.zeros(1), np.nan, 0.05).tolist() == [[2, 2]]
 
 
 @pytest.mark.parametrize("df", [2, np.inf])
 def test_the_simulated_chance_of_a_good_choice(df):
     mean, cov = np.array([5, 4.7]), np.array([[0.5, 0.2], [0.2, 0.15]])  # the difference has sd 0.5
-    chances = [stopping.chance_first_is_good(mean, cov, df, 0.4, seed) for seed in (*range(8), 0)]
+    chances = [confidence.chance_first_is_good(mean, cov, df, 0.4, seed) for seed in (*range(8), 0)]
     assert np.mean(chances) == pytest.approx(stats.t(df).cdf(0.7 / 0.5), abs=0.006) and chances[0] == chances[-1]
-    assert 0.999 < stopping.chance_first_is_good(mean, 0 * cov, df, 0, 1) < 1
+    assert 0.999 < confidence.chance_first_is_good(mean, 0 * cov, df, 0, 1) < 1
 
 
 @pytest.mark.parametrize("budget", range(3, 15))

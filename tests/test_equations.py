@@ -10,7 +10,7 @@ import rs_solvers as rs
 from rs_solvers.beliefs.noise import Noise, estimate_correlation, summarise
 from rs_solvers.beliefs.normal import CorrelatedNormal, independent_posterior
 from rs_solvers.beliefs.wishart import NormalWishart
-from rs_solvers.policies.allocation import apportion
+from rs_solvers.policies.classic.allocation import apportion
 from support import drive, normal_simulator
 
 RNG = np.random.default_rng(3)

@@ -9,7 +9,7 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 import rs_solvers as rs
 from rs_adapters.sklearn import KernelFitter
 from rs_solvers.beliefs.fitter import SquaredExponentialFitter, _misfit
-from rs_solvers.search import Search
+from rs_solvers.engine.sampler import Sampler
 from support import drive, solve
 
 
@@ -33,7 +33,7 @@ def test_bad_axes(axes):
 
 
 def test_design_is_a_latin_hypercube():
-    design = Search(rs.Lattice(a=rs.Interval(0, 20), b=range(20)), None, np.random.default_rng(1)).design(20)
+    design = Sampler(rs.Lattice(a=rs.Interval(0, 20), b=range(20)), None, np.random.default_rng(1)).design(20)
     assert (np.arange(20) == np.sort(np.floor(design), axis=0).T).all()
 
 

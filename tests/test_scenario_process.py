@@ -6,7 +6,7 @@ from scipy.optimize import check_grad
 from rs_solvers.beliefs.blocks import Block, blocks_of
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.beliefs.scenario_process import LEVEL, OWN, Data, Likelihood, Noisiness, ScenarioProcess, Sites, matern
-from rs_solvers.plan import Batch
+from rs_solvers.engine.requests import Batch
 from rs_solvers.voi.groups import choose_group, group_gain
 
 LOGS = np.array([0.3, -2, 0.5, -0.4, -1, 0.2, 0.7, -2, 0.1, -0.3])

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rs_solvers as rs
-from rs_solvers.policies import race
+from rs_solvers.policies.race import field as race
 from rs_solvers.study.codec import decode, encode
 from support import ROOT, Counted, bowl, digest, drive, fork, normal_simulator, outputs
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import rs_solvers as rs
 from rs_adapters.extras import require
-from rs_solvers import checks
+from rs_solvers.base import checks
 
 require("deap", "deap")
 

@@ -13,7 +13,7 @@ import numpy as np
 
 import rs_solvers as rs
 from rs_adapters.extras import require
-from rs_solvers import checks
+from rs_solvers.base import checks
 from rs_solvers.result import Failure
 
 require("gest_api", "gest")

@@ -16,7 +16,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, ExpSineSquared, Kernel
 
 from rs_solvers import Surface
-from rs_solvers.checks import Floats
+from rs_solvers.base.checks import Floats
 
 __all__ = ["KernelFitter"]
 

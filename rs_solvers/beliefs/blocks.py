@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rs_solvers.checks import Floats, Ints
-from rs_solvers.plan import Batch
+from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.engine.requests import Batch
 
 
 class Block(NamedTuple):

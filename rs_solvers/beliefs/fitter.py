@@ -8,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from rs_solvers.checks import Floats
+from rs_solvers.base.checks import Floats
 
 _ADVICE = "Give fitter= a kernel that is valid in any dimension, such as a Matérn, or leave it out"
 

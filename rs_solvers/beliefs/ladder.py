@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from rs_solvers.checks import Floats, Ints
-from rs_solvers.compiled import kernel
-from rs_solvers.plan import Request
+from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base.compiled import kernel
+from rs_solvers.engine.requests import Request
 
 _EMPTY, _PENDING = np.nan, np.inf
 

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rs_solvers.base.checks import Bools, Floats, Ints
 from rs_solvers.beliefs.blocks import Block
 from rs_solvers.beliefs.fitter import Fitter, fitted_surface
 from rs_solvers.beliefs.relief import Relief
 from rs_solvers.beliefs.scenario_process import Data, Likelihood, Noisiness, ScenarioProcess, Sites
-from rs_solvers.checks import Bools, Floats, Ints
 
 _MOST_DF = 12  # of a block's residuals: outputs are not normal, so more would make the noise look too well known
 _MOST_FITTED = 170  # rows that the parameters are fitted to, since every trial is cubic in them

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.beliefs.ladder import Ladder
-from rs_solvers.checks import Floats, Ints
 
 
 def monotone_posterior(ladder: Ladder, members: Ints, noise_cov: Floats | None) -> tuple[Floats, Floats]:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.beliefs.normal import NEGLIGIBLE
-from rs_solvers.checks import Floats, Ints
 
 # A pair's correlation is pulled towards the average of all pairs as if by this many scenarios.
 _POOLED_SCENARIOS = 4.0

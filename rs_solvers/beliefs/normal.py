@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from rs_solvers.checks import Floats, Ints
-from rs_solvers.compiled import kernel
+from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base.compiled import kernel
 
 # A variance this small, relative to where it came from, is rounding and counts as zero.
 NEGLIGIBLE = 1e-11

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from rs_solvers.base.checks import Bools, Floats, Ints
+from rs_solvers.base.compiled import kernel
 from rs_solvers.beliefs.ladder import Ladder
-from rs_solvers.checks import Bools, Floats, Ints
-from rs_solvers.compiled import kernel
-from rs_solvers.tally import FEWEST_UNVARIED, Tally
+from rs_solvers.engine.tally import FEWEST_UNVARIED, Tally
 from rs_solvers.voi.sequential import guarded_variance, squared_score
 
 _JUDGES = 4

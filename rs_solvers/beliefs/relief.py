@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from rs_solvers.base.checks import Bools, Floats, Ints
 from rs_solvers.beliefs.blocks import Block
-from rs_solvers.checks import Bools, Floats, Ints
 
 _KNEE = 3  # typical gaps, beyond which a value is pulled in
 _CLIFF = 300  # and beyond which it is left out of the model

@@ -5,15 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 from rs_solvers.policies.auto import Auto
-from rs_solvers.policies.bayesrs import BayesRS
-from rs_solvers.policies.bernoulli_dp import BernoulliDP
-from rs_solvers.policies.equal import Equal
-from rs_solvers.policies.esp import ESP
-from rs_solvers.policies.kg_unknown import KGUnknown
-from rs_solvers.policies.kn import KN, KNPlusPlus
-from rs_solvers.policies.knowledge_gradient import KG, CorrelatedKG, KGStar, PairKG, PairKGStar
-from rs_solvers.policies.ocba import OCBA
-from rs_solvers.policies.unknown_correlation import LL, PLUCK, Greedy
+from rs_solvers.policies.classic.bayesrs import BayesRS
+from rs_solvers.policies.classic.bernoulli_dp import BernoulliDP
+from rs_solvers.policies.classic.equal import Equal
+from rs_solvers.policies.classic.esp import ESP
+from rs_solvers.policies.classic.kg_unknown import KGUnknown
+from rs_solvers.policies.classic.kn import KN, KNPlusPlus
+from rs_solvers.policies.classic.knowledge_gradient import KG, CorrelatedKG, KGStar, PairKG, PairKGStar
+from rs_solvers.policies.classic.ll import LL
+from rs_solvers.policies.classic.ocba import OCBA
+from rs_solvers.policies.classic.pluck import PLUCK, Greedy
 from rs_solvers.solver import Solver
 
 _POLICIES: list[Any] = [Auto, Equal, KG, KGStar, CorrelatedKG, PairKG, PairKGStar]

@@ -13,11 +13,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rs_solvers.alternatives import count_if_few
+from rs_solvers.engine.alternatives import count_if_few
 from rs_solvers.lattice import Lattice
-from rs_solvers.policies.knowledge_gradient import RULES, CorrelatedKG, KGStar, PairKGStar
-from rs_solvers.policies.racing import Racing
-from rs_solvers.policies.region_search import RegionSearch
+from rs_solvers.policies.classic.knowledge_gradient import RULES, CorrelatedKG, KGStar, PairKGStar
+from rs_solvers.policies.race.policy import RacePolicy
+from rs_solvers.policies.search.policy import SearchPolicy
 from rs_solvers.priors import Prior
 from rs_solvers.solver import Solver
 from rs_solvers.targets import Best
@@ -29,8 +29,8 @@ class Auto(Solver):
     """Building it gives the subclass that suits the alternatives and the options."""
 
     name = "auto"
-    honours = Racing.honours | PairKGStar.honours
-    options: ClassVar[dict[str, Any]] = RegionSearch.options
+    honours = RacePolicy.honours | PairKGStar.honours
+    options: ClassVar[dict[str, Any]] = SearchPolicy.options
 
     def __new__(cls, alternatives: Any = None, **options: Any) -> Auto:
         return object.__new__(_choose(alternatives, options) if cls is Auto else cls)
@@ -45,8 +45,8 @@ class _OnLattice(CorrelatedKG, Auto):
         return 1 + self._spent // 100
 
 
-class _Searched(RegionSearch, Auto):
-    name, honours, options = Auto.name, RegionSearch.honours, Auto.options
+class _Searched(SearchPolicy, Auto):
+    name, honours, options = Auto.name, SearchPolicy.honours, Auto.options
 
 
 class _Pairwise(PairKGStar, Auto):
@@ -57,7 +57,7 @@ class _Independent(KGStar, Auto):
     name, options = Auto.name, {}
 
 
-class _Raced(Racing, Auto):
+class _Raced(RacePolicy, Auto):
     name, options = Auto.name, {}
 
 

@@ -7,9 +7,9 @@ from abc import abstractmethod
 
 import numpy as np
 
+from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.beliefs.ladder import Ladder
-from rs_solvers.checks import Floats, Ints
-from rs_solvers.plan import Batch, Request
+from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.solver import Solver
 
 

@@ -12,9 +12,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from rs_solvers.checks import Floats, Ints
-from rs_solvers.plan import Batch, Request
-from rs_solvers.policies.race import FEWEST_IF_CONSTANT
+from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.policies.race.field import FEWEST_IF_CONSTANT
 from rs_solvers.policies.staged import Staged
 from rs_solvers.population.memory import Fading, Memory, Record
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from rs_solvers import checks
-from rs_solvers.checks import Floats
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats
 from rs_solvers.options import Settings
 from rs_solvers.plan import Plan
 from rs_solvers.policies import make_solver

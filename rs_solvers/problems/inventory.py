@@ -10,8 +10,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from rs_solvers import checks
-from rs_solvers.checks import Floats
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats
 from rs_solvers.lattice import Lattice
 
 

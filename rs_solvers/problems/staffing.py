@@ -10,9 +10,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from rs_solvers import checks
-from rs_solvers.checks import Floats, Ints
-from rs_solvers.compiled import kernel
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base.compiled import kernel
 from rs_solvers.lattice import Lattice
 
 

@@ -1,5 +1,5 @@
-"""Analysis of existing runs, plots, and the HTML page."""
+"""A result as text, JSON, plots and a page."""
 
-from rs_solvers.report import plots
+import lazy_loader
 
-__all__ = ["plots"]
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["plots"])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rs_solvers import checks
+from rs_solvers.base import checks
 from rs_solvers.plan import Plan
 from rs_solvers.study.ledger import Entry, Ledger
 from rs_solvers.study.task import Raised

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers import checks
-from rs_solvers.alternatives import Space
-from rs_solvers.checks import Floats
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats
+from rs_solvers.engine.alternatives import Space
 from rs_solvers.policies import SOLVERS, make_solver
 from rs_solvers.priors import NormalPrior
 from rs_solvers.problems.synthetic import DrawnFromPrior

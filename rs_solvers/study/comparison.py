@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rs_solvers.checks import Floats
+from rs_solvers.base.checks import Floats
 from rs_solvers.result import aligned, with_error
 
 

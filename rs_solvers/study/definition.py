@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.alternatives import Space
-from rs_solvers.condition import Condition
+from rs_solvers.base.expressions import Condition
+from rs_solvers.engine.alternatives import Space
+from rs_solvers.engine.sampler import Sampler
 from rs_solvers.lattice import Lattice
-from rs_solvers.search import Search
 from rs_solvers.study.codec import decode, encode
 
 _PROBES = 200
@@ -31,7 +31,7 @@ def describe(alternatives: Any) -> dict[str, Any]:
         points = (
             list(box)
             if box.size <= 10 * _PROBES
-            else map(box._point, Search(box, None, np.random.default_rng(0)).design(_PROBES))
+            else map(box._point, Sampler(box, None, np.random.default_rng(0)).design(_PROBES))
         )
         described["where"] = [[list(point), alternatives._allows(point)] for point in points]
     return described

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers import checks
+from rs_solvers.base import checks
 from rs_solvers.result import Result
 from rs_solvers.solver import Solver
 from rs_solvers.study.chunks import Chunk

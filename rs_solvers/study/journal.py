@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.alternatives import Space, label_of
+from rs_solvers.engine.alternatives import Space, label_of
 from rs_solvers.lattice import Lattice
 from rs_solvers.policies import SOLVERS, make_solver
 from rs_solvers.result import Result

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 
 import numpy as np
 
-from rs_solvers.checks import Bools
+from rs_solvers.base.checks import Bools
 from rs_solvers.plan import Plan
 from rs_solvers.result import Failure, Result
 from rs_solvers.solver import Solver

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from rs_solvers import checks
+from rs_solvers.base import checks
 from rs_solvers.policies import make_solver
 from rs_solvers.result import Result
 from rs_solvers.study.coordinator import Coordinator

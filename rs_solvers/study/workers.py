@@ -9,7 +9,7 @@ import threading
 from concurrent.futures import BrokenExecutor, Future, InvalidStateError, ThreadPoolExecutor
 from typing import Any
 
-from rs_solvers import checks
+from rs_solvers.base import checks
 from rs_solvers.study import task
 from rs_solvers.study.task import Parcel, Portable, Simulator
 

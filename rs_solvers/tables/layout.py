@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rs_solvers import checks
+from rs_solvers.base import checks
 from rs_solvers.tables import numbers
 from rs_solvers.tables.table import Table, kind_of
 

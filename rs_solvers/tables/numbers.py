@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rs_solvers.checks import Floats
+from rs_solvers.base.checks import Floats
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none"})
 _TIDY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '", "$€£¥")

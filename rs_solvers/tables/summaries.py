@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rs_solvers.checks import Floats, Ints
+from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.tables.table import Stretch, Table, kind_of
 
 _NAMES = (

@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rs_solvers import checks
-from rs_solvers.checks import Floats, Ints
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.tables import numbers
 from rs_solvers.tables.files import Source
 

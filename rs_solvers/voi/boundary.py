@@ -11,8 +11,8 @@ import functools
 
 import numpy as np
 
-from rs_solvers.checks import Floats
-from rs_solvers.compiled import kernel
+from rs_solvers.base.checks import Floats
+from rs_solvers.base.compiled import kernel
 
 _FIRST, _LAST, _STEPS, _POINTS = 0.02, 1e9, 12_000, 600
 

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 
-from rs_solvers.checks import Floats
-from rs_solvers.compiled import kernel
+from rs_solvers.base.checks import Floats
+from rs_solvers.base.compiled import kernel
 from rs_solvers.voi.loss import log_loss
 
 

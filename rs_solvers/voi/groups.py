@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from rs_solvers.checks import Floats, Ints
+from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.voi import pruning
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from rs_solvers.compiled import kernel
+from rs_solvers.base.compiled import kernel
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from rs_solvers.checks import Floats
-from rs_solvers.compiled import kernel
+from rs_solvers.base.checks import Floats
+from rs_solvers.base.compiled import kernel
 from rs_solvers.voi.envelope import in_threads, log_add, log_gain
 from rs_solvers.voi.loss import log_loss
 

@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from rs_solvers.checks import Floats
-from rs_solvers.compiled import kernel
+from rs_solvers.base.checks import Floats
+from rs_solvers.base.compiled import kernel
 
 LOOK_EVERY = 16  # between two looks the scenarios grow by at least one in this many
 _EARLY_CAUTION = 2.5  # larger closes the region sooner, which helps near ties and costs with clear losers

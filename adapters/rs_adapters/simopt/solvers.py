@@ -13,7 +13,7 @@ from simopt.base import ConstraintType, ObjectiveType, Problem, Solver, SolverCo
 
 import rs_solvers as rs
 from rs_adapters.simopt.macroreplication import Macroreplication
-from rs_solvers.search import Search
+from rs_solvers.engine.sampler import Sampler
 
 _MOST_FAILURES = 25
 _MOST_RECOMMENDATIONS = 25  # SimOpt post-replicates every one, which soon costs more than the search
@@ -68,8 +68,8 @@ class _Adapter(Solver):
         if "start" in self.policy.options:
             options["start"] = start
         elif lattice.size > (size := size or min(max(run.remaining // max(2 * options.get("n0", 0), 25), 2), 100)):
-            search = Search(lattice, lattice._locate(start) if start else None, np.random.default_rng(seed))
-            alternatives = [lattice._point(row) for row in search.design(size)]
+            sampler = Sampler(lattice, lattice._locate(start) if start else None, np.random.default_rng(seed))
+            alternatives = [lattice._point(row) for row in sampler.design(size)]
         return self.policy(
             alternatives,
             direction=run.direction,

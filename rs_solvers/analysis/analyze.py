@@ -1,0 +1,122 @@
+"""What runs that exist already say about the best alternative."""
+
+from __future__ import annotations
+
+import inspect
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.analysis.intervals import Differences
+from rs_solvers.base import checks
+from rs_solvers.options import Settings
+from rs_solvers.result import Result
+from rs_solvers.tables.layout import find_layout
+from rs_solvers.tables.runs import read_runs
+from rs_solvers.targets import Best
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Result):
+    """A result from fixed data. `more_runs` has, by label, about how many more would settle it to within `delta`."""
+
+    common_scenarios: bool = False
+    more_runs: dict[str, int] = field(default_factory=dict)
+    _behind_whom = "the best"
+
+    def _stop(self) -> str:
+        how = (
+            "were treated as common scenarios, and compared in pairs"
+            if self.common_scenarios
+            else "were treated as independent, not as common scenarios"
+        )
+        return f"{self.n_runs:,} runs of {len(self.labels):,} alternatives. Rows {how}."
+
+    def _promise(self) -> str:
+        level, most = f"{100 * (1 - self.alpha):.10g}%", self.behind[self.best_index, 1]
+        rivals = [self._name(i) for i in self.plausible_indices if i != self.best_index]
+        if not rivals:
+            return f"With {level} confidence it is the best, if averages are roughly normal."
+        listed = ", ".join(rivals[:5]) + (f" and {len(rivals) - 5:,} more" if len(rivals) > 5 else "")
+        bound = f" It is at most {most:.3g} behind the best." if np.isfinite(most) else ""
+        said = f"At {level} confidence, these cannot be ruled out as the best: {listed}.{bound}"
+        if self.delta is None or not self.more_runs:
+            return said + (f" That is within {self.delta:g}, so no more runs are needed." if self.delta else "")
+        needs = [
+            f"{runs:,} of {self._name(self.labels.index(label))}" for label, runs in list(self.more_runs.items())[:6]
+        ]
+        return (
+            f"{said} About {sum(self.more_runs.values()):,} more runs would settle it to within {self.delta:g}: "
+            f"{', '.join(needs)}{', ...' * (len(self.more_runs) > 6)}."
+        )
+
+    def _json(self) -> dict[str, Any]:
+        return {**super()._json(), "common_scenarios": self.common_scenarios, "more_runs": self.more_runs}
+
+
+def analyze(
+    data: Any,
+    *,
+    direction: str = "",
+    delta: float | None = None,
+    alpha: float = 0.05,
+    common: bool | None = None,
+    **reading: Any,
+) -> Analysis:
+    """Analyse a CSV or xlsx file, a DataFrame, a mapping from alternatives to outputs, or an array.
+
+    A table is long (alternative, seed, output) or wide (a column for each alternative, a row for each scenario).
+    `common=False` ignores seeds and rows. `reading` settles an unclear table, as the command line's flags do.
+
+    >>> analyze({"a": [3.1, 2.9, 3.4], "b": [5.0, 4.9, 5.2]}, direction="minimize").plausible
+    ('a',)
+    """
+    settings = Settings(direction, budget=1, delta=delta, alpha=alpha)
+    known = {*inspect.signature(read_runs).parameters, *inspect.signature(find_layout).parameters} - {
+        "table",
+        "columns",
+    }
+    for name in reading.keys() - known:
+        raise checks.OptionError(f"analyze has no option {name!r}")
+    runs = read_runs(data, common=checks.one_of("common", common, (None, True, False)), **reading)
+    labels, kept = [str(x) for x in runs.alternatives], np.array([len(outputs) > 0 for outputs in runs.outputs])
+    if kept.sum() < 2 or len(set(labels)) < len(labels):
+        raise ValueError(
+            f"expected runs of two or more alternatives with different names; "
+            f"got {labels[:10]} with {[len(o) for o in runs.outputs[:10]]} runs"
+        )
+    if not kept.all():
+        runs.notes.append(f"Left out, since they have no runs: {', '.join(np.compress(~kept, labels)[:10])}.")
+    at, sign = np.flatnonzero(kept).tolist(), 1.0 if direction == "maximize" else -1.0
+    shared = runs.shared if runs.shared is None or kept.all() else runs.shared[:, at]
+    differences = Differences([runs.outputs[i] for i in at], shared, sign, settings.alpha)
+    (plausible, behind), order = differences.against_best(), np.argsort(-differences.means, kind="stable")
+    more = np.zeros(len(at), dtype=int) if delta is None else differences.more_runs(int(order[0]), plausible, delta)
+    return Analysis(
+        alternatives=tuple(runs.alternatives[i] for i in at),
+        labels=tuple(labels[i] for i in at),
+        means=sign * differences.means + 0.0,
+        stderr=np.sqrt(np.where(differences.counts > 1, differences.variances, np.nan) / differences.counts),
+        counts=differences.counts,
+        behind=behind,
+        order=tuple(order.tolist()),
+        selected_indices=(int(order[0]),),
+        plausible_indices=tuple(order[plausible[order]].tolist()),
+        finalist_indices=None,
+        promise=None,
+        pcs=None,
+        stop_reason="analyzed",
+        n_runs=int(differences.counts.sum()),
+        seed=None,
+        history=(),
+        solver="analyze",
+        direction=direction,
+        target=Best(),
+        delta=settings.delta,
+        alpha=settings.alpha,
+        crn_gain=None,
+        notes=tuple(runs.notes),
+        common_scenarios=shared is not None,
+        more_runs={labels[at[i]]: int(more[i]) for i in order.tolist() if more[i]},
+    )

@@ -1,0 +1,123 @@
+"""The user's alternatives, as the positions that policies work on."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats
+from rs_solvers.lattice import MAX_ENUMERATED, Lattice
+
+# A policy that can search lists a lattice only up to this many points, beyond which a dense step gets slow.
+_MAX_MODELLED = 1024
+
+
+class Space:
+    """Alternatives by position. On a lattice that is searched (`open`), points get theirs as they come up."""
+
+    def __init__(self, alternatives: Any, labels: Any = None, *, can_search: bool = False) -> None:
+        self.lattice = alternatives if isinstance(alternatives, Lattice) else None
+        self.open = False
+        self.items: list[Any]
+        if self.lattice is None:
+            self.items = _listed(alternatives)
+        elif can_search and labels is None and count_if_few(self.lattice) > _MAX_MODELLED:
+            self.open, self.items = True, []
+        elif self.lattice.size > MAX_ENUMERATED:
+            raise ValueError(
+                f"a lattice of {self.lattice.size:,} points is too large to list (the limit is {MAX_ENUMERATED:,}). "
+                "Use 'auto', 'ckg' or 'pair-kg', with no values for each alternative: they search it"
+            )
+        else:
+            self.items = list(self.lattice)
+        if not (self.items or self.open):
+            cause = "`where` rules out every point" if self.lattice else "the set is empty"
+            raise ValueError(f"there are no alternatives to choose from: {cause}. Give at least one")
+        self._positions = {point: i for i, point in enumerate(self.items)} if self.lattice else {}
+        self._coordinates: list[Floats] = []
+        self._labels = None if labels is None else _checked_labels(labels, len(self.items))
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def label(self, position: int) -> str:
+        return self._labels[position] if self._labels else label_of(self.items[position])
+
+    def coordinates(self) -> Floats:
+        """One row for each point of the lattice that has a position."""
+        if self.lattice is None:
+            raise ValueError("only the points of a Lattice have coordinates")
+        self._coordinates += map(self.lattice._locate, self.items[len(self._coordinates) :])
+        return np.array(self._coordinates).reshape(len(self), len(self.lattice.axes))
+
+    def admit(self, point: Any) -> int:
+        """The position of a lattice's point, which is the next free one if it had none."""
+        position = self._positions.setdefault(point, len(self.items))
+        if position == len(self.items):
+            self.items.append(point)
+        return position
+
+    def find(self, value: Any) -> int:
+        """The position of the one alternative equal to `value`."""
+        if self.lattice is not None:
+            return self.admit(self.lattice._point(self.lattice._locate(value)))
+        matches = [i for i, item in enumerate(self.items) if item is value or _same(item, value)]
+        if not matches:
+            raise ValueError(f"{value!r} is not one of the alternatives {reprlib.repr(self.items)}")
+        if len(matches) > 1:
+            raise ValueError(f"{value!r} is ambiguous: it is at positions {reprlib.repr(matches)}. Pass index= instead")
+        return matches[0]
+
+
+def label_of(item: Any) -> str:
+    return getattr(item, "__name__", str(item)) if callable(item) else str(item)
+
+
+def count_if_few(lattice: Lattice) -> float:
+    """The number of feasible points, or infinity if there are too many to model them all."""
+    count = sum(1 for _ in itertools.islice(lattice, _MAX_MODELLED + 1)) if lattice.size <= 20 * _MAX_MODELLED else None
+    return math.inf if count is None or count > _MAX_MODELLED else count
+
+
+def _listed(alternatives: Any) -> list[Any]:
+    if isinstance(alternatives, numbers.Integral):
+        if alternatives == 0:
+            return []
+        k = checks.whole("the number of alternatives", alternatives, 1)
+        checks.require_memory(f"a list of {k:,} alternatives", 200 * k, "describe them as a Lattice")
+        return list(range(k))
+    unordered = isinstance(alternatives, Mapping | set | frozenset) or hasattr(alternatives, "columns")
+    if unordered or isinstance(alternatives, str | bytes) or not isinstance(alternatives, Iterable):
+        raise ValueError(
+            "alternatives must be a count, a Lattice or a sequence such as a list; "
+            f"got the {type(alternatives).__name__} {reprlib.repr(alternatives)}"
+        )
+    return list(alternatives)
+
+
+def _checked_labels(labels: Any, k: int) -> list[str]:
+    names = [] if isinstance(labels, str) or not isinstance(labels, Iterable) else [str(label) for label in labels]
+    if len(names) != k or len(set(names)) != k:
+        raise ValueError(f"labels must be {k} different names, one for each alternative; got {reprlib.repr(labels)}")
+    return names
+
+
+def _same(a: Any, b: Any) -> bool:
+    """Equality that also works on arrays, and on containers of them."""
+    if isinstance(a, Mapping) and isinstance(b, Mapping):
+        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(_same, a, b))
+    if hasattr(a, "__array__") or hasattr(b, "__array__"):
+        return np.array_equal(a, b)
+    try:
+        return bool(a == b)
+    except ValueError:  # an object that holds arrays and compares them one by one
+        return False

@@ -1,0 +1,82 @@
+"""The record of finished runs, with each alternative's running mean and variance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base.compiled import kernel
+from rs_solvers.engine.requests import Batch
+
+# An alternative's variance is pulled towards the pooled one as if by this many runs, so that a short pilot which
+# happened not to vary does not rule it out for good.
+POOLED_RUNS = 2.0
+# Fewer equal outputs than this may be chance, and do not show that a variance is 0.
+FEWEST_UNVARIED = 10
+
+
+class Tally:
+    """`counts`, `means` (NaN before the first run) and `squares` (of deviations), by position."""
+
+    def __init__(self, k: int, bounds: tuple[float, float] | None, sign: float) -> None:
+        self.counts = np.zeros(k, dtype=np.int64)
+        self.means = np.full(k, np.nan)
+        self.squares = np.zeros(k)
+        self.batches: list[Batch] = []
+        self._bounds, self._sign = bounds, sign
+        self.binary = True
+
+    def grow(self, extra: int) -> None:
+        self.counts = np.pad(self.counts, (0, extra))
+        self.means = np.pad(self.means, (0, extra), constant_values=np.nan)
+        self.squares = np.pad(self.squares, (0, extra))
+
+    def add(self, batch: Batch) -> None:
+        self.batches.append(batch)
+        self.binary &= _welford(batch.indices, batch.outputs, self.counts, self.means, self.squares, self._sign)
+
+    @property
+    def width(self) -> float:
+        """The range that outputs are known to lie in: from `bounds`, 1 while all are 0 or 1, and otherwise 0."""
+        return self._bounds[1] - self._bounds[0] if self._bounds else float(self.binary)
+
+    def pooled_variance(self) -> float:
+        """The variance within alternatives, or NaN while none has two runs."""
+        df = self.counts.sum() - np.count_nonzero(self.counts)
+        if not df:
+            return np.nan
+        return float(self.squares.sum() or self.width**2 / 2) / df
+
+    def variances(self) -> Floats:
+        """Each alternative's sample variance, pulled towards the pooled one."""
+        return (self.squares + POOLED_RUNS * self.pooled_variance()) / (np.maximum(self.counts - 1, 0) + POOLED_RUNS)
+
+    def own_variances(self) -> Floats:
+        """Each alternative's sample variance. Only one whose runs are too few to give it borrows from the others."""
+        shown = (self.squares > 0) | (self.counts >= FEWEST_UNVARIED)
+        squares = np.where(self.squares > 0, self.squares, self.width**2 / 2)
+        return np.where(shown, squares / np.maximum(self.counts - 1, 1), self.variances())
+
+    def runs(self) -> tuple[Ints, Ints, Floats]:
+        """Every run, as (positions, scenarios, outputs)."""
+        positions = np.array([i for b in self.batches for i in b.indices.tolist() for _ in b.scenarios], dtype=np.int64)
+        scenarios = np.array([s for b in self.batches for s in b.scenarios * len(b.indices)], dtype=np.int64)
+        outputs = np.concatenate([np.empty(0), *(b.outputs.ravel() for b in self.batches)])
+        made = ~np.isnan(outputs)
+        return positions[made], scenarios[made], outputs[made]
+
+
+@kernel()
+def _welford(indices: Ints, outputs: Floats, counts: Ints, means: Floats, squares: Floats, sign: float) -> bool:
+    """Add the outputs, and say whether all were 0 or 1 to the user."""
+    binary = True
+    for row, i in enumerate(indices):
+        for value in outputs[row]:
+            if np.isnan(value):
+                continue
+            binary &= value == 0 or value == sign
+            counts[i] += 1
+            before = value if counts[i] == 1 else means[i]
+            means[i] = before + (value - before) / counts[i]
+            squares[i] += (value - before) * (value - means[i])
+    return binary

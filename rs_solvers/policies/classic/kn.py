@@ -1,0 +1,131 @@
+"""The fully sequential indifference-zone procedures of Kim and Nelson: KN (2001) and KN++ (2006).
+
+>>> import rs_solvers as rs
+>>> rs.optimize(lambda x, seed: x + seed % 7, 3, solver="kn", direction="maximize", delta=0.5).promise
+'guarantee'
+"""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base.compiled import kernel
+from rs_solvers.engine.requests import Batch
+from rs_solvers.policies.staged import Staged
+
+_NEVER = np.iinfo(np.int64).max
+
+
+class KN(Staged):
+    """Survivors run on one more common scenario at a time. The variances of differences come from the first n0."""
+
+    name = "kn"
+    honours = frozenset({"budget", "delta", "crn"})
+    needs = ("delta",)
+    promises = "guarantee"
+    options: ClassVar[dict[str, Any]] = {"n0": 20}
+    updates_variances = False
+
+    def _setup(self) -> None:
+        super()._setup()
+        k = len(self._space)
+        self._n0 = checks.whole("n0", self._options["n0"], 2)
+        self._require_budget(self._n0 * k, f"a pilot of n0={self._n0} on each alternative")
+        checks.require_memory(f"{self.name!r} on {k:,} alternatives", 8 * k * k, "use 'auto'")
+        self._restart()
+
+    def _restart(self) -> None:
+        k = len(self._space)
+        self._survivors, self._rounds = np.flatnonzero(self._active), 0
+        self._left_at = np.where(self._active, _NEVER, -1)
+        self._averages, self._squares = np.zeros(k), np.zeros((k, k))
+        rivals, alpha = max(len(self._survivors) - 1, 1), self._settings.alpha
+        self._pair_alpha = alpha / rivals if self._crn else 1 - (1 - alpha) ** (1 / rivals)
+
+    def _next_goal(self) -> Ints:
+        return (self._left_at == _NEVER) * max(self._rounds + 1, self._n0)
+
+    def _guessed_goal(self) -> Ints:
+        return (self._left_at == _NEVER) * (self._ladder.claimed[self._survivors].min() + 1)
+
+    def _learn(self, batch: Batch) -> None:
+        super()._learn(batch)
+        self._screen()
+
+    def _dropped(self, position: int) -> None:
+        super()._dropped(position)
+        self._restart()  # it may have eliminated the best of the rest
+        self._screen()
+
+    def _screen(self) -> None:
+        ladder = self._ladder
+        self._survivors, self._rounds = _screen(
+            (ladder.cells, ladder.starts, ladder.filled),
+            (self._averages, self._squares, self._left_at),
+            self._survivors,
+            self._rounds,
+            self._n0,
+            _NEVER if self.updates_variances else self._n0,
+            self._settings.delta or 0.0,
+            self._pair_alpha,
+        )
+
+    def _stop(self) -> str | None:
+        return "confidence" if len(self._survivors) == 1 else None
+
+    def _scores(self) -> Floats:
+        return np.where(self._left_at == _NEVER, self._tally.means, np.nan)
+
+    def _order(self) -> Ints:
+        return np.lexsort((-self._tally.means, -self._left_at))[: np.count_nonzero(self._active)]
+
+
+class KNPlusPlus(KN):
+    """KN with the variances of differences updated after every scenario. Its guarantee is asymptotic."""
+
+    name = "kn++"
+    options: ClassVar[dict[str, Any]] = {"n0": 10}
+    updates_variances = True
+
+    def _notes(self) -> list[str]:
+        return [*super()._notes(), "KN++'s guarantee is proved only in the limit of a small delta."]
+
+
+@kernel()
+def _screen(
+    ladder: tuple[Floats, Ints, Ints],
+    state: tuple[Floats, Floats, Ints],
+    survivors: Ints,
+    rounds: int,
+    n0: int,
+    most_for_variance: int,
+    delta: float,
+    pair_alpha: float,
+) -> tuple[Ints, int]:
+    """Take in each rung that all survivors have, and drop those that fall behind by more than the triangle allows."""
+    cells, starts, filled = ladder
+    averages, squares, left_at = state
+    while len(survivors) > 1 and filled[survivors].min() > rounds:
+        surprises = cells[starts[survivors] + rounds] - averages[survivors]
+        rounds += 1
+        for a, i in enumerate(survivors):
+            averages[i] += surprises[a] / rounds
+            for b, j in enumerate(survivors[: len(survivors) * (rounds <= most_for_variance)]):
+                squares[i, j] += (surprises[a] - surprises[b]) ** 2 * (rounds - 1) / rounds
+        if rounds < n0:
+            continue
+        # h² S² = 2η (n - 1) S², which is 2η times the sum of squares.
+        two_eta = (2 * pair_alpha) ** (-2 / (min(rounds, most_for_variance) - 1)) - 1
+        for i in survivors:
+            for j in survivors:
+                allowance = max((two_eta * squares[i, j] / delta / rounds - delta) / 2, 0.0)
+                lead = averages[j] - averages[i]
+                if lead > allowance or (lead == allowance == 0 and j < i):
+                    left_at[i] = rounds
+                    break
+        survivors = survivors[left_at[survivors] > rounds]
+    return survivors, rounds

@@ -1,0 +1,32 @@
+"""An analytic approximation as the prior mean of a search."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Floats
+from rs_solvers.lattice import Lattice
+
+
+class Approximation:
+    """A user's function of a point, as one of rows of coordinates where larger is better."""
+
+    def __init__(self, function: Any, lattice: Lattice, sign: float) -> None:
+        from joblib import wrap_non_picklable_objects
+
+        if not callable(function):
+            raise ValueError(f"approximation must be a function of a point; got {function!r}")
+        self._function, self._lattice, self._sign = wrap_non_picklable_objects(function), lattice, sign
+        self._known: dict[Any, float] = {}
+
+    def __call__(self, rows: Floats) -> Floats:
+        points = [self._lattice._point(row) for row in rows]
+        if len(self._known) > 20_000:
+            self._known.clear()
+        for point in points:
+            if point not in self._known:
+                self._known[point] = checks.finite(f"the approximation at {point}", self._function(point)).item()
+        return self._sign * np.array([self._known[point] for point in points])

@@ -1,0 +1,174 @@
+"""A study file that several processes work on at once."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import checks
+from rs_solvers.engine import tickets
+from rs_solvers.plan import Plan
+from rs_solvers.result import Result
+from rs_solvers.solver import _UNSET
+from rs_solvers.study.by_hand import sheet
+from rs_solvers.study.journal import Journal
+from rs_solvers.study.ledger import Entry
+from rs_solvers.study.store import Run
+from rs_solvers.tables import writing
+
+
+class StoredRun(NamedTuple):
+    """`id` names the run within its study. A failed one has its `error`, and NaN unless it was given a value."""
+
+    id: str
+    alternative: Any
+    label: str
+    seed: int | None
+    output: float
+    error: str | None
+
+
+class Study:
+    """A solver's ask, tell and result, on a file. With `alternatives` and options it makes the study, or resumes it.
+
+    A plan that is not told within `lease` seconds is handed out again.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], alternatives: Any = None, *, lease: float = 3600.0, **options: Any
+    ) -> None:
+        self._lease = checks.positive("lease", lease)
+        self._journal = Journal(path, alternatives, options)
+
+    def __enter__(self) -> Study:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._journal.store.close()
+
+    @property
+    def done(self) -> bool:
+        if result := self._journal.stored_result():
+            return result.stop_reason != "running"
+        with self._journal.changing(write=False):
+            return self._journal.solver.done
+
+    def ask(self, ahead: int | None = None, *, wait: bool = False) -> Plan | None:
+        """The next runs. None if the study is done or, unless you `wait`, if others must be told first."""
+        journal = self._journal
+        while True:
+            with journal.changing():
+                journal.close_finished()
+                lapsed = (e for e in journal.open.values() if journal.store.leased(e.number)[0] <= time.time())
+                if (entry := next(lapsed, None)) and not journal.store.leased(entry.number)[1]:
+                    journal.store.lease(entry.number, 0)  # its first holder was `optimize`, which takes no lease
+                if entry := entry or journal.ask(ahead):
+                    journal.store.lease(entry.number, time.time() + self._lease)
+                    return dataclasses.replace(entry.plan, id=f"{journal.id}-{entry.number}")
+                if not (wait and journal.open):
+                    done = journal.solver.done
+                    break
+            time.sleep(0.05)
+        if done:
+            self._keep_result()
+        return None
+
+    def tell(self, plan: Plan | str, outputs: Any) -> None:
+        """Give a plan's outputs. If it was handed out twice, the first outputs count and later ones are ignored."""
+        self._tell(plan, None, outputs)
+
+    def tell_run(self, plan: Plan | str, row: int, column: int, output: float) -> None:
+        self._tell(plan, (row, column), output)
+
+    def _tell(self, plan: Plan | str, cell: tuple[int, int] | None, outputs: Any) -> None:
+        journal = self._journal
+        with journal.changing():
+            entry, shared = self._entry(plan)
+            if entry is None:
+                return
+            told = ~np.isnan(entry.outputs)
+            ticket = tickets.Ticket(entry.plan, journal.solver._tickets.find(entry.plan).request)
+            if not shared and told.any():
+                ticket.outputs = entry.outputs.copy()
+            if cell is None:
+                block = journal.solver._checked(ticket, outputs)
+                runs = [
+                    Run(row, column, float(block[row, column]))
+                    for row, column in np.argwhere(~np.isnan(block)).tolist()
+                ]
+            else:
+                runs = [Run(*journal.solver._checked_run(ticket, *cell, outputs))]
+            journal.record(entry.number, [run for run in runs if not told[run.row, run.column]])
+            if not journal.missing(entry).any():
+                journal.close(entry.number)
+            done = journal.solver.done
+        if done:
+            self._keep_result()
+
+    def _keep_result(self) -> None:
+        """A result is stored as it is worked out. A reader who lacks the study's functions could not do that."""
+        self.result()
+
+    def cancel(self, plan: Plan | str) -> None:
+        """Give back the budget of a plan's untold runs. Its told runs are kept."""
+        with self._journal.changing():
+            if entry := self._entry(plan)[0]:
+                self._journal.close(entry.number)
+
+    def exclude(self, alternative: Any = _UNSET, *, index: int | None = None) -> None:
+        with self._journal.changing():
+            self._journal.exclude(self._journal.solver._position(alternative, index))
+
+    def observe(
+        self, alternative: Any = _UNSET, outputs: Any = None, seeds: Any = None, *, index: int | None = None
+    ) -> None:
+        with self._journal.changing():
+            values, seeds = self._journal.solver._checked_observed(outputs, seeds)
+            self._journal.observe(self._journal.solver._position(alternative, index), values.tolist(), seeds)
+
+    def result(self) -> Result:
+        return self._journal.stored_result() or self._journal.result()
+
+    def runs(self) -> list[StoredRun]:
+        """Every finished run, by plan."""
+        journal = self._journal
+        with journal.reading():
+            rows: list[Any] = list(journal.table())
+        return [
+            StoredRun(f"{journal.id}-{plan}-{row}-{column}", journal.alternative(key), journal.label(key), *rest)
+            for plan, row, column, key, *rest in rows
+        ]
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        writing.write_sheet(path, *self._sheet(), protect=self._journal.store.path)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with the columns of `to_csv`. It needs pandas."""
+        import pandas
+
+        header, rows = self._sheet()
+        return pandas.DataFrame(rows, columns=header).astype({"seed": "Int64", "output": float})
+
+    def _sheet(self) -> tuple[list[str], list[list[Any]]]:
+        return sheet(
+            [(run.id, run.alternative, run.label, list(run[3:])) for run in self.runs()], ["seed", "output", "error"]
+        )
+
+    def _entry(self, plan: Plan | str) -> tuple[Entry | None, bool]:
+        """The open plan, or None if another holder has finished it; and whether it had several holders."""
+        journal, key = self._journal, plan.id if isinstance(plan, Plan) else plan
+        study, _, number = key.rpartition("-") if isinstance(key, str) else ("", "", "")
+        event = journal.store.event(int(number)) if study == journal.id and number.isdecimal() else None
+        if event is None or event[1] != "ask":
+            raise ValueError(f"expected a plan from this study's ask(); plan {key} is unknown, or another study's")
+        shared, entry = journal.store.leased(event[0])[1] > 1, journal.open.get(event[0])
+        if entry is None and not shared:
+            raise ValueError(f"expected a pending plan, but plan {key} was already told or cancelled")
+        return entry and journal.refresh(entry), shared
