@@ -23,7 +23,7 @@ VARIANTS = {
 
 def means_for(case, target, rng):
     if case == "unfavourable":
-        return target._tiers(K).astype(float)
+        return target.tiers(K).astype(float)
     while case == "uniform":
         if np.diff(means := np.sort(rng.uniform(0, 100, K))).min() >= 0.05:
             return means
@@ -35,7 +35,7 @@ def replicate(options, case, target, rho, seed, gap=1.0):
     means, sd = gap * means_for(case, target, rng), np.sqrt(rng.uniform(1, 10, K))
     signed = sd * (1 if rho >= 0 else (-1) ** np.arange(K))
     root = np.column_stack([np.diag(sd) * np.sqrt(1 - abs(rho)), signed * np.sqrt(abs(rho))])
-    better, worse = target._pairs(np.arange(K))
+    better, worse = target.pairs(np.arange(K))
     delta = 0.05 * ((means[worse] - means[better]).min() if case == "uniform" else 1)
     options = {"name": "bayesrs", "delta": delta, "n0": 20, **options}
     solver = rs.make_solver(alternatives=K, direction="minimize", target=target, budget=LIMIT, seed=seed, **options)
@@ -44,7 +44,7 @@ def replicate(options, case, target, rho, seed, gap=1.0):
         if plan.scenarios[-1] >= draws.shape[1]:
             draws = np.hstack([draws, means[:, None] + root @ rng.standard_normal((K + 1, 2 * plan.scenarios[-1] + 2))])
         solver.tell(plan, draws[np.ix_(plan.indices, plan.scenarios)])
-    return solver._n_runs, target._shortfall(solver._order(), -means) <= options["delta"]
+    return solver._n_runs, target.shortfall(solver._order(), -means) <= options["delta"]
 
 
 def measure(n, *cell, **extra):

@@ -46,7 +46,7 @@ def replicate(name, make, seed, delta=DELTA, alpha=0.05, **options):
         return good[successive_halving(problem, options["budget"])], options["budget"], math.nan
     solver = play(name, problem, **options, **({} if name == "ocba" else {"delta": delta, "alpha": alpha}))
     held = problem.means[solver._plausible()].max() == problem.means.max() if name == "auto" else math.nan
-    return solver._settings.target._shortfall(solver._order(), problem.means) <= delta, solver._n_runs, held
+    return solver._settings.target.shortfall(solver._order(), problem.means) <= delta, solver._n_runs, held
 
 
 def measure(name, make, n, **options):
@@ -94,7 +94,7 @@ def hard_cases(replications):
     for (label, target), correlation in itertools.product(targets.items(), (0, 0.9)):
 
         def make(seed, target=target, rho=correlation):
-            return normal_table(-EDGE * target._tiers(20), rho, seed)
+            return normal_table(-EDGE * target.tiers(20), rho, seed)
 
         yield label, 20, correlation, text(measure("auto", make, replications(20), target=target)), ""
 

@@ -58,8 +58,9 @@ class Point(tuple[Any, ...]):
     def __repr__(self) -> str:
         return f"({', '.join(f'{name}={value!r}' for name, value in zip(self._fields, self))})"
 
-    def _rounded(self) -> str:
-        return repr(type(self)(float(f"{value:.6g}") if isinstance(value, float) else value for value in self))
+
+def rounded(point: Point) -> str:
+    return repr(type(point)(float(f"{value:.6g}") if isinstance(value, float) else value for value in point))
 
 
 @functools.cache
@@ -100,9 +101,6 @@ class Lattice:
     >>> grid = Lattice(s=range(1, 4), S=[2, 3], where=lambda x: x.s < x.S)
     >>> list(grid)
     [(s=1, S=2), (s=1, S=3), (s=2, S=3)]
-
-    Models see a point as coordinates: its value on an `Interval`, and its position on any other axis, so that
-    [1, 10, 100] counts as evenly spaced.
     """
 
     def __init__(
@@ -118,30 +116,21 @@ class Lattice:
         if not self.axes:
             raise ValueError("a Lattice needs at least one axis, as in Lattice(s=range(20, 81))")
         self.where = Condition(where, list(self.axes)) if isinstance(where, str) else where
-        self._point_class = _point_class(tuple(self.axes))
-        self._discrete = np.array([not isinstance(a, Interval) or a.integer for a in self.axes.values()])
-        ends = np.array([(a.low, a.high) if isinstance(a, Interval) else (0, len(a) - 1) for a in self.axes.values()])
-        self._low = np.where(self._discrete, np.ceil(ends[:, 0]), ends[:, 0]).astype(float)
-        self._high = np.where(self._discrete, np.floor(ends[:, 1]), ends[:, 1]).astype(float)
+        self.geometry = Geometry(self.axes, self.where)
 
     @property
     def size(self) -> float:
         """The number of points before `where` rules any out; infinite with a continuous or unbounded axis."""
-        widths = self._high - self._low
-        if not np.isfinite(widths).all() or widths[~self._discrete].any():
-            return math.inf
-        return math.prod(int(width) + 1 for width in widths)
+        return self.geometry.size
 
     def __iter__(self) -> Iterator[Any]:
         if self.size > MAX_ENUMERATED:
             raise ValueError(f"a lattice of {self.size:,} points is too large to list; the limit is {MAX_ENUMERATED:,}")
-        steps = [np.arange(high - low + 1) + low for low, high in zip(self._low, self._high)]
-        values = [[_value(axis, step) for step in along] for axis, along in zip(self.axes.values(), steps)]
-        return filter(self._allows, map(self._point_class, itertools.product(*values)))
+        return self.geometry.points()
 
     def __contains__(self, point: Any) -> bool:
         try:
-            self._locate(point)
+            self.geometry.locate(point)
         except ValueError:
             return False
         return True
@@ -155,28 +144,51 @@ class Lattice:
     def __repr__(self) -> str:
         return f"Lattice({self.axes!r}{', where=...' if self.where else ''})"
 
-    def _allows(self, point: Point) -> bool:
-        return self.where is None or bool(self.where(point))
 
-    def _point(self, coordinates: Floats) -> Point:
-        return self._point_class(map(_value, self.axes.values(), coordinates.tolist()))
+class Geometry:
+    """A lattice as models see it.
 
-    def _snap(self, coordinates: Floats) -> Floats:
+    A point's coordinate is its value on an `Interval`, and its position on any other axis, so that [1, 10, 100] counts
+    as evenly spaced. `low`, `high` and `discrete` describe the coordinates.
+    """
+
+    def __init__(self, axes: dict[str, Axis], where: Callable[[Any], Any] | None) -> None:
+        self._axes, self._where, self.point_class = axes, where, _point_class(tuple(axes))
+        self.discrete = np.array([not isinstance(a, Interval) or a.integer for a in axes.values()])
+        ends = np.array([(a.low, a.high) if isinstance(a, Interval) else (0, len(a) - 1) for a in axes.values()])
+        self.low = np.where(self.discrete, np.ceil(ends[:, 0]), ends[:, 0]).astype(float)
+        self.high = np.where(self.discrete, np.floor(ends[:, 1]), ends[:, 1]).astype(float)
+        widths = self.high - self.low
+        endless = not np.isfinite(widths).all() or widths[~self.discrete].any()
+        self.size = math.inf if endless else math.prod(int(width) + 1 for width in widths)
+
+    def points(self) -> Iterator[Point]:
+        steps = [np.arange(high - low + 1) + low for low, high in zip(self.low, self.high)]
+        values = [[_value(axis, step) for step in along] for axis, along in zip(self._axes.values(), steps)]
+        return filter(self.allows, map(self.point_class, itertools.product(*values)))
+
+    def allows(self, point: Point) -> bool:
+        return self._where is None or bool(self._where(point))
+
+    def point(self, coordinates: Floats) -> Point:
+        return self.point_class(map(_value, self._axes.values(), coordinates.tolist()))
+
+    def snap(self, coordinates: Floats) -> Floats:
         """The nearest coordinates on the axes, for one point or for rows of them."""
-        return np.clip(np.where(self._discrete, np.rint(coordinates), coordinates), self._low, self._high) + 0.0
+        return np.clip(np.where(self.discrete, np.rint(coordinates), coordinates), self.low, self.high) + 0.0
 
-    def _locate(self, point: Any) -> Floats:
+    def locate(self, point: Any) -> Floats:
         """The coordinates of a feasible point, given as a sequence or a mapping."""
-        if isinstance(point, Mapping) and set(point) == set(self.axes):
-            point = [point[name] for name in self.axes]
-        if not isinstance(point, Sequence | np.ndarray) or checks.finite("a point", point).shape != self._low.shape:
-            raise ValueError(f"a point needs one number for each of {', '.join(self.axes)}; got {point!r}")
-        coordinates = np.array([_coordinate(axis, value) for axis, value in zip(self.axes.values(), point)])
-        for name, value, on_axis in zip(self.axes, point, self._snap(coordinates) == coordinates):
+        if isinstance(point, Mapping) and set(point) == set(self._axes):
+            point = [point[name] for name in self._axes]
+        if not isinstance(point, Sequence | np.ndarray) or checks.finite("a point", point).shape != self.low.shape:
+            raise ValueError(f"a point needs one number for each of {', '.join(self._axes)}; got {point!r}")
+        coordinates = np.array([_coordinate(axis, value) for axis, value in zip(self._axes.values(), point)])
+        for name, value, on_axis in zip(self._axes, point, self.snap(coordinates) == coordinates):
             if not on_axis:
-                raise ValueError(f"{value!r} is not on the axis {name!r}, which is {self.axes[name]!r}")
-        if not self._allows(self._point(coordinates)):
-            raise ValueError(f"the point {self._point(coordinates)} is ruled out by the lattice's `where`")
+                raise ValueError(f"{value!r} is not on the axis {name!r}, which is {self._axes[name]!r}")
+        if not self.allows(self.point(coordinates)):
+            raise ValueError(f"the point {self.point(coordinates)} is ruled out by the lattice's `where`")
         return coordinates
 
 

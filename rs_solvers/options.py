@@ -63,12 +63,12 @@ class Settings:
         """What a policy must honour to run with these options."""
         given = [name for name in ("budget", "delta", "cost", "noise") if getattr(self, name) is not None]
         target = [] if isinstance(self.target, Best) else [type(self.target).__name__]
-        return given + target + ["crn"] * bool(self.crn) + (self.prior._features() if self.prior else [])
+        return given + target + ["crn"] * bool(self.crn) + (self.prior.features() if self.prior else [])
 
     def sizes(self) -> dict[str, int]:
         """The options that have a value for each alternative, with how many."""
         sizes = {name: len(value) for name in ("cost", "noise") if np.ndim(value := getattr(self, name))}
-        size = self.prior._size() if self.prior else None
+        size = self.prior.size() if self.prior else None
         return sizes if size is None else {**sizes, "prior": size}
 
 

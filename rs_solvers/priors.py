@@ -14,11 +14,11 @@ from rs_solvers.base.checks import Floats
 class Prior:
     """The kinds of prior that `prior=` takes."""
 
-    def _size(self) -> int | None:
+    def size(self) -> int | None:
         """The number of alternatives that it describes, or None if it fits any."""
         raise NotImplementedError
 
-    def _features(self) -> list[str]:
+    def features(self) -> list[str]:
         """What a policy must honour to use it."""
         return [type(self).__name__]
 
@@ -49,16 +49,17 @@ class NormalPrior(Prior):
     def __init__(self, mean: ArrayLike, cov: ArrayLike) -> None:
         object.__setattr__(self, "mean", vector("the prior's mean", mean))
         object.__setattr__(self, "cov", checks.covariance("the prior's cov", cov))
-        self._size()
+        self.size()
 
-    def _size(self) -> int | None:
+    def size(self) -> int | None:
         return common_size(mean=self.mean, cov=self.cov)
 
-    def _features(self) -> list[str]:
+    def features(self) -> list[str]:
         correlated = self.cov.ndim == 2 and np.count_nonzero(self.cov) > np.count_nonzero(np.diagonal(self.cov))
         return ["NormalPrior", "a correlated prior"] if correlated else ["NormalPrior"]
 
-    def _variances(self, k: int) -> Floats:
+    def variances(self, k: int) -> Floats:
+        """The variance of each of k means."""
         return np.full(k, np.diagonal(self.cov) if self.cov.ndim == 2 else self.cov)
 
 
@@ -95,7 +96,7 @@ class NormalWishartPrior(Prior):
         cov = shrunk_covariance(rows, checks.positive("shrink", shrink, below=1))
         return cls(rows.mean(axis=0), n, k - 1 + n, n * cov)
 
-    def _size(self) -> int | None:
+    def size(self) -> int | None:
         return len(self.mean)
 
 
@@ -118,7 +119,7 @@ class BetaPrior(Prior):
             object.__setattr__(self, name, vector(f"the prior's {name}", value))
             if not (getattr(self, name) > 0).all():
                 raise ValueError(f"the prior's {name} must be above 0; got {value!r}")
-        self._size()
+        self.size()
 
-    def _size(self) -> int | None:
+    def size(self) -> int | None:
         return common_size(a=self.a, b=self.b)

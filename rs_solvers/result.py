@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from rs_solvers.base.checks import Floats, Ints
-from rs_solvers.lattice import Point
+from rs_solvers.lattice import Point, rounded
 from rs_solvers.targets import Best, Target
 
 _STOPS = {
@@ -141,7 +141,7 @@ class Result:
     def _name(self, index: int, longest: int = 100) -> str:
         name, item = "".join(c if c.isprintable() else " " for c in self.labels[index]), self.alternatives[index]
         if isinstance(item, Point) and name == str(item):
-            name = item._rounded()
+            name = rounded(item)
         return name if len(name) <= longest else name[: longest - 3] + "..."
 
     def _choice(self) -> str:

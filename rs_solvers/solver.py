@@ -117,10 +117,10 @@ class Solver(Policy):
         if not self._active[position]:
             return
         target, left = self._settings.target, int(self._active.sum()) - 1
-        if not self._space.open and left < target._fewest():
+        if not self._space.open and left < target.fewest():
             raise ValueError(f"cannot exclude {self._space.label(position)}: too few would be left for {target}")
         self._active[position] = False
-        self._decided = not self._space.open and target._tiers(left)[-1] == 0
+        self._decided = not self._space.open and target.tiers(left)[-1] == 0
         self._dropped(position)
         self._queue.clear()
         self._verdict = None
@@ -184,7 +184,7 @@ class Solver(Policy):
         notes = self._notes()
         unrun = not self._tally.counts.any()
         # With no runs, only a study that has ended has an answer: by its prior, or since there was no choice.
-        chosen = order[settings.target._places(len(order))] if not unrun or reason != "running" else order[:0]
+        chosen = order[settings.target.places(len(order))] if not unrun or reason != "running" else order[:0]
         if unrun and len(chosen):
             notes.append(f"No run was made: {'there was nothing to compare' if self._decided else 'the prior chose'}.")
         if excluded := [space.label(i) for i in np.flatnonzero(~self._active).tolist()]:

@@ -16,33 +16,33 @@ class Target(ABC):
     """A target cuts the ranking into tiers, and orders every pair of alternatives that are in different tiers."""
 
     @abstractmethod
-    def _places(self, k: int) -> Ints:
+    def places(self, k: int) -> Ints:
         """The selected places among k, counted from 0."""
 
-    def _fewest(self) -> int:
+    def fewest(self) -> int:
         """The fewest alternatives that the target makes sense for."""
         return 1
 
-    def _tiers(self, k: int) -> Ints:
+    def tiers(self, k: int) -> Ints:
         """The tier of each place. Neighbouring selected places share one."""
         selected = np.zeros(k, dtype=bool)
-        selected[self._places(k)] = True
+        selected[self.places(k)] = True
         return np.concatenate([[0], np.cumsum(selected[1:] != selected[:-1])])
 
-    def _pairs(self, order: Ints, *, neighbours: bool = False) -> tuple[Ints, Ints]:
+    def pairs(self, order: Ints, *, neighbours: bool = False) -> tuple[Ints, Ints]:
         """The (better, worse) pairs that the target orders, given the alternatives best first.
 
         With `neighbours`, only those between adjacent tiers, which imply the rest when there is no slack.
         """
-        tiers = self._tiers(len(order))
+        tiers = self.tiers(len(order))
         first = np.searchsorted(tiers, tiers + 1)
         count = (np.searchsorted(tiers, tiers + 2) if neighbours else len(order)) - first
         worse = np.arange(count.sum()) + np.repeat(first + count - np.cumsum(count), count)
         return np.repeat(order, count), order[worse]
 
-    def _shortfall(self, order: Ints, values: Floats) -> float:
+    def shortfall(self, order: Ints, values: Floats) -> float:
         """The most by which a pair is in the wrong order, by the true `values`. A selection is good up to delta."""
-        better, worse = self._pairs(order)
+        better, worse = self.pairs(order)
         return float(np.max(values[worse] - values[better], initial=0.0))
 
 
@@ -50,7 +50,7 @@ class Target(ABC):
 class Best(Target):
     """The best alternative."""
 
-    def _places(self, k: int) -> Ints:
+    def places(self, k: int) -> Ints:
         return np.arange(1)
 
 
@@ -63,10 +63,10 @@ class Top(Target):
     def __post_init__(self) -> None:
         object.__setattr__(self, "m", checks.whole("m", self.m, 1))
 
-    def _fewest(self) -> int:
+    def fewest(self) -> int:
         return self.m
 
-    def _places(self, k: int) -> Ints:
+    def places(self, k: int) -> Ints:
         return np.arange(self.m)
 
 
@@ -80,13 +80,13 @@ class Ranking(Target):
         if self.m is not None:
             object.__setattr__(self, "m", checks.whole("m", self.m, 1))
 
-    def _fewest(self) -> int:
+    def fewest(self) -> int:
         return self.m or 1
 
-    def _places(self, k: int) -> Ints:
+    def places(self, k: int) -> Ints:
         return np.arange(self.m or k)
 
-    def _tiers(self, k: int) -> Ints:
+    def tiers(self, k: int) -> Ints:
         return np.minimum(np.arange(k), self.m or k)
 
 
@@ -94,7 +94,7 @@ class Ranking(Target):
 class Median(Target):
     """The middle alternative, or the better of the middle two."""
 
-    def _places(self, k: int) -> Ints:
+    def places(self, k: int) -> Ints:
         return np.array([(k - 1) // 2])
 
 
@@ -102,11 +102,11 @@ class Median(Target):
 class Span(Target):
     """The best and the worst."""
 
-    def _places(self, k: int) -> Ints:
+    def places(self, k: int) -> Ints:
         return np.unique([0, k - 1])
 
-    def _tiers(self, k: int) -> Ints:
-        return np.arange(k) if k <= 2 else super()._tiers(k)
+    def tiers(self, k: int) -> Ints:
+        return np.arange(k) if k <= 2 else super().tiers(k)
 
 
 @dataclass(frozen=True, init=False)
@@ -121,10 +121,10 @@ class Ranks(Target):
             raise ValueError(f"ranks must be one or more different ranks, such as [1, 5]; got {ranks!r}")
         object.__setattr__(self, "ranks", tuple(chosen))
 
-    def _fewest(self) -> int:
+    def fewest(self) -> int:
         return self.ranks[-1]
 
-    def _places(self, k: int) -> Ints:
+    def places(self, k: int) -> Ints:
         return np.array(self.ranks) - 1
 
 

@@ -33,7 +33,7 @@ def test_the_guarantee_holds_at_the_edge_in_fewer_runs_than_kn():
 def test_targets_in_a_large_field(target, stop):
     means = np.random.default_rng(0).permutation(200)
     result = solve("auto", 200, Normal(means, 0.3), target=target, **stop)
-    assert sorted(means[list(result.selected)]) == sorted(199 - target._places(200))
+    assert sorted(means[list(result.selected)]) == sorted(199 - target.places(200))
 
 
 @pytest.mark.parametrize("budget, reason, promise", [(60, "budget", None), (10**4, "confidence", "guarantee")])

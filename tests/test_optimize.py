@@ -29,7 +29,7 @@ def test_optimize_is_the_loop_with_a_progress_bar(capsys):
     ],
 )
 def test_the_pairs_that_a_target_orders(target, pairs):
-    assert [f"{a}{b}" for a, b in zip(*target._pairs(np.arange(4)))] == pairs.split()
+    assert [f"{a}{b}" for a, b in zip(*target.pairs(np.arange(4)))] == pairs.split()
 
 
 def test_slow_libraries_wait_until_they_are_used():

@@ -54,7 +54,7 @@ class Space:
         """One row for each point of the lattice that has a position."""
         if self.lattice is None:
             raise ValueError("only the points of a Lattice have coordinates")
-        self._coordinates += map(self.lattice._locate, self.items[len(self._coordinates) :])
+        self._coordinates += map(self.lattice.geometry.locate, self.items[len(self._coordinates) :])
         return np.array(self._coordinates).reshape(len(self), len(self.lattice.axes))
 
     def admit(self, point: Any) -> int:
@@ -67,7 +67,7 @@ class Space:
     def find(self, value: Any) -> int:
         """The position of the one alternative equal to `value`."""
         if self.lattice is not None:
-            return self.admit(self.lattice._point(self.lattice._locate(value)))
+            return self.admit(self.lattice.geometry.point(self.lattice.geometry.locate(value)))
         matches = [i for i, item in enumerate(self.items) if item is value or _same(item, value)]
         if not matches:
             raise ValueError(f"{value!r} is not one of the alternatives {reprlib.repr(self.items)}")

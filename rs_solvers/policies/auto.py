@@ -73,7 +73,7 @@ def _choose(alternatives: Any, options: dict[str, Any]) -> type[Auto]:
         return _Raced
     k = len(alternatives) if isinstance(alternatives, Sized) else alternatives
     prior = options.get("prior")
-    correlated = isinstance(prior, Prior) and "a correlated prior" in prior._features()
+    correlated = isinstance(prior, Prior) and "a correlated prior" in prior.features()
     return _Independent if isinstance(k, numbers.Integral) and int(k) > _MOST_DENSE and not correlated else _Pairwise
 
 

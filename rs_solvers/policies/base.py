@@ -56,8 +56,8 @@ class Policy(ABC):
         for name, size in settings.sizes().items():
             if size != k:
                 raise ValueError(f"{name} is for {size} alternatives, but there are {k}")
-        if not self._space.open and settings.target._fewest() > k:
-            raise ValueError(f"target {settings.target} needs {settings.target._fewest()} alternatives; there are {k}")
+        if not self._space.open and settings.target.fewest() > k:
+            raise ValueError(f"target {settings.target} needs {settings.target.fewest()} alternatives; there are {k}")
 
         self._sign = 1.0 if settings.direction == "maximize" else -1.0
         self._crn = "crn" in self.honours and settings.crn is not False
@@ -72,7 +72,7 @@ class Policy(ABC):
         self._spent = 0  # finished and pending runs, as the budget counts them
         self._n_runs = 0  # finished runs
         self._ahead: int | None = None  # what the last `ask` was given
-        self._decided = not self._space.open and settings.target._tiers(k)[-1] == 0
+        self._decided = not self._space.open and settings.target.tiers(k)[-1] == 0
 
     # What a policy writes
 
@@ -205,7 +205,7 @@ class Policy(ABC):
 
     def _error_bound(self) -> float:
         """The sum of the chances that a pair which the target orders is wrong by more than delta."""
-        better, worse = self._settings.target._pairs(self._order())
+        better, worse = self._settings.target.pairs(self._order())
         means = self._means()
         lead = means[better] - means[worse] + (self._settings.delta or 0.0)
         return float(confidence.chance_wrong(lead, *self._gap_error(better, worse)).sum())

@@ -52,7 +52,7 @@ class DrawnFromPrior:
     def __init__(self, prior: NormalPrior, noise: Any, k: int | None) -> None:
         if noise is None:
             raise ValueError("to draw problems from a prior, give the outputs' variance or covariance as noise=")
-        self.k = checks.whole("alternatives, which for a prior is their number,", prior._size() if k is None else k, 1)
+        self.k = checks.whole("alternatives, which for a prior is their number,", prior.size() if k is None else k, 1)
         self._mean, self._root, self._noise = prior.mean, _root(prior.cov, self.k), noise
 
     def draw(self, rng: np.random.Generator) -> Normal:

@@ -61,7 +61,7 @@ def compare(
     for label, extra in own.items():
         name = extra.get("solver", label)
         honours = SOLVERS[name].honours if name in SOLVERS else ()
-        features = {"prior": problem._features() if isinstance(problem, NormalPrior) else [], "noise": ["noise"]}
+        features = {"prior": problem.features() if isinstance(problem, NormalPrior) else [], "noise": ["noise"]}
         usable = {key: value for key, value in known.items() if set(features[key]) <= set(honours)}
         entries[label] = name, {key: v for key, v in {**usable, **options, **extra}.items() if key != "solver"}
         make_solver(name, alternatives, **entries[label][1])  # refuse bad options before any work
@@ -100,9 +100,9 @@ def _replicate(
         )
         signed, settings, order = solver._sign * values, solver._settings, positions[solver._order()]
         order = np.concatenate([order, np.setdiff1d(np.arange(len(listed)), order)])
-        places = settings.target._places(len(order))
+        places = settings.target.places(len(order))
         cost = np.abs(np.sort(signed)[::-1][places] - np.sort(signed[order[places]])[::-1]).mean()
-        good = settings.target._shortfall(order, signed) <= (settings.delta or 0.0)
+        good = settings.target.shortfall(order, signed) <= (settings.delta or 0.0)
         path = [(runs, signed.max() - signed[positions[i]]) for runs, i in solver._history_with(solver._order()[0])]
         outcomes.append(Outcome(float(cost), good, solver._n_runs, np.array(path)))
     return outcomes

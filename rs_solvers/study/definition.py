@@ -31,9 +31,9 @@ def describe(alternatives: Any) -> dict[str, Any]:
         points = (
             list(box)
             if box.size <= 10 * _PROBES
-            else map(box._point, Sampler(box, None, np.random.default_rng(0)).design(_PROBES))
+            else map(box.geometry.point, Sampler(box, None, np.random.default_rng(0)).design(_PROBES))
         )
-        described["where"] = [[list(point), alternatives._allows(point)] for point in points]
+        described["where"] = [[list(point), alternatives.geometry.allows(point)] for point in points]
     return described
 
 
@@ -105,6 +105,6 @@ def _lattice_difference(described: dict[str, Any], lattice: Lattice, asked: Iter
         return f"its alternatives' `where` is {described['condition']!r}, not {lattice.where.text!r}"
     run = dict.fromkeys(map(tuple, asked), True) if "where" in described else {}
     for values, allowed in [*described.get("where", ()), *run.items()]:
-        if lattice._allows(point := lattice._point_class(values)) != allowed:
+        if lattice.geometry.allows(point := lattice.geometry.point_class(values)) != allowed:
             return f"its alternatives' `where` {'allows' if allowed else 'rules out'} {point}"
     return None

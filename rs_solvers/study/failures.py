@@ -103,7 +103,7 @@ class Judge:
         gone = len(self._doomed.union(np.flatnonzero(~solver._active).tolist()))
         if solver._space.open:
             return gone <= max(_MOST_EXCLUDED, solver._n_runs)
-        return len(solver._space) - gone >= solver._settings.target._fewest()
+        return len(solver._space) - gone >= solver._settings.target.fewest()
 
 
 def _summary(error: BaseException) -> str:

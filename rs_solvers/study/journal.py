@@ -176,7 +176,7 @@ class Journal(Ledger):
         return self.solver._position(key, None) if isinstance(key, list) else key
 
     def alternative(self, key: Any) -> Any:
-        return self.alternatives._point_class(key) if isinstance(key, list) else self.alternatives[key]
+        return self.alternatives.geometry.point_class(key) if isinstance(key, list) else self.alternatives[key]
 
     def label(self, key: Any) -> str:
         labels = self._options.get("labels")

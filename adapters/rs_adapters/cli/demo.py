@@ -35,7 +35,7 @@ def demo(name: str, data: str | None, budget: int, solver: str, seed: int, as_js
         click.echo(json.dumps({"best": result.best, "n_runs": result.n_runs, **truth}))
         return
     if isinstance(alternatives, rs.Lattice):
-        optimum = alternatives._point(alternatives._locate(optimum))
+        optimum = alternatives.geometry.point(alternatives.geometry.locate(optimum))
     click.echo(f"{result}\n\nAnswer: {result.best}, whose true mean is {mean:.6g}.")
     gap = abs(mean / best_mean - 1) if best_mean else 0.0  # only a field without any wind has a best mean of 0
     standing = "a local optimum" if local else "best"

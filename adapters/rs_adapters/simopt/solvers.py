@@ -68,8 +68,8 @@ class _Adapter(Solver):
         if "start" in self.policy.options:
             options["start"] = start
         elif lattice.size > (size := size or min(max(run.remaining // max(2 * options.get("n0", 0), 25), 2), 100)):
-            sampler = Sampler(lattice, lattice._locate(start) if start else None, np.random.default_rng(seed))
-            alternatives = [lattice._point(row) for row in sampler.design(size)]
+            sampler = Sampler(lattice, lattice.geometry.locate(start) if start else None, np.random.default_rng(seed))
+            alternatives = [lattice.geometry.point(row) for row in sampler.design(size)]
         return self.policy(
             alternatives,
             direction=run.direction,
@@ -104,7 +104,7 @@ def _start(lattice: rs.Lattice, problem: Problem, run: Macroreplication) -> tupl
     x = tuple(problem.factors["initial_solution"])
     for _ in range(20):
         if len(x) == problem.dim and all(map(math.isfinite, x)):
-            point = lattice._point(lattice._snap(np.array(x, dtype=float)))
+            point = lattice.geometry.point(lattice.geometry.snap(np.array(x, dtype=float)))
             if point in lattice:
                 return point
         with contextlib.suppress(NotImplementedError):

@@ -117,7 +117,7 @@ class BayesRS(Staged):
         return self._ladder.claimed + each + extra
 
     def _weights(self, step: int) -> Floats:
-        a, b = self._settings.target._pairs(self._order())
+        a, b = self._settings.target.pairs(self._order())
         (mean, scale), (error, df) = self._posterior(), self._gap_error(a, b)
         lead = mean[a] - mean[b] + (self._settings.delta or 0.0)
         wrong, weights = confidence.chance_wrong(lead, error, df), np.zeros(len(mean))

@@ -32,7 +32,7 @@ class LatticeModel(CorrelatedModel):
 
     def __init__(self, policy: Policy, lattice: Lattice, fitter: Any, start: Any) -> None:
         self._lattice, self._fitter = lattice, checked_fitter(fitter)
-        self._start = None if start is None else lattice._locate(start)
+        self._start = None if start is None else lattice.geometry.locate(start)
         self._seed = int(policy._rng.integers(2**63))
         super().__init__(policy)
 
@@ -41,7 +41,7 @@ class LatticeModel(CorrelatedModel):
         return Sampler(self._lattice, self._start, np.random.default_rng([self._seed, salt]))
 
     def _design(self, n: int) -> Ints:
-        return np.array([self._policy._admit(self._lattice._point(row)) for row in self._sampler(0).design(n)])
+        return np.array([self._policy._admit(self._lattice.geometry.point(row)) for row in self._sampler(0).design(n)])
 
     def _choose_pilot(self, fewest_runs: int) -> Ints:
         space, budget = self._policy._space, self._policy._settings.budget or math.inf
@@ -81,13 +81,15 @@ class SearchedModel(LatticeModel):
         self._posterior.swap(k, slot)
         self.noise.swap(k, slot)
         self._points[[k, slot]] = self._points[[slot, k]]
-        return self._policy._admit(self._lattice._point(self._points[k]))
+        return self._policy._admit(self._lattice.geometry.point(self._points[k]))
 
     def _rebuild(self) -> CorrelatedNormal:
         policy, sampler = self._policy, self._sampler(self._runs)
         self._points = points = policy._space.coordinates()
         known, radius = policy._settings.noise, np.maximum(sampler.width, np.ptp(points, axis=0)) / 2 + 1e-30
-        knowledge = Knowledge(all(self._lattice._discrete), self._fitter, None if known is None else float(known))
+        knowledge = Knowledge(
+            all(self._lattice.geometry.discrete), self._fitter, None if known is None else float(known)
+        )
         with one_thread():
             blocks, region = blocks_of(policy._tally.batches), (points.mean(axis=0), radius)
             surface = LocalSurface(blocks, points, region, knowledge, (_MOST_ROWS, _MOST_ROWS), robust=False)

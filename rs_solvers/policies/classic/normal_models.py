@@ -113,7 +113,7 @@ class IndependentModel:
         if self._prior is None:
             return tally.means.copy(), np.where(counts > 0, sample_var, np.nan)
         sample_var[np.isnan(sample_var)] = np.inf
-        return independent_posterior(self._prior_mean(), self._prior._variances(k), tally.means, sample_var)
+        return independent_posterior(self._prior_mean(), self._prior.variances(k), tally.means, sample_var)
 
 
 class CorrelatedModel(IndependentModel):
@@ -190,7 +190,7 @@ class CorrelatedModel(IndependentModel):
             mean[members], full[np.ix_(members, members)] = values, cov
             return CorrelatedNormal(mean, full)
         given = self._prior.cov
-        full = np.array(given, order="C") if given.ndim == 2 else np.diag(self._prior._variances(k))
+        full = np.array(given, order="C") if given.ndim == 2 else np.diag(self._prior.variances(k))
         posterior = CorrelatedNormal(self._prior_mean(), full)
         if len(members):
             posterior.update(members, values, cov)

@@ -41,7 +41,7 @@ class OCBA(Piloted):
 
     def _weights(self, means: Floats, variances: Floats) -> Floats:
         """Proportional to the optimal counts, for alternatives listed best first."""
-        m, unit = self._settings.target._fewest(), np.sqrt(variances.max())
+        m, unit = self._settings.target.fewest(), np.sqrt(variances.max())
         gaps, variances = (means[0] - means) / unit, np.maximum(variances / unit**2, 1e-12)
         # Rivals closer than delta need not be told apart, and exact ties must not divide by 0.
         closest = max((self._settings.delta or 0.0) / unit / min(m, 2), 1e-6)

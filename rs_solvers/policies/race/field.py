@@ -27,7 +27,7 @@ class Field:
 
     def __init__(self, active: Bools, target: Target, shuffled: Ints) -> None:
         self.runners = shuffled[active[shuffled]]  # ties keep this order, so the user's own must not favour anyone
-        self.places = target._tiers(len(self.runners))
+        self.places = target.tiers(len(self.runners))
         self.rounds = 0
         sizes = np.bincount(self.places).astype(float)
         self._pairs = self._pairs_at_risk = max((sizes.sum() ** 2 - (sizes**2).sum()) / 2, 1)

@@ -71,7 +71,7 @@ class RacePolicy(Staged):
             race = self._quick = copy.deepcopy(race) if race is self._sure else race
             outputs, prior, k = race.look(self._ladder, race.rounds), self._settings.prior, len(self._space)
             if isinstance(prior, NormalPrior):
-                outputs = race.weigh(outputs, np.full(k, self._sign * prior.mean), prior._variances(k))
+                outputs = race.weigh(outputs, np.full(k, self._sign * prior.mean), prior.variances(k))
             race.thin(outputs, size)
             self._advance()
 

@@ -23,7 +23,7 @@ class Approximation:
         self._known: dict[Any, float] = {}
 
     def __call__(self, rows: Floats) -> Floats:
-        points = [self._lattice._point(row) for row in rows]
+        points = [self._lattice.geometry.point(row) for row in rows]
         if len(self._known) > 20_000:
             self._known.clear()
         for point in points:

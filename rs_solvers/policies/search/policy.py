@@ -15,6 +15,7 @@ from rs_solvers.beliefs.fitter import checked_fitter
 from rs_solvers.beliefs.local_surface import Knowledge
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.sampler import Sampler
+from rs_solvers.lattice import rounded
 from rs_solvers.policies.search.approximation import Approximation
 from rs_solvers.policies.search.finals import Finals
 from rs_solvers.policies.search.trust_region import Survey, TrustRegion
@@ -46,10 +47,12 @@ class SearchPolicy(Solver):
             raise ValueError("only a Lattice can be searched")
         self._require_budget(4, "a first design")
         start, guess = self._options["start"], self._options.pop("approximation")  # a lambda would not pickle
-        self._sampler = sampler = Sampler(lattice, None if start is None else lattice._locate(start), self._rng)
+        self._sampler = sampler = Sampler(lattice, None if start is None else lattice.geometry.locate(start), self._rng)
         approximation = None if guess is None else Approximation(guess, lattice, self._sign)
         noise = None if settings.noise is None else float(settings.noise)
-        knowledge = Knowledge(all(lattice._discrete), checked_fitter(self._options["fitter"]), noise, approximation)
+        knowledge = Knowledge(
+            all(lattice.geometry.discrete), checked_fitter(self._options["fitter"]), noise, approximation
+        )
         d, radius = len(lattice.axes), np.maximum(sampler.width / 2, 1e-30)
         self._largest = min(4 + 3 * d, _SIZES[-1])
         self._region = TrustRegion(self, sampler, knowledge, radius)
@@ -72,7 +75,7 @@ class SearchPolicy(Solver):
         self._design_beta = max(round(self._step_runs() / self._largest), 1 + (self._remaining >= 20 * len(design)))
 
     def _admit_rows(self, rows: Floats) -> Ints:
-        return np.array([self._admit(self._sampler.lattice._point(row)) for row in rows], dtype=np.int64)
+        return np.array([self._admit(self._sampler.geometry.point(row)) for row in rows], dtype=np.int64)
 
     def _reserve(self) -> int:
         """The runs kept for the answer's mean: enough for an honest interval, where the budget allows."""
@@ -332,9 +335,7 @@ class SearchPolicy(Solver):
 
         notes = [f"The lattice was searched: {np.count_nonzero(self._tally.counts):,} of its points were run."]
         if self._finals is not None:
-            notes.append(
-                f"The finalists: {'; '.join(self._space.items[i]._rounded() for i in self._finals.finalists)}."
-            )
+            notes.append(f"The finalists: {'; '.join(rounded(self._space.items[i]) for i in self._finals.finalists)}.")
         if (n := len(self._fresh)) > 1:
             mean, error = self._sign * self._means()[self._leader], self._stderr()[self._leader]
             half = special.stdtrit(n - 1, 1 - self._settings.alpha / 2) * error

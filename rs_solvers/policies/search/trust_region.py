@@ -121,22 +121,22 @@ class TrustRegion:
 
     def resize(self, survey: Survey, centre: Floats) -> None:
         """Follow the spread of where the optimum may be, and grow along an axis where it seems to lie further out."""
-        lattice, top = self._sampler.lattice, survey.points[survey.mean.argmax()]
+        geometry, top = self._sampler.geometry, survey.points[survey.mean.argmax()]
         # Several times wider, so that the fall at the region's edge stays well above the noise.
         spread = (3 + 6 / len(centre)) * np.quantile(
             np.abs(survey.points[survey.draws.argmax(axis=1)] - top), 0.7, axis=0
         )
         # At a bound, the slightest slope puts every draw in one place.
-        spread = np.maximum(spread, 0.9 * self.radius * ((top == lattice._low) | (top == lattice._high)))
+        spread = np.maximum(spread, 0.9 * self.radius * ((top == geometry.low) | (top == geometry.high)))
         outward = np.abs(top - centre) > 0.7 * self.radius
         # Where the noise is as nothing beside the relief, there is no reason to narrow slowly.
         sharp = self.surface is not None and self.surface.process.own(np.zeros((1, len(centre))))[0] < 1e-4
         least = 0.4 if sharp else 0.75
         radius = np.where(outward, 1.5 * self.radius, np.clip(spread, least * self.radius, 1.1 * self.radius))
         flat = self.surface is not None and self.surface.flat
-        radius = np.minimum(2 * self.radius if flat else radius, np.minimum(lattice._high - lattice._low, 1e30))
+        radius = np.minimum(2 * self.radius if flat else radius, np.minimum(geometry.high - geometry.low, 1e30))
         self.growing = bool((radius > 1.2 * self.radius).any())
-        self.radius = np.maximum(radius, np.where(lattice._discrete, 2.0, 1e-9 * np.abs(centre) + 1e-30))
+        self.radius = np.maximum(radius, np.where(geometry.discrete, 2.0, 1e-9 * np.abs(centre) + 1e-30))
 
     def choose(self, survey: Survey, runs: int, sizes: Sequence[int], pending: Sequence[Request]) -> Group:
         """The group, of one of `sizes`, and its number of scenarios, that make the most of about `runs` runs."""
