@@ -44,7 +44,7 @@ def replicate(options, case, target, rho, seed, gap=1.0):
         if plan.scenarios[-1] >= draws.shape[1]:
             draws = np.hstack([draws, means[:, None] + root @ rng.standard_normal((K + 1, 2 * plan.scenarios[-1] + 2))])
         solver.tell(plan, draws[np.ix_(plan.indices, plan.scenarios)])
-    return solver._n_runs, target.shortfall(solver._order(), -means) <= options["delta"]
+    return solver.engine.view.n_runs, target.shortfall(solver.engine.policy.order(), -means) <= options["delta"]
 
 
 def measure(n, *cell, **extra):

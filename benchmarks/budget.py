@@ -25,7 +25,7 @@ def opportunity_cost(name, make, budget, n):
             elif name != "auto" and budget < 2 * len(problem.means):
                 return [np.nan]
             else:
-                best = play(name, problem, budget=budget)._order()[0]
+                best = play(name, problem, budget=budget).engine.policy.order()[0]
             costs.append(problem.means.max() - problem.means[best])
         return costs
 

@@ -45,8 +45,12 @@ def replicate(name, make, seed, delta=DELTA, alpha=0.05, **options):
     if name == "halving":
         return good[successive_halving(problem, options["budget"])], options["budget"], math.nan
     solver = play(name, problem, **options, **({} if name == "ocba" else {"delta": delta, "alpha": alpha}))
-    held = problem.means[solver._plausible()].max() == problem.means.max() if name == "auto" else math.nan
-    return solver._settings.target.shortfall(solver._order(), problem.means) <= delta, solver._n_runs, held
+    held = problem.means[solver.engine.policy.plausible()].max() == problem.means.max() if name == "auto" else math.nan
+    return (
+        solver.engine.view.settings.target.shortfall(solver.engine.policy.order(), problem.means) <= delta,
+        solver.engine.view.n_runs,
+        held,
+    )
 
 
 def measure(name, make, n, **options):

@@ -28,7 +28,7 @@ def path(name, wind, days, seed):
     solver = rs.make_solver(name, wind.alternatives, direction="maximize", budget=BUDGET, seed=seed, **options)
     trace = np.full((BUDGET + 1, 3), np.nan)
     while True:
-        means, runs = solver._means(), solver._n_runs
+        means, runs = solver.engine.policy.means(), solver.engine.view.n_runs
         trace[runs:, :2] = truth.max() - truth[means.argmax()], np.abs(means - truth).max()
         if not (plan := solver.ask()):
             return trace, solver.result()
@@ -39,10 +39,12 @@ def path(name, wind, days, seed):
 
 def log_value(solver, x):
     if solver.name == "pluck":
-        belief = solver._belief
+        belief = solver.engine.policy.belief
         return envelope.log_gain(belief.mean, belief.scale[x] * belief.slope_scale()[x], belief.df)
-    mean, variances, cov = solver._model.belief()
-    return envelope.log_gain(mean, cov[x] / np.sqrt(variances[x] + solver._model.noise.variances[x]), np.inf)
+    mean, variances, cov = solver.engine.policy.model.belief()
+    return envelope.log_gain(
+        mean, cov[x] / np.sqrt(variances[x] + solver.engine.policy.model.noise.variances[x]), np.inf
+    )
 
 
 def places(data, wind):

@@ -4,8 +4,8 @@ from .beliefs.fitter import Surface as Surface
 from .lattice import Interval as Interval
 from .lattice import Lattice as Lattice
 from .plan import Plan as Plan
-from .policies import SOLVERS as SOLVERS
-from .policies import make_solver as make_solver
+from .policies.registry import SOLVERS as SOLVERS
+from .policies.registry import make_solver as make_solver
 from .population.selector import PopulationSelector as PopulationSelector
 from .priors import BetaPrior as BetaPrior
 from .priors import NormalPrior as NormalPrior

@@ -1,10 +1,8 @@
-"""The options that all solvers share, and which policy can honour which."""
+"""The options that all solvers share."""
 
 from __future__ import annotations
 
-import difflib
 import secrets
-from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -59,12 +57,6 @@ class Settings:
                 raise ValueError(f"bounds must be (low, high) with low < high; got {self.bounds!r}")
             self.bounds = float(ends[0]), float(ends[1])
 
-    def features(self) -> list[str]:
-        """What a policy must honour to run with these options."""
-        given = [name for name in ("budget", "delta", "cost", "noise") if getattr(self, name) is not None]
-        target = [] if isinstance(self.target, Best) else [type(self.target).__name__]
-        return given + target + ["crn"] * bool(self.crn) + (self.prior.features() if self.prior else [])
-
     def sizes(self) -> dict[str, int]:
         """The options that have a value for each alternative, with how many."""
         sizes = {name: len(value) for name in ("cost", "noise") if np.ndim(value := getattr(self, name))}
@@ -73,18 +65,3 @@ class Settings:
 
 
 SHARED = tuple(field.name for field in fields(Settings))
-
-
-def refuse_unhonoured(name: str, wanted: Iterable[str], honoured: Iterable[str]) -> None:
-    """Raise an error for the first wanted option that the policy `name` lacks, naming the policies that have it."""
-    from rs_solvers.policies import SOLVERS  # the registry imports this module
-
-    for feature in wanted:
-        if feature in honoured:
-            continue
-        able = [other for other, cls in SOLVERS.items() if other != name and feature in {*cls.honours, *cls.options}]
-        if able:
-            what = "crn=True" if feature == "crn" else feature
-            raise OptionError(f"{name!r} cannot honour {what}. These can: {', '.join(able)}")
-        close = difflib.get_close_matches(feature, [*SHARED, *honoured], n=1)
-        raise OptionError(f"{name!r} has no option {feature!r}" + (f". Did you mean {close[0]!r}?" if close else ""))

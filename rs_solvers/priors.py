@@ -18,9 +18,10 @@ class Prior:
         """The number of alternatives that it describes, or None if it fits any."""
         raise NotImplementedError
 
-    def features(self) -> list[str]:
-        """What a policy must honour to use it."""
-        return [type(self).__name__]
+    @property
+    def correlated(self) -> bool:
+        """Whether it is a normal prior that ties some means to others."""
+        return False
 
 
 def common_size(**parameters: Floats) -> int | None:
@@ -54,9 +55,9 @@ class NormalPrior(Prior):
     def size(self) -> int | None:
         return common_size(mean=self.mean, cov=self.cov)
 
-    def features(self) -> list[str]:
-        correlated = self.cov.ndim == 2 and np.count_nonzero(self.cov) > np.count_nonzero(np.diagonal(self.cov))
-        return ["NormalPrior", "a correlated prior"] if correlated else ["NormalPrior"]
+    @property
+    def correlated(self) -> bool:
+        return self.cov.ndim == 2 and bool(np.count_nonzero(self.cov) > np.count_nonzero(np.diagonal(self.cov)))
 
     def variances(self, k: int) -> Floats:
         """The variance of each of k means."""

@@ -29,14 +29,11 @@ class Target(ABC):
         selected[self.places(k)] = True
         return np.concatenate([[0], np.cumsum(selected[1:] != selected[:-1])])
 
-    def pairs(self, order: Ints, *, neighbours: bool = False) -> tuple[Ints, Ints]:
-        """The (better, worse) pairs that the target orders, given the alternatives best first.
-
-        With `neighbours`, only those between adjacent tiers, which imply the rest when there is no slack.
-        """
+    def pairs(self, order: Ints) -> tuple[Ints, Ints]:
+        """The (better, worse) pairs that the target orders, given the alternatives best first."""
         tiers = self.tiers(len(order))
         first = np.searchsorted(tiers, tiers + 1)
-        count = (np.searchsorted(tiers, tiers + 2) if neighbours else len(order)) - first
+        count = len(order) - first
         worse = np.arange(count.sum()) + np.repeat(first + count - np.cumsum(count), count)
         return np.repeat(order, count), order[worse]
 
@@ -128,4 +125,4 @@ class Ranks(Target):
         return np.array(self.ranks) - 1
 
 
-ALL_TARGETS = frozenset(target.__name__ for target in (Top, Ranking, Median, Span, Ranks))
+ALL_TARGETS = (Top, Ranking, Median, Span, Ranks)

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rs_solvers as rs
+from rs_solvers.options import Settings
 from support import digest, drive, normal_simulator, outputs
 
 MEANS = [0.0, 1.0, 4.0, 2.0]
@@ -17,7 +18,7 @@ every_solver = pytest.mark.parametrize("name", rs.SOLVERS)
 
 
 def is_binary(name):
-    return rs.SOLVERS[name].binary_only
+    return rs.SOLVERS[name].can.binary_only
 
 
 def simulator(name, means=MEANS):
@@ -29,7 +30,9 @@ def make(name, alternatives=4, scale=1.0, **options):
     cls = rs.SOLVERS[name]
     defaults = {"direction": "maximize", "seed": 1, "budget": 12 if is_binary(name) else 150}
     needs = {"delta": 0.3 * scale, "cost": 0.002 * scale}
-    return cls(alternatives, **{**defaults, **{key: needs[key] for key in cls.needs if key in needs}, **options})
+    return cls(
+        alternatives, **{**defaults, **{key: needs[key] for key in cls.can.needs.options() if key in needs}, **options}
+    )
 
 
 def finish(solver, simulate):
@@ -51,7 +54,7 @@ def test_finds_the_best_in_either_direction(name):
 
 
 def needed(name):
-    return {key: 0.3 for key in rs.SOLVERS[name].needs if key != "budget"}
+    return {key: 0.3 for key in rs.SOLVERS[name].can.needs.options() if key != "budget"}
 
 
 @every_solver
@@ -75,7 +78,7 @@ def test_seeds(name, crn):
     assert len(set(runs)) == len(runs)
     assert len(pairs) == len(dict(pairs)) == len({seed for _, seed in pairs})
     assert all(type(seed) is int and 1 <= seed <= 2**31 - 2 for _, seed in runs)
-    assert (len(pairs) == len(runs)) == (crn is False or "crn" not in rs.SOLVERS[name].honours)
+    assert (len(pairs) == len(runs)) == (crn is False or not rs.SOLVERS[name].can.crn)
 
 
 @every_solver
@@ -242,7 +245,7 @@ def test_ordinary_awkward_outputs(name, simulate, good):
     assert result.best in good and np.isfinite(result.means[result.best_index]) and str(result)
 
 
-@pytest.mark.parametrize("name", [name for name in rs.SOLVERS if "delta" in rs.SOLVERS[name].honours])
+@pytest.mark.parametrize("name", [name for name in rs.SOLVERS if "delta" in rs.SOLVERS[name].can.stops.options()])
 @pytest.mark.parametrize(
     "simulate",
     [lambda x, seed: 2.5 + (x == 2), lambda x, seed: 7.0, lambda x, seed: seed % 11 + (x == 2)],
@@ -250,7 +253,7 @@ def test_ordinary_awkward_outputs(name, simulate, good):
 )
 def test_delta_alone_ends(name, simulate):
     result = finish(solver := make(name, budget=None, delta=0.5), simulate)
-    assert simulate(result.best, 1) == simulate(2, 1) and result.promise == solver.promises
+    assert simulate(result.best, 1) == simulate(2, 1) and result.promise == solver.can.promise
 
 
 @pytest.mark.parametrize("name", [name for name in rs.SOLVERS if not is_binary(name)])
@@ -308,8 +311,9 @@ def test_bad_options_are_refused(name, options, cause):
     ],
 )
 def test_an_option_is_honoured_or_refused_with_names(name, feature, options):
-    if feature not in rs.SOLVERS[name].honours:
-        able = next(other for other, cls in rs.SOLVERS.items() if feature in cls.honours)
+    settings = Settings("maximize", 1, **options)
+    if rs.SOLVERS[name].can.lacks(settings):
+        able = next(other for other, cls in rs.SOLVERS.items() if not cls.can.lacks(settings))
         with pytest.raises(ValueError, match=f"cannot honour {feature}.*{able}"):
             make(name, **options)
         return
@@ -327,7 +331,7 @@ def test_outputs_must_keep_their_bounds(name):
 
 @every_solver
 def test_there_is_no_answer_before_the_first_run(name):
-    takes_prior = "NormalPrior" in rs.SOLVERS[name].honours
+    takes_prior = rs.NormalPrior in rs.SOLVERS[name].can.priors
     result = make(name, **{"prior": rs.NormalPrior(MEANS, 1), "noise": 1} if takes_prior else {}).result()
     assert (result.best, result.best_index, result.selected) == (None, None, ())
     assert "no choice to report" in str(result) and "no choice to report" in result.to_html()

@@ -30,7 +30,7 @@ def traced(solver, problem, budget, monkeypatch, **factors):
     return run_solver(solver_directory[solver](fixed_factors=factors), instance, 1, n_jobs=1)[0], runs, instance
 
 
-@pytest.mark.parametrize("solver", [cls.class_name_abbr for cls in SOLVERS if not cls.policy.binary_only])
+@pytest.mark.parametrize("solver", [cls.class_name_abbr for cls in SOLVERS if not cls.policy.can.binary_only])
 def test_every_solver_keeps_the_budget_and_improves(solver, monkeypatch):
     table, runs, problem = traced(solver, "RS-INVENTORY", 200, monkeypatch)
     assert len(set(runs)) == len(runs) <= 200 and {run[1:3] for run in runs} == {(3, 0)}

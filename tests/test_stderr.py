@@ -10,11 +10,11 @@ from support import drive, normal_simulator
 SD = np.array([1.0, 1.0, 30.0])
 
 
-@pytest.mark.parametrize("name", [name for name, cls in rs.SOLVERS.items() if not cls.binary_only])
+@pytest.mark.parametrize("name", [name for name, cls in rs.SOLVERS.items() if not cls.can.binary_only])
 @pytest.mark.parametrize("n", [2, 8])
 def test_a_noisy_rival_changes_no_other_error(name, n):
     table = np.random.default_rng(0).standard_normal((3, n)) * SD[:, None]
-    options = {"delta": 0.1} if "delta" in rs.SOLVERS[name].needs else {}
+    options = {"delta": 0.1} if "delta" in rs.SOLVERS[name].can.needs.options() else {}
     solver = rs.make_solver(name, 3, direction="maximize", budget=1000, seed=1, **options)
     for x, row in enumerate(table):
         solver.observe(x, row, range(n))

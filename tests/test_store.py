@@ -62,9 +62,13 @@ def test_a_study_that_is_killed_at_random_ends_as_if_it_were_not(path, simulate,
     assert whole.n_runs <= log.stat().st_size <= whole.n_runs + kills and len(set(stored_runs(path))) == whole.n_runs
 
 
-@pytest.mark.parametrize("name", [name for name, cls in rs.SOLVERS.items() if not cls.binary_only])
+@pytest.mark.parametrize("name", [name for name, cls in rs.SOLVERS.items() if not cls.can.binary_only])
 def test_every_solver_resumes_exactly_and_can_be_extended(path, name):
-    needs = {key: value for key, value in {"delta": 0.05, "cost": 1e-6}.items() if key in rs.SOLVERS[name].needs}
+    needs = {
+        key: value
+        for key, value in {"delta": 0.05, "cost": 1e-6}.items()
+        if key in rs.SOLVERS[name].can.needs.options()
+    }
     call, simulate = {**LIST, **needs, "solver": name}, Counted(NORMAL, 47)
     with pytest.raises(KeyboardInterrupt) as caught:
         rs.optimize(simulate, **call, store=path)

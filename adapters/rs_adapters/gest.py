@@ -160,7 +160,7 @@ class Generator(gest_api.Generator):
         solver, waiting = self.solver, self._waiting
         wanted = None if num_points is None else checks.whole("num_points", num_points)
         while len(waiting) < (1 if wanted is None else wanted) and (
-            plan := solver.ask(wanted and wanted + solver._spent)
+            plan := solver.ask(wanted and wanted + solver.engine.view.spent)
         ):
             cells = np.ndindex(len(plan.indices), plan.beta)
             waiting.extend(_Run(plan.alternatives[row], plan.seeds[column], plan, row, column) for row, column in cells)
@@ -174,15 +174,15 @@ class Generator(gest_api.Generator):
     def _fill(self, wanted: int) -> None:
         """A driver cannot be told that the study is over, so it gets full batches for as long as the budget allows."""
         solver, short = self.solver, wanted - len(self._waiting)
-        useful = 0 if solver.done else int(min(short, solver._remaining))
+        useful = 0 if solver.done else int(min(short, solver.engine.view.remaining))
         # Failed runs put the batches out of step with the budget, so the last one may then have to overshoot.
         may_overshoot = self._n_failed and not self.done
         if useful < short and self._n_suggested + wanted > self._budget and not may_overshoot:
             raise ValueError(f"{wanted} points were asked for, but the study has only {len(self._waiting)} runs left")
-        leader = solver._space.items[int(solver._keys().argmax())]
-        seeds = [solver._scenarios.seeds[scenario] for scenario in solver._scenarios.fresh(short)]
+        leader = solver.engine.view.space.items[solver.engine.policy.leader()]
+        seeds = [solver.engine.scenarios.seeds[scenario] for scenario in solver.engine.scenarios.fresh(short)]
         self._waiting.extend(_Run(leader, seed, surplus=i >= useful) for i, seed in enumerate(seeds))
-        solver._spent += useful
+        solver.engine.reserve(useful)
 
     def _inputs(self, run: _Run) -> dict[str, Any]:
         elements = iter(run.alternative)
@@ -210,9 +210,9 @@ class Generator(gest_api.Generator):
             output, error = self._outcome(result, point, run)
             if run is None and error is not None:
                 continue
-            position = solver._position(point, None)
+            position = solver.engine.position(point)
             if run is None and seed is not None:
-                solver._refuse_repeats(position, [seed])
+                solver.engine.refuse_repeats(position, [seed])
                 if (position, seed) in earlier:
                     raise ValueError(f"expected new runs, but {point} is given twice on seed {seed}")
                 earlier.add((position, seed))
@@ -231,7 +231,7 @@ class Generator(gest_api.Generator):
                 if output is None:
                     doomed.append((run, position, error))
             if run is not None and run.plan is None and not run.surplus:
-                solver._n_runs += 1
+                solver.engine.count_reserved()
             if output is None:
                 continue
             if run is not None and run.plan is not None:
@@ -258,7 +258,7 @@ class Generator(gest_api.Generator):
         return _RETRIES if self._retries is None else self._retries
 
     def _output(self, value: Any, where: str) -> float:
-        return self.solver._allowed.one(value, where)
+        return self.solver.engine.view.goal.read(value, where)
 
     def _outcome(
         self, result: dict[str, Any], point: tuple[Any, ...], run: _Run | None

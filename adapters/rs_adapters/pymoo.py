@@ -57,7 +57,6 @@ class NoisySurvival(Survival):
             )
         if self._own is not None:
             self._own.problem = problem
-            self.selector._simulate = self._own  # pymoo has copied us, and a selector's copy keeps the old one
         before, algorithm = self.selector.n_runs, kwargs.get("algorithm")
         self.evaluator = getattr(algorithm, "evaluator", self.evaluator)  # ES passes itself only the first time
         survivors = super().do(problem, pop, *args, **kwargs)

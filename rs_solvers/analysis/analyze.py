@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import inspect
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rs_solvers.analysis.intervals import Differences
 from rs_solvers.base import checks
+from rs_solvers.engine.findings import Analysed
+from rs_solvers.goal import Goal
 from rs_solvers.options import Settings
 from rs_solvers.result import Result
 from rs_solvers.tables.layout import find_layout
@@ -18,41 +20,13 @@ from rs_solvers.targets import Best
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Result):
-    """A result from fixed data. `more_runs` has, by label, about how many more would settle it to within `delta`."""
+class Analysis(Analysed, Result):
+    """A `Result` from fixed data, with two more fields.
 
-    common_scenarios: bool = False
-    more_runs: dict[str, int] = field(default_factory=dict)
-    _behind_whom = "the best"
-
-    def _stop(self) -> str:
-        how = (
-            "were treated as common scenarios, and compared in pairs"
-            if self.common_scenarios
-            else "were treated as independent, not as common scenarios"
-        )
-        return f"{self.n_runs:,} runs of {len(self.labels):,} alternatives. Rows {how}."
-
-    def _promise(self) -> str:
-        level, most = f"{100 * (1 - self.alpha):.10g}%", self.behind[self.best_index, 1]
-        rivals = [self._name(i) for i in self.plausible_indices if i != self.best_index]
-        if not rivals:
-            return f"With {level} confidence it is the best, if averages are roughly normal."
-        listed = ", ".join(rivals[:5]) + (f" and {len(rivals) - 5:,} more" if len(rivals) > 5 else "")
-        bound = f" It is at most {most:.3g} behind the best." if np.isfinite(most) else ""
-        said = f"At {level} confidence, these cannot be ruled out as the best: {listed}.{bound}"
-        if self.delta is None or not self.more_runs:
-            return said + (f" That is within {self.delta:g}, so no more runs are needed." if self.delta else "")
-        needs = [
-            f"{runs:,} of {self._name(self.labels.index(label))}" for label, runs in list(self.more_runs.items())[:6]
-        ]
-        return (
-            f"{said} About {sum(self.more_runs.values()):,} more runs would settle it to within {self.delta:g}: "
-            f"{', '.join(needs)}{', ...' * (len(self.more_runs) > 6)}."
-        )
-
-    def _json(self) -> dict[str, Any]:
-        return {**super()._json(), "common_scenarios": self.common_scenarios, "more_runs": self.more_runs}
+    Attributes:
+        common_scenarios: whether runs were compared in pairs, on the scenarios that they share.
+        more_runs: by label, about how many more runs would settle the choice to within `delta`.
+    """
 
 
 def analyze(
@@ -88,7 +62,7 @@ def analyze(
         )
     if not kept.all():
         runs.notes.append(f"Left out, since they have no runs: {', '.join(np.compress(~kept, labels)[:10])}.")
-    at, sign = np.flatnonzero(kept).tolist(), 1.0 if direction == "maximize" else -1.0
+    at, sign = np.flatnonzero(kept).tolist(), Goal(direction).signed(1.0)
     shared = runs.shared if runs.shared is None or kept.all() else runs.shared[:, at]
     differences = Differences([runs.outputs[i] for i in at], shared, sign, settings.alpha)
     (plausible, behind), order = differences.against_best(), np.argsort(-differences.means, kind="stable")

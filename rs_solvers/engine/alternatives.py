@@ -7,13 +7,14 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from rs_solvers.base import checks
 from rs_solvers.base.checks import Floats
 from rs_solvers.lattice import MAX_ENUMERATED, Lattice
+from rs_solvers.options import Settings
 
 # A policy that can search lists a lattice only up to this many points, beyond which a dense step gets slow.
 _MAX_MODELLED = 1024
@@ -27,7 +28,7 @@ class Space:
         self.open = False
         self.items: list[Any]
         if self.lattice is None:
-            self.items = _listed(alternatives)
+            self.items = listed(alternatives)
         elif can_search and labels is None and count_if_few(self.lattice) > _MAX_MODELLED:
             self.open, self.items = True, []
         elif self.lattice.size > MAX_ENUMERATED:
@@ -57,8 +58,9 @@ class Space:
         self._coordinates += map(self.lattice.geometry.locate, self.items[len(self._coordinates) :])
         return np.array(self._coordinates).reshape(len(self), len(self.lattice.axes))
 
-    def admit(self, point: Any) -> int:
+    def admit(self, coordinates: Floats) -> int:
         """The position of a lattice's point, which is the next free one if it had none."""
+        point = cast(Lattice, self.lattice).geometry.point(coordinates)
         position = self._positions.setdefault(point, len(self.items))
         if position == len(self.items):
             self.items.append(point)
@@ -67,13 +69,24 @@ class Space:
     def find(self, value: Any) -> int:
         """The position of the one alternative equal to `value`."""
         if self.lattice is not None:
-            return self.admit(self.lattice.geometry.point(self.lattice.geometry.locate(value)))
+            return self.admit(self.lattice.geometry.locate(value))
         matches = [i for i, item in enumerate(self.items) if item is value or _same(item, value)]
         if not matches:
             raise ValueError(f"{value!r} is not one of the alternatives {reprlib.repr(self.items)}")
         if len(matches) > 1:
             raise ValueError(f"{value!r} is ambiguous: it is at positions {reprlib.repr(matches)}. Pass index= instead")
         return matches[0]
+
+
+def space_for(alternatives: Any, settings: Settings, *, searches: bool) -> Space:
+    """The alternatives, checked against the options that speak of them."""
+    space = Space(alternatives, settings.labels, can_search=searches and not (settings.sizes() or settings.prior))
+    for name, size in settings.sizes().items():
+        if size != len(space):
+            raise ValueError(f"{name} is for {size} alternatives, but there are {len(space)}")
+    if not space.open and (fewest := settings.target.fewest()) > len(space):
+        raise ValueError(f"target {settings.target} needs {fewest} alternatives; there are {len(space)}")
+    return space
 
 
 def label_of(item: Any) -> str:
@@ -86,7 +99,7 @@ def count_if_few(lattice: Lattice) -> float:
     return math.inf if count is None or count > _MAX_MODELLED else count
 
 
-def _listed(alternatives: Any) -> list[Any]:
+def listed(alternatives: Any) -> list[Any]:
     if isinstance(alternatives, numbers.Integral):
         if alternatives == 0:
             return []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from rs_solvers.base.checks import Floats, Ints
@@ -27,3 +28,21 @@ class Batch(NamedTuple):
     outputs: Floats
     rung: int | None = None
     observed: bool = False
+
+
+def within_budget(requests: Iterable[Request], runs: float, *, common: bool) -> list[Request]:
+    """The first `runs` of the requests, cut by whole scenarios and then by alternatives.
+
+    Unless seeds are `common`, each alternative gets a request of its own.
+    """
+    kept: list[Request] = []
+    for request in requests:
+        indices, beta, rung = request
+        for rows in [indices] if common or len(indices) == 1 else indices[:, None]:
+            if len(rows) * beta > runs:
+                whole, rest = divmod(int(runs), len(rows))
+                parts = Request(rows, whole, rung), Request(rows[:rest], 1, None if rung is None else rung + whole)
+                return kept + [part for part in parts if part.beta and len(part.indices)]
+            kept.append(request if rows is indices else Request(rows, beta, rung))
+            runs -= len(rows) * beta
+    return kept

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from rs_solvers.base.checks import Floats, Ints
@@ -15,25 +17,34 @@ POOLED_RUNS = 2.0
 FEWEST_UNVARIED = 10
 
 
+def locked(array: Any) -> Any:
+    array.setflags(write=False)
+    return array
+
+
 class Tally:
     """`counts`, `means` (NaN before the first run) and `squares` (of deviations), by position."""
 
     def __init__(self, k: int, bounds: tuple[float, float] | None, sign: float) -> None:
-        self.counts = np.zeros(k, dtype=np.int64)
-        self.means = np.full(k, np.nan)
-        self.squares = np.zeros(k)
+        self.counts = locked(np.zeros(k, dtype=np.int64))
+        self.means = locked(np.full(k, np.nan))
+        self.squares = locked(np.zeros(k))
         self.batches: list[Batch] = []
         self._bounds, self._sign = bounds, sign
         self.binary = True
 
     def grow(self, extra: int) -> None:
-        self.counts = np.pad(self.counts, (0, extra))
-        self.means = np.pad(self.means, (0, extra), constant_values=np.nan)
-        self.squares = np.pad(self.squares, (0, extra))
+        self.counts = locked(np.pad(self.counts, (0, extra)))
+        self.means = locked(np.pad(self.means, (0, extra), constant_values=np.nan))
+        self.squares = locked(np.pad(self.squares, (0, extra)))
 
     def add(self, batch: Batch) -> None:
         self.batches.append(batch)
-        self.binary &= _welford(batch.indices, batch.outputs, self.counts, self.means, self.squares, self._sign)
+        for array in (arrays := (self.counts, self.means, self.squares)):
+            array.setflags(write=True)
+        self.binary &= _welford(batch.indices, batch.outputs, *arrays, self._sign)
+        for array in arrays:
+            array.setflags(write=False)
 
     @property
     def width(self) -> float:

@@ -10,11 +10,10 @@ import numpy as np
 
 from rs_solvers.base import checks
 from rs_solvers.base.checks import Bools, Floats
+from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.requests import Request
+from rs_solvers.goal import Goal
 from rs_solvers.plan import Plan
-
-# Variances are multiplied with each other, so outputs must stay below the fourth root of the largest float.
-LARGEST_OUTPUT = 1e70
 
 
 @dataclass
@@ -30,6 +29,34 @@ class Ticket:
         if self.outputs is None:
             self.outputs = np.full((len(self.plan.indices), self.plan.beta), np.nan)
         return self.outputs
+
+    def checked(self, outputs: Any, goal: Goal, space: Space, active: Bools) -> Floats:
+        """All the plan's outputs. Those of alternatives that are no longer `active` may be anything."""
+        block = _shaped(self.plan, outputs)
+        bad = goal.invalid(block)
+        if bad.any():
+            for row, column in np.argwhere(bad & active[self.request.indices, None])[:1]:
+                raise goal.refusal(block[row, column], self._where(space, row, column))
+            block = np.where(bad, np.nan if self.outputs is None else self.outputs, block)
+        if self.outputs is not None:
+            for row, column in np.argwhere(~np.isnan(self.outputs) & (self.outputs != block))[:1]:
+                raise ValueError(
+                    f"expected {self.outputs[row, column]} {self._where(space, row, column)}, as already told; "
+                    f"got {block[row, column]}"
+                )
+        return block
+
+    def checked_run(self, row: int, column: int, output: Any, goal: Goal, space: Space) -> tuple[int, int, float]:
+        row = checks.whole("row", row, 0, len(self.plan.indices) - 1)
+        column = checks.whole("column", column, 0, self.plan.beta - 1)
+        value = goal.read(output, where := self._where(space, row, column))
+        if not np.isnan(self.told()[row, column]):
+            raise ValueError(f"expected a new run, but the output {where} was already told")
+        return row, column, value
+
+    def _where(self, space: Space, row: int, column: int) -> str:
+        label, seed = space.label(self.plan.indices[row]), self.plan.seeds[column]
+        return f"for alternative {label} on seed {seed} (row {row}, column {column})"
 
 
 class Tickets:
@@ -60,7 +87,7 @@ class Tickets:
         raise ValueError(f"expected a plan from this solver's ask(); plan {key} is unknown, or another solver's")
 
 
-def shaped(plan: Plan, outputs: Any) -> Floats:
+def _shaped(plan: Plan, outputs: Any) -> Floats:
     """The outputs as a rectangle of the plan's shape."""
     block = checks.reals("outputs", outputs)
     shape = len(plan.indices), plan.beta
@@ -70,34 +97,3 @@ def shaped(plan: Plan, outputs: Any) -> Floats:
         f"expected outputs of shape {shape}, a row for each alternative and a column for each seed; "
         f"got {'None' if outputs is None else f'shape {block.shape}'}"
     )
-
-
-@dataclass(frozen=True)
-class Allowed:
-    """The outputs that a solver takes."""
-
-    bounds: tuple[float, float] | None
-    binary: bool
-
-    def invalid(self, outputs: Floats) -> Bools:
-        low, high = self.bounds or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
-        return (outputs != 0) & (outputs != 1) if self.binary else ~((outputs >= low) & (outputs <= high))
-
-    def one(self, output: Any, where: str) -> float:
-        """One valid output, as a float."""
-        low, high = self.bounds or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
-        if isinstance(output, float) and low <= output <= high and not self.binary:
-            return float(output)
-        value = checks.reals("the output", output)
-        if value.size != 1:
-            raise ValueError(f"expected one number {where}; got shape {value.shape}")
-        if self.invalid(value):
-            raise self.refusal(value.item(), where)
-        return float(value.item())
-
-    def refusal(self, output: float, where: str) -> ValueError:
-        if not np.isfinite(output):
-            got = "NaN or None" if np.isnan(output) else output
-            return ValueError(f"expected a finite number {where}; got {got}")
-        expected = f"within bounds={self.bounds}" if self.bounds else f"below {LARGEST_OUTPUT:g} in size"
-        return ValueError(f"expected an output {'of 0 or 1, and ' * self.binary}{expected} {where}; got {output}")

@@ -8,12 +8,14 @@ sum of the chosen means.
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rs_solvers.base.checks import Floats, Ints
-from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.engine.protocol import Capabilities, Stop
+from rs_solvers.engine.requests import Batch, Request, within_budget
 from rs_solvers.policies.race.field import FEWEST_IF_CONSTANT
 from rs_solvers.policies.staged import Staged
 from rs_solvers.population.memory import Fading, Memory, Record
@@ -30,19 +32,26 @@ class Fit(NamedTuple):
     spread: Fading
 
 
+@dataclass(frozen=True)
+class Options:
+    memory: Memory
+    records: list[Record]
+    m: int = 1
+    adaptive: bool = False
+
+
 class Generation(Staged):
     """Selects `m`. With `adaptive`, it ends before the budget, where runs are better spent on a new generation."""
 
-    name = "population"
-    honours = frozenset({"budget", "crn"})
-    options: ClassVar[dict[str, Any]] = {"memory": None, "records": None, "m": 1, "adaptive": False}
+    can = Capabilities(Stop.BUDGET, crn=True, always_runs=True, options=Options)
+    reserve = 0  # runs that the selection leaves unspent
 
-    def _setup(self) -> None:
-        super()._setup()
-        self._memory: Memory = self._options["memory"]
-        records: list[Record] = self._options["records"]
+    def setup(self) -> None:
+        super().setup()
+        self._memory: Memory = self.options.memory
+        records: list[Record] = self.options.records
         self._old_mean, self._old_weight = np.array([(r.mean, r.weight) for r in records]).T
-        self._new, self._m, self._decided = self._old_weight == 0, self._options["m"], False
+        self._new, self._m = self._old_weight == 0, self.options.m
         new = int(self._new.sum())
         if self._remaining < new:
             raise ValueError(f"budget={self._remaining:.0f} is too small for one run of each of {new} new individuals")
@@ -52,8 +61,12 @@ class Generation(Staged):
         self._first[waiting[: int(min(max(math.ceil(0.2 * len(waiting)), 3), self._remaining - new))]] = 1
         self._fitted: Fit | None = None
 
-    def _learn(self, batch: Batch) -> None:
-        super()._learn(batch)
+    @property
+    def _remaining(self) -> float:
+        return self.view.remaining - self.reserve
+
+    def learn(self, batch: Batch) -> None:
+        super().learn(batch)
         self._fitted = None
 
     def fit(self) -> Fit:
@@ -62,7 +75,7 @@ class Generation(Staged):
         return self._fitted
 
     def _fit(self) -> Fit:
-        memory, ladder, new, old_weight = self._memory, self._ladder, self._new, self._old_weight
+        memory, ladder, new, old_weight = self._memory, self.ladder, self._new, self._old_weight
         made = np.arange(ladder.filled.max()) < ladder.filled[:, None]
         if not made.any():
             return Fit(self._old_mean, old_weight, 0.0, memory.noise, memory.shared, memory.spread)
@@ -71,25 +84,29 @@ class Generation(Staged):
         outputs[made], old_mean = cells - origin, np.where(new, 0, self._old_mean - origin)
 
         # The noise comes from a fit that takes nothing on trust. Wild rows are capped, or they would set it for all.
-        mean, effects = _two_way(outputs, made, old_mean, old_weight, 1e-9 if self._crn else 1e12)
+        mean, effects = _two_way(outputs, made, old_mean, old_weight, 1e-9 if self.view.crn else 1e12)
         squares = (((outputs - mean[:, None] - effects) * made) ** 2).sum(axis=1) + old_weight * (mean - old_mean) ** 2
         dfs = np.maximum(ladder.filled - new, 0)
         if dfs.any() and (usual := np.quantile((squares / np.maximum(dfs, 1))[dfs > 0], 0.75)) > 0:
             squares = np.minimum(squares, 20 * usual * dfs)
         linked = bool(made[~new].any())
-        df = int(dfs.sum()) - self._crn * (made.shape[1] - (not linked))
+        df = int(dfs.sum()) - self.view.crn * (made.shape[1] - (not linked))
         noise = memory.noise.with_(float(squares.sum()), df) if df > 0 else memory.noise
         if not noise.value > 0:
             return Fit(origin + mean, old_weight + ladder.filled, 0.0, noise, memory.shared, memory.spread)
 
         runs, shared = made.sum(axis=0), memory.shared
-        if self._crn and (linked or len(runs) > 1):
+        if self.view.crn and (linked or len(runs) > 1):
             effects, link = (
                 (effects, 1 / np.count_nonzero(made[~new, 0])) if linked else (effects - effects.mean(), 0.0)
             )
             shared = shared.with_(float(runs @ (effects**2 - noise.value * (link + 1 / runs))), float(runs.sum()), 0.9)
         ridge = (
-            1e12 if not self._crn else noise.value / max(shared.value, 0.01 * noise.value) if shared.weight else 1e-9
+            1e12
+            if not self.view.crn
+            else noise.value / max(shared.value, 0.01 * noise.value)
+            if shared.weight
+            else 1e-9
         )
         mean, effects = _two_way(outputs, made, old_mean, old_weight, max(ridge, 1e-9))
 
@@ -107,7 +124,7 @@ class Generation(Staged):
         """What a run of each is worth, at the best of these numbers of `runs`."""
         from scipy import special
 
-        fit, k = self.fit(), len(self._space)
+        fit, k = self.fit(), len(self.view.space)
         ranked, weight = np.sort(fit.mean)[::-1], np.maximum(fit.weight, 1e-9)[:, None]
         sd = np.sqrt(fit.noise.value * runs / weight / (weight + runs))
         values = np.zeros(sd.shape)
@@ -123,37 +140,37 @@ class Generation(Staged):
                 values += share * sd * (np.exp(-z * z / 2) / math.sqrt(2 * math.pi) - z * special.ndtr(-z))
         return (values / runs).max(axis=1)
 
-    def _stop(self) -> str | None:
-        if self._tickets.pending or (self._ladder.filled < self._first).any():
+    def stop(self) -> str | None:
+        if self.view.pending or (self.ladder.filled < self._first).any():
             return None
         fit = self.fit()
-        if len(self._space) == 1:
+        if len(self.view.space) == 1:
             return "complete"
         if fit.noise.value == 0:  # or is it only that a rare event has not come yet?
             at_cut = np.sort(fit.mean)[::-1][self._m - 1 : self._m + 1]
-            tied = len(at_cut) == 2 and at_cut[0] == at_cut[1] and self._ladder.filled.min() < FEWEST_IF_CONSTANT
-            return None if tied and not self._options["adaptive"] else "complete"
+            tied = len(at_cut) == 2 and at_cut[0] == at_cut[1] and self.ladder.filled.min() < FEWEST_IF_CONSTANT
+            return None if tied and not self.options.adaptive else "complete"
         if fit.noise.weight < 4:
             return None
-        if self._options["adaptive"] and self._n_runs >= self._enough():
+        if self.options.adaptive and self.view.n_runs >= self._enough():
             return "cost"
-        value = np.sort(self._values(np.exp2(np.arange(8.0))))[-max(len(self._space) // 8, 1) :].mean()
+        value = np.sort(self._values(np.exp2(np.arange(8.0))))[-max(len(self.view.space) // 8, 1) :].mean()
         return "complete" if value < 1e-7 * math.sqrt(fit.noise.value) else None
 
     def _enough(self) -> float:
         """More runs, the more the noise hides how newcomers differ. The two terms were set by simulation."""
-        fit, k = self.fit(), len(self._space)
+        fit, k = self.fit(), len(self.view.space)
         ratio = fit.noise.value / max(fit.spread.value, fit.noise.value / 8) if fit.spread.weight else 1.0
         return k * (1.75 + 0.15 * ratio)
 
-    def _next_goal(self) -> Ints:
-        claimed, k = self._ladder.claimed, len(self._space)
+    def next_goal(self) -> Ints:
+        claimed, k = self.ladder.claimed, len(self.view.space)
         if (claimed < self._first).any():
             return self._first
         total = (
-            min(self._enough(), self._spent + self._remaining)
-            if self._options["adaptive"]
-            else self._spent + self._remaining
+            min(self._enough(), self.view.spent + self._remaining)
+            if self.options.adaptive
+            else self.view.spent + self._remaining
         )
         stage = int(min(max((total - self._first.sum()) / _STAGES, 4), self._remaining))
         fit = self.fit()
@@ -164,15 +181,15 @@ class Generation(Staged):
         goal[np.argsort(-np.round(values / (values.max() or 1), 9), kind="stable")[: max(stage // each, 2)]] += each
         return goal
 
-    def _means(self) -> Floats:
+    def means(self) -> Floats:
         fit = self.fit()
         return np.where(fit.weight > 0, fit.mean + fit.level, np.nan)
 
-    def _scores(self) -> Floats:
+    def scores(self) -> Floats:
         return self._old_mean  # for the history, which is not kept, and so is not worth a fit after every plan
 
-    def _order(self) -> Ints:
-        return np.argsort(-np.nan_to_num(self._means(), nan=-np.inf), kind="stable")
+    def order(self) -> Ints:
+        return np.argsort(-np.nan_to_num(self.means(), nan=-np.inf), kind="stable")
 
     def remember(self) -> list[Record]:
         """Update the memory's variances and level, and give the new records."""
@@ -180,37 +197,38 @@ class Generation(Staged):
         memory.noise, memory.shared, memory.spread = fit.noise, fit.shared, fit.spread
         for record in memory.records.values():
             record.mean += fit.level
-        rows = zip(self._means().tolist(), fit.weight.tolist(), self._ladder.filled.tolist(), self._options["records"])
+        rows = zip(self.means().tolist(), fit.weight.tolist(), self.ladder.filled.tolist(), self.options.records)
         return [Record(mean, weight, memory.generation if runs else old.tested) for mean, weight, runs, old in rows]
 
 
 class Final(Generation):
     """Selects one with most of the budget, and runs it on fresh scenarios with the rest."""
 
-    def _setup(self) -> None:
-        budget = self._settings.budget or 2
-        self._reserve = min(max(budget // 4, 12), budget)
+    def setup(self) -> None:
+        budget = self.settings.budget or 2
+        self.reserve = min(max(budget // 4, 12), budget)
         self._winner: int | None = None
         self._fresh: list[float] = []
-        self._settings.budget = budget - self._reserve
-        super()._setup()
+        super().setup()
 
-    def _stop(self) -> str | None:
-        if self._winner is None and not self._tickets.pending and (self._remaining <= 0 or super()._stop()):
-            self._winner, self._settings.budget = int(self._order()[0]), self._spent + self._reserve
-        return None
+    def stop(self) -> str | None:
+        if self._winner is None and not self.view.pending and (self._remaining <= 0 or super().stop()):
+            self._winner, self._end = int(self.order()[0]), self.view.spent + self.reserve
+        return "complete" if self._winner is not None and self.view.n_runs >= self._end else None
 
-    def _propose(self) -> list[Request]:
-        return super()._propose() if self._winner is None else [Request(np.array([self._winner]), int(self._remaining))]
-
-    def _issued(self, request: Request) -> None:
+    def propose(self) -> list[Request]:
         if self._winner is None:
-            super()._issued(request)
+            return within_budget(super().propose(), self._remaining, common=self.view.crn)
+        return [Request(np.array([self._winner]), self._end - self.view.spent)] * (self.view.spent < self._end)
 
-    def _learn(self, batch: Batch) -> None:
+    def issued(self, request: Request) -> None:
         if self._winner is None:
-            return super()._learn(batch)
-        self._fresh += (self._sign * batch.outputs[~np.isnan(batch.outputs)]).tolist()
+            super().issued(request)
+
+    def learn(self, batch: Batch) -> None:
+        if self._winner is None:
+            return super().learn(batch)
+        self._fresh += self.view.goal.signed(batch.outputs[~np.isnan(batch.outputs)]).tolist()
 
     def estimate(self) -> tuple[float, float, int]:
         n = len(self._fresh)

@@ -11,12 +11,15 @@ import numpy as np
 
 from rs_solvers.base import checks
 from rs_solvers.base.checks import Floats
+from rs_solvers.engine.alternatives import Space
+from rs_solvers.engine.core import Engine
+from rs_solvers.goal import Goal
 from rs_solvers.options import Settings
 from rs_solvers.plan import Plan
-from rs_solvers.policies import make_solver
-from rs_solvers.population.generation import Final, Generation
+from rs_solvers.policies.base import BasePolicy
+from rs_solvers.policies.registry import make_solver
+from rs_solvers.population.generation import Final, Generation, Options
 from rs_solvers.population.memory import Memory, Record, key_of
-from rs_solvers.solver import Solver
 from rs_solvers.study.coordinator import Coordinator
 from rs_solvers.study.failures import Judge
 from rs_solvers.study.ledger import Ledger
@@ -68,21 +71,21 @@ class PopulationSelector:
             np.random.default_rng(self.seed),
         )
         self._simulate, self._executor, self._memory = simulate, executor, Memory(checks.whole("memory", memory))
-        self._solver: Solver | None = None
+        self._engine: Engine | None = None
         self._selected: list[int] | None = None
         self._winner: Winner | None = None
         self._earlier_runs = 0
 
     def __deepcopy__(self, memo: dict[int, Any]) -> PopulationSelector:
-        """The simulator and the executor are shared, since pymoo copies whatever its algorithm holds."""
-        memo.update({id(part): part for part in (self._simulate, self._executor)})
+        """The simulator and the executor are shared unless their owner was copied too: pymoo copies all it holds."""
+        memo.update({id(part): part for part in (self._simulate, self._executor) if id(part) not in memo})
         vars(twin := copy.copy(self)).update(copy.deepcopy(vars(self), memo))
         return twin
 
     @property
     def n_runs(self) -> int:
         """Of all generations."""
-        return self._earlier_runs + (self._solver._n_runs if self._solver else 0)
+        return self._earlier_runs + (self._engine.view.n_runs if self._engine else 0)
 
     @property
     def selected(self) -> list[int]:
@@ -94,8 +97,7 @@ class PopulationSelector:
     def estimates(self, population: Iterable[Any]) -> Floats:
         """The means as they are now believed to be, with NaN for an individual that is not remembered."""
         records = [self._memory.records.get(key_of(individual)) for individual in population]
-        sign = 1 if self._options["direction"] == "maximize" else -1
-        return sign * np.array([record.mean if record else np.nan for record in records])
+        return Goal(str(self._options["direction"])).signed(np.array([r.mean if r else np.nan for r in records]))
 
     def select(
         self, population: Iterable[Any], m: int, *, budget: int | None = None, delta: float | None = None
@@ -131,10 +133,10 @@ class PopulationSelector:
         self._close()
         if delta is None or k == 1:
             limit = _MOST_BY_DEFAULT * k if budget is None else budget
-            solver = self._generation(Generation, distinct, m=chosen, budget=limit, adaptive=budget is None)
+            engine = self._generation(Generation, distinct, m=chosen, budget=limit, adaptive=budget is None)
         else:
-            solver = self._race(distinct, target=Top(chosen) if chosen < k else Ranking(), budget=budget, delta=delta)
-        self._begin(solver, distinct, keys, m)
+            engine = self._race(distinct, target=Top(chosen) if chosen < k else Ranking(), budget=budget, delta=delta)
+        self._begin(engine, distinct, keys, m)
 
     def start_final(self, budget: int | None = None) -> None:
         """Begin the runs behind `winner`, by default a twentieth of all so far and at least 60."""
@@ -146,13 +148,14 @@ class PopulationSelector:
 
     def ask(self) -> Plan | None:
         """The next runs. None once the generation is selected, or while it waits for a plan's outputs."""
-        return self._solver.ask() if self._solver else None
+        return self._engine.ask() if self._engine else None
 
     def tell(self, plan: Plan | str, outputs: Any) -> None:
-        if self._solver is None:
+        """Give a plan's outputs, a row for each individual and a column for each seed."""
+        if self._engine is None:
             raise ValueError("expected a pending plan, but no generation is under way")
-        self._solver.tell(plan, outputs)
-        if self._solver.done:
+        self._engine.tell(plan, outputs)
+        if self._engine.done:
             self._close()
 
     def _require_simulator(self) -> None:
@@ -162,31 +165,32 @@ class PopulationSelector:
     def _shared_options(self) -> dict[str, Any]:
         return {**self._options, "seed": int(self._rng.integers(2**63))}
 
-    def _generation(self, kind: type[Generation], distinct: dict[Hashable, Any], **options: Any) -> Solver:
+    def _generation(self, kind: type[Generation], distinct: dict[Hashable, Any], budget: int, **own: Any) -> Engine:
         records = [self._memory.records.get(key) or Record() for key in distinct]
-        return kind(list(distinct.values()), memory=self._memory, records=records, **self._shared_options(), **options)
+        settings, space = Settings(budget=budget, **self._shared_options()), Space(list(distinct.values()))
+        return Engine("population", space, settings, kind, Options(self._memory, records, **own))
 
-    def _race(self, distinct: dict[Hashable, Any], **options: Any) -> Solver:
+    def _race(self, distinct: dict[Hashable, Any], **options: Any) -> Engine:
         """On the last race's scenarios but the oldest quarter: survivors' runs count, yet the scenarios change."""
-        solver = make_solver("auto", list(distinct.values()), **self._shared_options(), **options)
+        engine = make_solver("auto", list(distinct.values()), **self._shared_options(), **options).engine
         seeds = self._memory.seeds[math.ceil(len(self._memory.seeds) / 4) :]
-        solver._scenarios.put_on_rungs(0, tuple(map(solver._scenarios.of_seed, seeds)))
+        engine.scenarios.put_on_rungs(0, tuple(map(engine.scenarios.of_seed, seeds)))
         for position, key in enumerate(distinct):
             outputs = self._memory.records[key].outputs if key in self._memory.records else {}
             if kept := [seed for seed in seeds if seed in outputs]:
-                solver.observe(outputs=[outputs[seed] for seed in kept], seeds=kept, index=position)
-        return solver
+                engine.observe(position, [outputs[seed] for seed in kept], kept)
+        return engine
 
-    def _begin(self, solver: Solver, distinct: dict[Hashable, Any], keys: list[Hashable], m: int) -> None:
-        self._solver, self._distinct, self._keys, self._m = solver, distinct, keys, m
-        self._selected, self._winner = self._selected if isinstance(solver, Final) else None, None
-        if solver.done:
+    def _begin(self, engine: Engine, distinct: dict[Hashable, Any], keys: list[Hashable], m: int) -> None:
+        self._engine, self._distinct, self._keys, self._m = engine, distinct, keys, m
+        self._selected, self._winner = self._selected if isinstance(engine.policy, Final) else None, None
+        if engine.done:
             self._close()
 
     def _run(self) -> None:
-        if self._solver is None or self._simulate is None:
+        if self._engine is None or self._simulate is None:
             return
-        ledger = Ledger(self._solver)
+        ledger = Ledger(self._engine)
         workers = None if self._executor is None else Borrowed(self._executor, None, self._simulate)
         try:
             Coordinator(ledger, self._simulate, workers, Judge(on_failure=self._on_failure, excludes=False)).run()
@@ -199,33 +203,33 @@ class PopulationSelector:
 
     def _close(self) -> None:
         """Remember the generation's runs, also if it was cut short."""
-        solver, memory = self._solver, self._memory
-        if solver is None:
+        engine, memory = self._engine, self._memory
+        if engine is None:
             return
-        self._solver, self._earlier_runs = None, self.n_runs
+        self._engine, self._earlier_runs = None, self.n_runs
         keys = list(self._distinct)
-        records = solver.remember() if isinstance(solver, Generation) else self._remember_race(solver)
-        order = [keys[i] for i in solver._order().tolist()]
-        survivors = {key: self._distinct[key] for key in order[: self._m]} if solver.done else memory.survivors
+        records = engine.policy.remember() if isinstance(engine.policy, Generation) else self._remember_race(engine)
+        order = [keys[i] for i in cast(BasePolicy, engine.policy).order().tolist()]
+        survivors = {key: self._distinct[key] for key in order[: self._m]} if engine.done else memory.survivors
         memory.keep({key: record for key, record in zip(keys, records) if record.weight}, survivors)
-        if solver.done and isinstance(solver, Final):
-            self._winner = Winner(survivors[order[0]], *solver.estimate())
-        elif solver.done:
+        if engine.done and isinstance(engine.policy, Final):
+            self._winner = Winner(survivors[order[0]], *engine.policy.estimate())
+        elif engine.done:
             rank, first = {key: place for place, key in enumerate(order)}, _first_positions(self._keys)
             places = [(first[key] != position, rank[key]) for position, key in enumerate(self._keys)]
             self._selected = sorted(range(len(places)), key=places.__getitem__)[: self._m]
 
-    def _remember_race(self, solver: Solver) -> list[Record]:
-        memory, table = self._memory, solver._scenarios
+    def _remember_race(self, engine: Engine) -> list[Record]:
+        memory, table = self._memory, engine.scenarios
         records = [
             Record(mean, count, memory.generation)
-            for mean, count in zip(solver._means().tolist(), solver._tally.counts.tolist())
+            for mean, count in zip(cast(BasePolicy, engine.policy).means().tolist(), engine.view.tally.counts.tolist())
         ]
         memory.seeds = [table.seeds[scenario] for scenario in table.rung_of][:_MOST_SEEDS]
         memory.records, kept = {}, set(memory.seeds)  # the others' estimates rest on other scenarios
-        for position, scenario, output in zip(*(part.tolist() for part in solver._tally.runs())):
+        for position, scenario, output in zip(*(part.tolist() for part in engine.view.tally.runs())):
             if table.seeds[scenario] in kept:
-                records[position].outputs[table.seeds[scenario]] = solver._sign * output
+                records[position].outputs[table.seeds[scenario]] = engine.view.goal.signed(output)
         return records
 
 

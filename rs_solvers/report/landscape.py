@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from rs_solvers.beliefs.fitter import SquaredExponentialFitter, fitted_surface
+from rs_solvers.engine.findings import Findings
 from rs_solvers.lattice import Point
-from rs_solvers.result import Result
 
 _MOST_POINTS = 150
 _GRID = 36
 
 
-def varying_axes(result: Result) -> list[str]:
+def varying_axes(result: Findings) -> list[str]:
     """The axes along which the points that were run differ. None for a list."""
     if not isinstance(result.best, Point):
         return []
@@ -25,7 +25,7 @@ def varying_axes(result: Result) -> list[str]:
 class Landscape:
     """`fitted` is on `grids`, with any other axes at the best point. It is masked where no run was near."""
 
-    def __init__(self, result: Result, axes: Sequence[str] | None) -> None:
+    def __init__(self, result: Findings, axes: Sequence[str] | None) -> None:
         varying = varying_axes(result)
         self.names = list(varying[:2] if axes is None else axes)
         if not 0 < len(self.names) <= 2 or not set(self.names) <= set(varying):

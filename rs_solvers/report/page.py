@@ -11,25 +11,26 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
-from rs_solvers.report import plots
+from rs_solvers.base.formatting import with_error
+from rs_solvers.engine.findings import Findings
+from rs_solvers.report import plots, text
 from rs_solvers.report.landscape import varying_axes
-from rs_solvers.result import Result, with_error
 from rs_solvers.targets import Best
 
 _OPEN_ROWS, _MOST_ROWS, _PLOTTED = 15, 5000, 12
 
 
-def _headline(result: Result) -> str:
+def _headline(result: Findings) -> str:
     mean = result.means[result.order[0]]
     if not isinstance(result.target, Best) or math.isnan(mean) or not result.selected_indices:
-        return result._choice()
+        return text.choice(result)
     verb = "leads so far" if result.stop_reason in ("running", "interrupted", "failed") else "is the recommended choice"
     extreme = "lowest" if result.direction == "minimize" else "highest"
     about = with_error(mean, result.stderr[result.best_index])[0]
-    return f"“{result._name(result.best_index)}” {verb}, for the {extreme} mean: about {about}."
+    return f"“{text.name(result, result.best_index)}” {verb}, for the {extreme} mean: about {about}."
 
 
-def _table(result: Result, ranks: range) -> str:
+def _table(result: Findings, ranks: range) -> str:
     chosen, plausible, rows = set(result.selected_indices), set(result.plausible_indices), []
     for rank in ranks:
         i = result.order[rank]
@@ -41,7 +42,7 @@ def _table(result: Result, ranks: range) -> str:
         )
         cells = (
             rank + 1,
-            result._name(i, 300),
+            text.name(result, i, 300),
             *with_error(result.means[i], result.stderr[i]),
             f"{result.counts[i]:,}",
             behind,
@@ -50,7 +51,7 @@ def _table(result: Result, ranks: range) -> str:
         rows.append(f'<tr class="{kind}">' + "".join(f"<td>{escape(str(cell))}</td>" for cell in cells) + "</tr>")
     header = "".join(
         f"<th>{name}</th>"
-        for name in ("#", "Alternative", "Mean", "Std. error", "Runs", f"Behind {result._behind_whom}")
+        for name in ("#", "Alternative", "Mean", "Std. error", "Runs", f"Behind {text.behind_whom(result)}")
     )
     return f'<div class="scroll"><table><thead><tr>{header}</tr></thead><tbody>{"".join(rows)}</tbody></table></div>'
 
@@ -74,7 +75,7 @@ def _figure(title: str, caption: str, draw: Callable[[Any], Any], height: float)
     )
 
 
-def _figures(result: Result) -> list[str]:
+def _figures(result: Findings) -> list[str]:
     k, axes = len(result.order), varying_axes(result)
     height, some = 1.1 + 0.22 * min(k, _PLOTTED + 1), f" The best {_PLOTTED} of {k:,} are shown." * (k > _PLOTTED)
     figures = [
@@ -117,16 +118,21 @@ def _paragraphs(lines: Sequence[str]) -> str:
     return "".join(f"<p>{escape(line)}</p>" for line in lines)
 
 
-def fragment(result: Result) -> str:
+def fragment(result: Findings) -> str:
     """Plain tags, which take the notebook's own style. Dollar signs in labels are not to be typeset."""
     more = len(result.order) - 8
-    lines = [f"And {more:,} more."] * (more > 0) + [result._stop(), result._promise(), *result.notes, *result._failed()]
+    lines = [f"And {more:,} more."] * (more > 0) + [
+        text.stop(result),
+        text.promise(result),
+        *result.notes,
+        *text.failed(result),
+    ]
     table = _table(result, range(min(8, len(result.order))))
     body = f"<p><b>{escape(_headline(result))}</b></p>{table}{_paragraphs(lines)}"
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
-def page(result: Result) -> str:
+def page(result: Findings) -> str:
     k = len(result.order)
     table = _table(result, range(min(k, _OPEN_ROWS)))
     if k > _OPEN_ROWS:
@@ -138,12 +144,12 @@ def page(result: Result) -> str:
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{escape(result._choice())}</title>
+<title>{escape(text.choice(result))}</title>
 <style>:root {{ --chosen: {plots.CHOSEN}; --plausible: {plots.PLAUSIBLE} }}
 {files(__package__).joinpath("page.css").read_text()}</style></head><body>
 <h1>{escape(_headline(result))}</h1>
-<p class="promise">{escape(result._promise())}</p>
-{_paragraphs([result._stop(), *result._failed()])}
+<p class="promise">{escape(text.promise(result))}</p>
+{_paragraphs([text.stop(result), *text.failed(result)])}
 <p class="small">Colours: <b class="chosen">chosen</b>, <b class="plausible">may still be the best</b>,
 and grey for ruled out.</p>
 <div class="plots">{figures}</div>

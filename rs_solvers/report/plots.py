@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rs_solvers.engine.findings import Findings
+from rs_solvers.report import text
 from rs_solvers.report.landscape import Landscape, varying_axes
-from rs_solvers.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,13 +29,13 @@ def _axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def _colours(result: Result, shown: Sequence[int]) -> list[str]:
+def _colours(result: Findings, shown: Sequence[int]) -> list[str]:
     chosen, plausible = set(result.selected_indices), set(result.plausible_indices)
     return [CHOSEN if i in chosen else PLAUSIBLE if i in plausible else OUT for i in shown]
 
 
-def _name_rows(ax: Axes, result: Result, shown: Sequence[int], extra: Sequence[str] = ()) -> None:
-    names = [result._name(i) for i in shown]
+def _name_rows(ax: Axes, result: Findings, shown: Sequence[int], extra: Sequence[str] = ()) -> None:
+    names = [text.name(result, i) for i in shown]
     if varying_axes(result):  # the axes' names would only repeat
         names = [", ".join(f"{value:.5g}" for value in result.alternatives[i]) for i in shown]
         ax.set_ylabel(textwrap.shorten(", ".join(result.best._fields), 40), parse_math=False)
@@ -44,7 +45,7 @@ def _name_rows(ax: Axes, result: Result, shown: Sequence[int], extra: Sequence[s
     ax.tick_params(axis="y", length=0)
 
 
-def intervals(result: Result, ax: Axes | None = None, *, top: int = 15) -> Axes:
+def intervals(result: Findings, ax: Axes | None = None, *, top: int = 15) -> Axes:
     """How far each of the `top` best may be behind: the result's `behind`. The intervals hold together."""
     ax, shown = _axes(ax), [i for i in result.order if np.isfinite(result.means[i])][:top]
     estimates = (result.means[shown] - result.means[result.order[0]]) * (1 if result.direction == "minimize" else -1)
@@ -60,12 +61,12 @@ def intervals(result: Result, ax: Axes | None = None, *, top: int = 15) -> Axes:
     ax.axvline(0, color="black", linewidth=0.8)
     _name_rows(ax, result, shown)
     ax.spines["left"].set_visible(False)
-    ax.set(xlim=(left, right), xlabel=f"Behind {result._behind_whom} ({100 * (1 - result.alpha):.10g}% intervals)")
+    ax.set(xlim=(left, right), xlabel=f"Behind {text.behind_whom(result)} ({100 * (1 - result.alpha):.10g}% intervals)")
     ax.locator_params(axis="x", nbins=5)
     return ax
 
 
-def runs(result: Result, ax: Axes | None = None, *, top: int = 15) -> Axes:
+def runs(result: Findings, ax: Axes | None = None, *, top: int = 15) -> Axes:
     """The runs of each of the `top` best, and the average of the rest."""
     ax, shown = _axes(ax), list(result.order[:top])
     counts, rest = result.counts[shown].tolist(), np.delete(result.counts, shown)
@@ -81,7 +82,7 @@ def runs(result: Result, ax: Axes | None = None, *, top: int = 15) -> Axes:
     return ax
 
 
-def progress(result: Result, ax: Axes | None = None) -> Axes:
+def progress(result: Findings, ax: Axes | None = None) -> Axes:
     """The one that led after each number of runs, by its final estimate."""
     if not result.history:
         raise ValueError("this result has no history to plot: its runs were not made by a solver, or there are none")
@@ -97,7 +98,7 @@ def progress(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def surface(result: Result, ax: Axes | None = None, *, axes: Sequence[str] | None = None) -> Axes:
+def surface(result: Findings, ax: Axes | None = None, *, axes: Sequence[str] | None = None) -> Axes:
     """A smooth fit to a lattice's estimates near the best point, along one or two `axes`, and the points run there."""
     landscape, ax = Landscape(result, axes), _axes(ax)
     sizes = 8 + 50 * landscape.counts / landscape.counts.max()

@@ -36,22 +36,27 @@ def sheet(rows: list[tuple[str, Any, str, list[Any]]], last: list[str]) -> tuple
     return writing.header(["run", "alternative"], map(str, names), last), cells
 
 
+def runs_sheet(runs: list[Any]) -> tuple[list[str], list[list[Any]]]:
+    """A study's finished runs."""
+    return sheet([(run.id, run.alternative, run.label, list(run[3:])) for run in runs], ["seed", "output", "error"])
+
+
 def ask_sheet(journal: Journal, runs: int | None, *, only_new: bool) -> tuple[list[str], list[list[Any]]]:
     """The runs that have no output yet. More are planned if there are none, or fewer than `runs`."""
     with journal.changing():
         journal.close_finished()
-        earlier, solver = set(journal.open), journal.solver
+        earlier, engine = set(journal.open), journal.engine
         if runs is not None or only_new or not earlier:
-            wanted = runs or max(min((solver._settings.budget or 0) // 10, 200), solver._n_runs // 4, 20)
+            wanted = runs or max(min((engine.view.settings.budget or 0) // 10, 200), engine.view.n_runs // 4, 20)
             made = sum(entry.n_made for entry in journal.open.values())
-            ahead = wanted + (solver._spent - solver._n_runs if only_new else made)
+            ahead = wanted + (engine.view.spent - engine.view.n_runs if only_new else made)
             while entry := journal.ask(ahead):
                 journal.store.lease(entry.number, time.time() + 7 * 86_400)
         rows = [
             (
                 f"{journal.id}-{number}-{row}-{column}",
                 plan.alternatives[row],
-                solver._space.label(plan.indices[row]),
+                engine.view.space.label(plan.indices[row]),
                 [plan.seeds[column], None],
             )
             for number, entry in journal.open.items()
@@ -91,13 +96,13 @@ def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise"
     """Store the filled rows: all of them, or none if any is refused."""
     judge, columns, known, empty = Judge(0, on_failure), _run_and_output(table), 0, 0
     with journal.changing():
-        judge.check(journal.solver)
+        judge.check(journal.engine)
         stored: dict[int, dict[tuple[int, int], Run]] = {}
         asked: dict[int, Any] = {}
         new: dict[int, list[Run]] = {}
         corrected: dict[int, list[Run]] = {}
         seen: set[tuple[int, int, int]] = set()
-        labels = {tidy(journal.solver._space.label(i)).casefold() for i in range(len(journal.solver._space))}
+        labels = {tidy(journal.engine.view.space.label(i)).casefold() for i in range(len(journal.engine.view.space))}
         for at, shown, value in outputs_of(table):
             if value is None:
                 empty += 1
@@ -116,7 +121,7 @@ def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise"
             if number not in stored:
                 stored[number] = {(each.row, each.column): each for each in journal.store.runs(number)}
             old, failed = stored[number].get((row, column)), math.isnan(value)
-            run = Run(row, column, value if failed else journal.solver._allowed.one(value, f"at {at_output}"))
+            run = Run(row, column, value if failed else journal.engine.view.goal.read(value, f"at {at_output}"))
             if old and (old.failure if failed else math.isclose(old.output, value, rel_tol=1e-6)):  # as Excel rounds
                 known += 1
             elif old and (failed or place in seen or not correct):

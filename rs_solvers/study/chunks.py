@@ -64,7 +64,7 @@ class RunQueue:
             if not first.cells:
                 self._chunks.popleft()
             if entry := self._ledger.open.get(first.number):
-                active, indices = self._ledger.solver._active, entry.plan.indices
+                active, indices = self._ledger.engine.view.active, entry.plan.indices
                 wanted = [(row, column) for row, column in cells if column < entry.ends[row] and active[indices[row]]]
                 if wanted:
                     return first._replace(cells=cells if self._vectorized else wanted)

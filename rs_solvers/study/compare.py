@@ -11,7 +11,8 @@ import numpy as np
 from rs_solvers.base import checks
 from rs_solvers.base.checks import Floats
 from rs_solvers.engine.alternatives import Space
-from rs_solvers.policies import SOLVERS, make_solver
+from rs_solvers.options import Settings
+from rs_solvers.policies.registry import SOLVERS, make_solver
 from rs_solvers.priors import NormalPrior
 from rs_solvers.problems.synthetic import DrawnFromPrior
 from rs_solvers.study.comparison import Comparison, Outcome
@@ -60,9 +61,7 @@ def compare(
     entries = {}
     for label, extra in own.items():
         name = extra.get("solver", label)
-        honours = SOLVERS[name].honours if name in SOLVERS else ()
-        features = {"prior": problem.features() if isinstance(problem, NormalPrior) else [], "noise": ["noise"]}
-        usable = {key: value for key, value in known.items() if set(features[key]) <= set(honours)}
+        usable = {key: value for key, value in known.items() if name in SOLVERS and _can_use(name, key, value)}
         entries[label] = name, {key: v for key, v in {**usable, **options, **extra}.items() if key != "solver"}
         make_solver(name, alternatives, **entries[label][1])  # refuse bad options before any work
     values = None if known else _true_means(truth, alternatives)
@@ -74,6 +73,10 @@ def compare(
             rows.append(row)
             advance(1)
     return Comparison(dict(zip(entries, zip(*rows))), seed)
+
+
+def _can_use(name: str, option: str, value: Any) -> bool:
+    return not SOLVERS[name].can.lacks(Settings("maximize", 1, **{option: value}))
 
 
 def _true_means(truth: Any, alternatives: Any) -> Floats:
@@ -91,18 +94,19 @@ def _replicate(
         values = simulate.means
     listed = Space(alternatives)
     for name, options in entries.values():
-        solver = make_solver(name, alternatives, **{**options, "seed": seed})
-        while plan := solver.ask():
-            solver.tell(plan, [[simulate(x, seed) for seed in plan.seeds] for x in plan.alternatives])
+        engine = make_solver(name, alternatives, **{**options, "seed": seed}).engine
+        while plan := engine.ask():
+            engine.tell(plan, [[simulate(x, seed) for seed in plan.seeds] for x in plan.alternatives])
+        ranked = engine.policy.selection().order
         # A solver that searches a lattice has positions of its own.
         positions = np.array(
-            [listed.find(x) for x in solver._space.items] if solver._space.open else range(len(listed))
+            [listed.find(x) for x in engine.view.space.items] if engine.view.space.open else range(len(listed))
         )
-        signed, settings, order = solver._sign * values, solver._settings, positions[solver._order()]
+        signed, settings, order = engine.view.goal.signed(values), engine.view.settings, positions[ranked]
         order = np.concatenate([order, np.setdiff1d(np.arange(len(listed)), order)])
         places = settings.target.places(len(order))
         cost = np.abs(np.sort(signed)[::-1][places] - np.sort(signed[order[places]])[::-1]).mean()
         good = settings.target.shortfall(order, signed) <= (settings.delta or 0.0)
-        path = [(runs, signed.max() - signed[positions[i]]) for runs, i in solver._history_with(solver._order()[0])]
-        outcomes.append(Outcome(float(cost), good, solver._n_runs, np.array(path)))
+        path = [(runs, signed.max() - signed[positions[i]]) for runs, i in engine.history_with(ranked[0])]
+        outcomes.append(Outcome(float(cost), good, engine.view.n_runs, np.array(path)))
     return outcomes

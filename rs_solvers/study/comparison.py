@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rs_solvers.base.checks import Floats
-from rs_solvers.result import aligned, with_error
+from rs_solvers.base.formatting import aligned, with_error
 
 
 class Outcome(NamedTuple):

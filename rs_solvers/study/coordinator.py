@@ -51,8 +51,8 @@ class Coordinator:
         with self._interrupts:
             try:
                 with self._interrupts.held(), self._ledger.changing():
-                    self._judge.check(self._ledger.solver)
-                    advance(self._ledger.solver._n_runs)
+                    self._judge.check(self._ledger.engine)
+                    advance(self._ledger.engine.view.n_runs)
                     self._move_on()
                 while self._out or (self._queue and not self._judge.error):
                     self._run_here() if self._workers is None else self._run_on(self._workers)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from rs_solvers.base import checks
+from rs_solvers.engine.core import Engine
 from rs_solvers.result import Result
-from rs_solvers.solver import Solver
 from rs_solvers.study.chunks import Chunk
 from rs_solvers.study.ledger import Ledger
 from rs_solvers.study.store import Run
@@ -54,16 +54,16 @@ class Judge:
         self._doomed: set[int] = set()  # to be excluded
         self._last_excluded: tuple[Chunk, BaseException] | None = None
 
-    def check(self, solver: Solver) -> None:
+    def check(self, engine: Engine) -> None:
         if not isinstance(self._on_failure, str):
-            solver._allowed.one(self._on_failure, "as on_failure")
+            engine.view.goal.read(self._on_failure, "as on_failure")
 
     def run_of(self, ledger: Ledger, chunk: Chunk, outcome: Any) -> Run | None:
         """The run to record, or None if it is to be tried again or ends the study."""
         row, column = chunk.cells[0]
         if not isinstance(outcome, Raised):
             try:
-                return Run(row, column, ledger.solver._allowed.one(outcome, "from the simulator"))
+                return Run(row, column, ledger.engine.view.goal.read(outcome, "from the simulator"))
             except ValueError as error:
                 outcome = Raised(error)
         self._tries[chunk.number, row, column] += 1
@@ -82,12 +82,12 @@ class Judge:
 
     def finish(self, ledger: Ledger) -> None:
         """An alternative must not win only because it was the last to be tried."""
-        if self._last_excluded and not ledger.solver._tally.counts.any():
+        if self._last_excluded and not ledger.engine.view.tally.counts.any():
             self.fail(ledger, *self._last_excluded, "Too many alternatives have failed, and no run has succeeded.")
 
     def fail(self, ledger: Ledger, chunk: Chunk, cause: BaseException, advice: str) -> None:
         (row, column), plan = chunk.cells[0], chunk.plan
-        label, tries = ledger.solver._space.label(plan.indices[row]), self._tries[chunk.number, row, column]
+        label, tries = ledger.engine.view.space.label(plan.indices[row]), self._tries[chunk.number, row, column]
         failed = f"failed {tries} times" if tries > 1 else "failed"
         error = SimulationError(
             f"the run of {label} on seed {plan.seeds[column]} {failed}. {advice}\n{_summary(cause)}"
@@ -96,14 +96,14 @@ class Judge:
         self.error = self.error or error
 
     def _can_spare(self, ledger: Ledger, position: int) -> bool:
-        solver = ledger.solver
+        engine = ledger.engine
         self._doomed.add(position)
         for entry in ledger.open.values():
             self._doomed.update(np.compress(entry.ends < entry.plan.beta, entry.plan.indices).tolist())
-        gone = len(self._doomed.union(np.flatnonzero(~solver._active).tolist()))
-        if solver._space.open:
-            return gone <= max(_MOST_EXCLUDED, solver._n_runs)
-        return len(solver._space) - gone >= solver._settings.target.fewest()
+        gone = len(self._doomed.union(np.flatnonzero(~engine.view.active).tolist()))
+        if engine.view.space.open:
+            return gone <= max(_MOST_EXCLUDED, engine.view.n_runs)
+        return len(engine.view.space) - gone >= engine.view.settings.target.fewest()
 
 
 def _summary(error: BaseException) -> str:

@@ -18,8 +18,9 @@ from typing import Any
 import numpy as np
 
 from rs_solvers.engine.alternatives import Space, label_of
+from rs_solvers.engine.protocol import Stop
 from rs_solvers.lattice import Lattice
-from rs_solvers.policies import SOLVERS, make_solver
+from rs_solvers.policies.registry import SOLVERS, make_solver
 from rs_solvers.result import Result
 from rs_solvers.study import definition, summary
 from rs_solvers.study.codec import decode, encode, is_whole
@@ -55,7 +56,7 @@ class Journal(Ledger):
                         store.create()
                         store.put("id", uuid.uuid4().hex[:12])
                         store.append("define", definition.describe(alternatives))
-                        store.append("start", _encoded({**options, "seed": fresh._settings.seed}))
+                        store.append("start", _encoded({**options, "seed": fresh.engine.view.settings.seed}))
                 store.choose_journal()
             with store.transaction(write=bool(options)):
                 self._define(alternatives, options)
@@ -88,7 +89,9 @@ class Journal(Ledger):
         if cause:
             raise ValueError(f"{store.path} holds another study: {cause}. Use a new file, or the original arguments")
         changed = {name for name in old | new if old.get(name) != new.get(name)}
-        finished = self._summary() if changed == {"budget"} and "budget" not in SOLVERS[new["solver"]].needs else None
+        finished = (
+            self._summary() if changed == {"budget"} and Stop.BUDGET not in SOLVERS[new["solver"]].can.needs else None
+        )
         if changed and not (finished and finished.stop_reason not in ("budget", "running")):
             store.append("start", new)
             self._sync()  # options that the stored runs do not fit must not be kept
@@ -138,7 +141,9 @@ class Journal(Ledger):
         self._whole, adopt_all = whole, adopt_all or not whole
         if not self._can_choose:  # without the lattice's `where`, these would not fit its points
             options = {name: value for name, value in options.items() if name not in ("labels", "prior", "noise")}
-        Ledger.__init__(self, make_solver(options.get("solver", "auto"), self.alternatives, **_without_solver(options)))
+        Ledger.__init__(
+            self, make_solver(options.get("solver", "auto"), self.alternatives, **_without_solver(options)).engine
+        )
         self._diverged = adopt_all and whole
         for number, kind, detail in events:
             if not self._apply(number, kind, detail, adopt=adopt_all or number < start):
@@ -146,12 +151,12 @@ class Journal(Ledger):
 
     def _apply(self, number: int, kind: str, detail: Any, *, adopt: bool) -> bool:
         """Whether the solver does as the event says."""
-        solver = self.solver
+        engine = self.engine
         if kind == "ask" and adopt:
             indices = np.array([self._position(key) for key in detail["alternatives"]])
-            self._enter(number, solver._adopt(indices, detail["seeds"], detail["rung"]))
+            self._enter(number, engine.adopt(indices, detail["seeds"], detail["rung"]))
         elif kind == "ask":
-            plan = solver.ask(detail["ahead"])
+            plan = engine.ask(detail["ahead"])
             if not plan or [self._keys(plan.indices), list(plan.seeds)] != [detail["alternatives"], detail["seeds"]]:
                 return False
             self._enter(number, plan)
@@ -159,21 +164,21 @@ class Journal(Ledger):
             self.open[detail].add(self.store.runs(detail))
             super().close(detail)
         elif kind == "exclude":
-            solver.exclude(index=self._position(detail))
+            engine.exclude(self._position(detail))
         elif kind == "observe":
-            solver.observe(
-                outputs=detail["outputs"], seeds=detail["seeds"], index=self._position(detail["alternative"])
+            engine.observe(
+                self._position(detail["alternative"]), *engine.checked_observed(detail["outputs"], detail["seeds"])
             )
         self._applied = number
         return True
 
     def _keys(self, positions: Any) -> list[Any]:
         """Positions on a list. On a lattice, where positions depend on the policy, the points' values."""
-        space = self.solver._space
+        space = self.engine.view.space
         return [list(space.items[i]) for i in positions] if space.lattice else list(positions)
 
     def _position(self, key: Any) -> int:
-        return self.solver._position(key, None) if isinstance(key, list) else key
+        return self.engine.position(key) if isinstance(key, list) else key
 
     def alternative(self, key: Any) -> Any:
         return self.alternatives.geometry.point_class(key) if isinstance(key, list) else self.alternatives[key]
@@ -202,9 +207,9 @@ class Journal(Ledger):
 
     def ask(self, ahead: int | None) -> Entry | None:
         self._require_whole(self._whole)
-        if not (plan := self.solver.ask(ahead)):
+        if not (plan := self.engine.ask(ahead)):
             return None
-        rung = self.solver._tickets.find(plan).request.rung
+        rung = self.engine.ticket(plan).request.rung
         detail = {"alternatives": self._keys(plan.indices), "seeds": plan.seeds, "rung": rung, "ahead": ahead}
         self._applied = self.store.append("ask", detail)
         return self._enter(self._applied, plan)

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 
 import numpy as np
 
 from rs_solvers.base.checks import Bools
+from rs_solvers.engine.core import Engine
 from rs_solvers.plan import Plan
 from rs_solvers.result import Failure, Result
-from rs_solvers.solver import Solver
 from rs_solvers.study.store import Run
 
 
@@ -42,8 +41,8 @@ class Ledger:
 
     stores = False
 
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
         self.open: dict[int, Entry] = {}  # oldest first
         self._failures: list[Failure] = []
         self._asked = 0
@@ -52,7 +51,7 @@ class Ledger:
         return contextlib.nullcontext()
 
     def ask(self, ahead: int | None) -> Entry | None:
-        plan = self.solver.ask(ahead)
+        plan = self.engine.ask(ahead)
         self._asked += 1
         return self._enter(self._asked, plan) if plan else None
 
@@ -70,7 +69,7 @@ class Ledger:
 
     def wanted(self, entry: Entry) -> Bools:
         """The runs that count, made or not."""
-        active = self.solver._active[list(entry.plan.indices)]
+        active = self.engine.view.active[list(entry.plan.indices)]
         return np.arange(entry.plan.beta) < (entry.ends * active)[:, None]
 
     def missing(self, entry: Entry) -> Bools:
@@ -78,15 +77,14 @@ class Ledger:
 
     def close(self, number: int) -> None:
         """Tell the solver the plan's finished runs, and cancel the rest."""
-        entry, solver = self.open.pop(number), self.solver
+        entry, engine = self.open.pop(number), self.engine
         self._failures += self._failures_of(entry)
-        solver._close(solver._tickets.find(entry.plan), np.where(self.wanted(entry), entry.outputs, np.nan))
+        engine.close(engine.ticket(entry.plan), np.where(self.wanted(entry), entry.outputs, np.nan))
         for row in np.flatnonzero(entry.ends < entry.plan.beta).tolist():
-            solver._failed = True
-            solver.exclude(index=entry.plan.indices[row])
+            engine.exclude(entry.plan.indices[row], failed=True)
 
     def _failures_of(self, entry: Entry) -> list[Failure]:
-        plan, active = entry.plan, self.solver._active
+        plan, active = entry.plan, self.engine.view.active
         return [
             Failure(plan.alternatives[row], plan.seeds[column], error, None if np.isnan(value) else float(value))
             for (row, column), error in sorted(entry.failures.items())
@@ -96,6 +94,6 @@ class Ledger:
 
     def result(self) -> Result:
         outputs = {e.plan.id: np.where(self.wanted(e), e.outputs, np.nan) for e in self.open.values()}
-        result = self.solver._result_with({key: block for key, block in outputs.items() if not np.isnan(block).all()})
+        result = self.engine.findings({key: block for key, block in outputs.items() if not np.isnan(block).all()})
         failures = self._failures + [failure for entry in self.open.values() for failure in self._failures_of(entry)]
-        return dataclasses.replace(result, failures=tuple(failures))
+        return Result(**vars(result) | {"failures": tuple(failures)})

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rs_solvers.base import checks
-from rs_solvers.policies import make_solver
+from rs_solvers.policies.registry import make_solver
 from rs_solvers.result import Result
 from rs_solvers.study.coordinator import Coordinator
 from rs_solvers.study.failures import Judge
@@ -52,7 +52,7 @@ def optimize(
     pool = make_workers(simulate, executor, workers, must_kill=timeout is not None)
     with contextlib.ExitStack() as stack:
         if store is None or alternatives is None:
-            ledger = Ledger(make_solver(solver, alternatives, **options))
+            ledger = Ledger(make_solver(solver, alternatives, **options).engine)
         else:
             ledger = journal = Journal(store, alternatives, {"solver": solver, **options})
             stack.callback(journal.store.close)

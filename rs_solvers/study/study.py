@@ -11,10 +11,10 @@ import numpy as np
 
 from rs_solvers.base import checks
 from rs_solvers.engine import tickets
+from rs_solvers.engine.core import UNSET
 from rs_solvers.plan import Plan
 from rs_solvers.result import Result
-from rs_solvers.solver import _UNSET
-from rs_solvers.study.by_hand import sheet
+from rs_solvers.study.by_hand import runs_sheet
 from rs_solvers.study.journal import Journal
 from rs_solvers.study.ledger import Entry
 from rs_solvers.study.store import Run
@@ -42,7 +42,7 @@ class Study:
         self, path: str | os.PathLike[str], alternatives: Any = None, *, lease: float = 3600.0, **options: Any
     ) -> None:
         self._lease = checks.positive("lease", lease)
-        self._journal = Journal(path, alternatives, options)
+        self.journal = Journal(path, alternatives, options)
 
     def __enter__(self) -> Study:
         return self
@@ -51,18 +51,20 @@ class Study:
         self.close()
 
     def close(self) -> None:
-        self._journal.store.close()
+        """Close the file. Everything that was told is already in it."""
+        self.journal.store.close()
 
     @property
     def done(self) -> bool:
-        if result := self._journal.stored_result():
+        """Whether the study has stopped, with no plan pending."""
+        if result := self.journal.stored_result():
             return result.stop_reason != "running"
-        with self._journal.changing(write=False):
-            return self._journal.solver.done
+        with self.journal.changing(write=False):
+            return self.journal.engine.done
 
     def ask(self, ahead: int | None = None, *, wait: bool = False) -> Plan | None:
         """The next runs. None if the study is done or, unless you `wait`, if others must be told first."""
-        journal = self._journal
+        journal = self.journal
         while True:
             with journal.changing():
                 journal.close_finished()
@@ -73,7 +75,7 @@ class Study:
                     journal.store.lease(entry.number, time.time() + self._lease)
                     return dataclasses.replace(entry.plan, id=f"{journal.id}-{entry.number}")
                 if not (wait and journal.open):
-                    done = journal.solver.done
+                    done = journal.engine.done
                     break
             time.sleep(0.05)
         if done:
@@ -85,30 +87,31 @@ class Study:
         self._tell(plan, None, outputs)
 
     def tell_run(self, plan: Plan | str, row: int, column: int, output: float) -> None:
+        """Give the output of `plan.alternatives[row]` on `plan.seeds[column]`."""
         self._tell(plan, (row, column), output)
 
     def _tell(self, plan: Plan | str, cell: tuple[int, int] | None, outputs: Any) -> None:
-        journal = self._journal
+        journal = self.journal
         with journal.changing():
             entry, shared = self._entry(plan)
             if entry is None:
                 return
-            told = ~np.isnan(entry.outputs)
-            ticket = tickets.Ticket(entry.plan, journal.solver._tickets.find(entry.plan).request)
+            told, view = ~np.isnan(entry.outputs), journal.engine.view
+            ticket = tickets.Ticket(entry.plan, journal.engine.ticket(entry.plan).request)
             if not shared and told.any():
                 ticket.outputs = entry.outputs.copy()
             if cell is None:
-                block = journal.solver._checked(ticket, outputs)
+                block = ticket.checked(outputs, view.goal, view.space, view.active)
                 runs = [
                     Run(row, column, float(block[row, column]))
                     for row, column in np.argwhere(~np.isnan(block)).tolist()
                 ]
             else:
-                runs = [Run(*journal.solver._checked_run(ticket, *cell, outputs))]
+                runs = [Run(*ticket.checked_run(*cell, outputs, view.goal, view.space))]
             journal.record(entry.number, [run for run in runs if not told[run.row, run.column]])
             if not journal.missing(entry).any():
                 journal.close(entry.number)
-            done = journal.solver.done
+            done = journal.engine.done
         if done:
             self._keep_result()
 
@@ -118,27 +121,30 @@ class Study:
 
     def cancel(self, plan: Plan | str) -> None:
         """Give back the budget of a plan's untold runs. Its told runs are kept."""
-        with self._journal.changing():
+        with self.journal.changing():
             if entry := self._entry(plan)[0]:
-                self._journal.close(entry.number)
+                self.journal.close(entry.number)
 
-    def exclude(self, alternative: Any = _UNSET, *, index: int | None = None) -> None:
-        with self._journal.changing():
-            self._journal.exclude(self._journal.solver._position(alternative, index))
+    def exclude(self, alternative: Any = UNSET, *, index: int | None = None) -> None:
+        """Drop an alternative that cannot be simulated. Pending plans no longer need its outputs."""
+        with self.journal.changing():
+            self.journal.exclude(self.journal.engine.position(alternative, index))
 
     def observe(
-        self, alternative: Any = _UNSET, outputs: Any = None, seeds: Any = None, *, index: int | None = None
+        self, alternative: Any = UNSET, outputs: Any = None, seeds: Any = None, *, index: int | None = None
     ) -> None:
-        with self._journal.changing():
-            values, seeds = self._journal.solver._checked_observed(outputs, seeds)
-            self._journal.observe(self._journal.solver._position(alternative, index), values.tolist(), seeds)
+        """Add runs that were made earlier. Equal seeds mark common scenarios. They do not use up the budget."""
+        with self.journal.changing():
+            values, seeds = self.journal.engine.checked_observed(outputs, seeds)
+            self.journal.observe(self.journal.engine.position(alternative, index), values.tolist(), seeds)
 
     def result(self) -> Result:
-        return self._journal.stored_result() or self._journal.result()
+        """The choice and the estimates as they stand."""
+        return self.journal.stored_result() or self.journal.result()
 
     def runs(self) -> list[StoredRun]:
         """Every finished run, by plan."""
-        journal = self._journal
+        journal = self.journal
         with journal.reading():
             rows: list[Any] = list(journal.table())
         return [
@@ -147,23 +153,19 @@ class Study:
         ]
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        writing.write_sheet(path, *self._sheet(), protect=self._journal.store.path)
+        """Write every finished run to a CSV file, or to a workbook if the name ends in .xlsx."""
+        writing.write_sheet(path, *runs_sheet(self.runs()), protect=self.journal.store.path)
 
     def to_pandas(self) -> Any:
         """A DataFrame with the columns of `to_csv`. It needs pandas."""
         import pandas
 
-        header, rows = self._sheet()
+        header, rows = runs_sheet(self.runs())
         return pandas.DataFrame(rows, columns=header).astype({"seed": "Int64", "output": float})
-
-    def _sheet(self) -> tuple[list[str], list[list[Any]]]:
-        return sheet(
-            [(run.id, run.alternative, run.label, list(run[3:])) for run in self.runs()], ["seed", "output", "error"]
-        )
 
     def _entry(self, plan: Plan | str) -> tuple[Entry | None, bool]:
         """The open plan, or None if another holder has finished it; and whether it had several holders."""
-        journal, key = self._journal, plan.id if isinstance(plan, Plan) else plan
+        journal, key = self.journal, plan.id if isinstance(plan, Plan) else plan
         study, _, number = key.rpartition("-") if isinstance(key, str) else ("", "", "")
         event = journal.store.event(int(number)) if study == journal.id and number.isdecimal() else None
         if event is None or event[1] != "ask":

@@ -35,4 +35,4 @@ def analyze(file: str, independent: bool, report: str | None, as_json: bool, **f
     if report is not None:
         refuse_overwriting(report, file)
         result.to_html(report)
-    options.say(as_json, result._json(), result)
+    options.show(as_json, result)

@@ -84,3 +84,10 @@ def read_table(path: str, flags: dict[str, Any], *, numeric: bool = True) -> Any
 def say(as_json: bool, data: dict[str, Any], text: object) -> None:
     encoding = sys.stdout.encoding or "utf-8"  # a console may lack a label's letters
     click.echo(json.dumps(data) if as_json else str(text).encode(encoding, "backslashreplace").decode(encoding))
+
+
+def show(as_json: bool, result: Any, instead: str | None = None, **more: Any) -> None:
+    """Print a result, with `more` keys in its JSON."""
+    from rs_solvers.report import text
+
+    say(as_json, {**text.as_json(result), **more}, instead or result)

@@ -68,8 +68,8 @@ def run(as_json: bool, **flags: Any) -> None:
                 else "interrupted."
             )
             if (partial := getattr(error, "result", None)) and (partial.n_runs or as_json):
-                options.say(as_json, {**partial._json(), "error": message}, partial)
+                options.show(as_json, partial, error=message)
             kept = "\nThe finished runs are stored: the same command resumes." * ("store" in flags)
             click.echo(f"Error: {message}{kept}", err=True)
             raise click.exceptions.Exit(options.FAILED if failed else options.INTERRUPTED) from None
-    options.say(as_json, result._json(), result)
+    options.show(as_json, result)

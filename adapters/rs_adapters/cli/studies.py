@@ -40,7 +40,7 @@ def init(study: str, as_json: bool, **flags: Any) -> None:
     """Make a study file, for runs by hand or by a scheduler. On an existing one, change its budget or delta."""
     flags = with_config(flags)
     if os.path.isfile(study) and flags.keys() <= {"budget", "delta", "alpha", "cost"}:
-        journal = _open(study)._journal
+        journal = _open(study).journal
         alternatives, settings = journal.alternatives, journal.options() | flags
     else:
         alternatives, settings = define(flags)
@@ -60,7 +60,7 @@ def ask(study: str, output: str | None, runs: int | None, new: bool, as_json: bo
 
     opened = _open(study)
     _refuse_losing(opened, output)
-    sheet = ask_sheet(opened._journal, runs, only_new=new)
+    sheet = ask_sheet(opened.journal, runs, only_new=new)
     if not sheet[1]:
         done = opened.done
         if as_json:
@@ -78,7 +78,7 @@ def _refuse_losing(opened: Any, path: str | None) -> None:
 
     if path is None or not os.path.isfile(path) or not os.path.getsize(path):
         return
-    refuse_overwriting(path, opened._journal.store.path)
+    refuse_overwriting(path, opened.journal.store.path)
     try:
         rows, stored = outputs_of(options.read_table(path, {})), {run.id for run in opened.runs()}
         if all(value is None or shown["run"] in stored for _, shown, value in rows):
@@ -102,7 +102,7 @@ def tell(study: str, file: str, correct: bool, on_failure: str, as_json: bool, *
     from rs_solvers.study.by_hand import tell_sheet
 
     opened = _open(study)
-    told = tell_sheet(opened._journal, options.read_table(file, flags), options.on_failure(on_failure), correct=correct)
+    told = tell_sheet(opened.journal, options.read_table(file, flags), options.on_failure(on_failure), correct=correct)
     done = opened.result().stop_reason != "running"
     text = f"{told.new:,} new, {told.known:,} told before, {told.empty:,} without an output."
     text += f" {told.corrected:,} corrected." * correct
@@ -117,7 +117,7 @@ def tell(study: str, file: str, correct: bool, on_failure: str, as_json: bool, *
 def status(study: str, as_json: bool) -> None:
     """Print the result as it stands."""
     result = _open(study).result()
-    options.say(as_json, {**result._json(), "done": result.stop_reason != "running"}, result)
+    options.show(as_json, result, done=result.stop_reason != "running")
 
 
 @click.command(epilog="Example: rs-solvers export study.db -o all.csv")
@@ -126,8 +126,10 @@ def status(study: str, as_json: bool) -> None:
 @options.as_json
 def export(study: str, output: str | None, as_json: bool) -> None:
     """Write every finished run."""
+    from rs_solvers.study import by_hand
+
     _refuse_losing(opened := _open(study), output)
-    _give_sheet(study, output, as_json, opened._sheet())
+    _give_sheet(study, output, as_json, by_hand.runs_sheet(opened.runs()))
 
 
 @click.command(epilog="Example: rs-solvers report study.db -o report.html")
@@ -141,4 +143,4 @@ def report(study: str, output: str, as_json: bool) -> None:
     result = _open(study).result()
     refuse_overwriting(output, study)
     result.to_html(output)
-    options.say(as_json, {**result._json(), "file": output}, f"Wrote {output}.")
+    options.show(as_json, result, f"Wrote {output}.", file=output)

@@ -13,6 +13,7 @@ from simopt.base import ConstraintType, ObjectiveType, Problem, Solver, SolverCo
 
 import rs_solvers as rs
 from rs_adapters.simopt.macroreplication import Macroreplication
+from rs_solvers.engine.protocol import Stop
 from rs_solvers.engine.sampler import Sampler
 
 _MOST_FAILURES = 25
@@ -24,7 +25,7 @@ class _Config(SolverConfig):
 
 
 class _Adapter(Solver):
-    policy: ClassVar[type[rs.Solver]]
+    policy: ClassVar[Any]
     objective_type = ObjectiveType.SINGLE
     constraint_type = ConstraintType.DETERMINISTIC
     variable_type = VariableType.MIXED
@@ -54,8 +55,12 @@ class _Adapter(Solver):
                         logging.warning("%s skips %s on %s: %r", self.name, tuple(x), problem.name, error)
                         solver.exclude(index=plan.indices[row])
                         break
-            if run.remaining <= due and solver._history and solver._active[best := solver._history[-1][1]]:
-                run.recommend(tuple(solver._space.items[best]))
+            if (
+                run.remaining <= due
+                and solver.engine.history
+                and solver.engine.view.active[best := solver.engine.history[-1][1]]
+            ):
+                run.recommend(tuple(solver.engine.view.space.items[best]))
                 due = run.remaining - problem.factors["budget"] / _MOST_RECOMMENDATIONS
         run.recommend(tuple(solver.result().best))
 
@@ -65,7 +70,7 @@ class _Adapter(Solver):
         lattice, seed = _lattice(problem), run.seed()
         start = _start(lattice, problem, run)
         alternatives: Any = lattice
-        if "start" in self.policy.options:
+        if self.policy.can.searches:
             options["start"] = start
         elif lattice.size > (size := size or min(max(run.remaining // max(2 * options.get("n0", 0), 25), 2), 100)):
             sampler = Sampler(lattice, lattice.geometry.locate(start) if start else None, np.random.default_rng(seed))
@@ -114,18 +119,19 @@ def _start(lattice: rs.Lattice, problem: Problem, run: Macroreplication) -> tupl
 
 def _adapt(policy: type[rs.Solver]) -> type[_Adapter]:
     """The policy's plain options become factors. SimOpt's have no None, so 0 stands for "choose for me"."""
+    options = vars(policy.can.options())
     factors: dict[str, Any] = {
         name: (type(default), Field(default, description=f"the option {name} of rs-solvers' {policy.name}"))
-        for name, default in policy.options.items()
+        for name, default in options.items()
         if isinstance(default, int | float | str)
     }
-    if policy.options.get("n0", 0) is None:
+    if options.get("n0", 0) is None:
         factors["n0"] = (int, Field(0, ge=0, description="pilot runs of each solution; 0 fits them to the budget"))
-    if "step" in policy.options:
+    if "step" in options:
         factors["step"] = (int, Field(0, ge=0, description="runs in a stage; 0 for the default"))
-    if "delta" in policy.needs:
+    if Stop.DELTA in policy.can.needs:
         factors["delta"] = (float, Field(1.0, gt=0, description="the indifference zone, in the objective's units"))
-    if "start" not in policy.options:
+    if not policy.can.searches:
         factors["n_alternatives"] = (int, Field(0, ge=0, description="solutions compared; 0 fits them to the budget"))
     name = "RS" + policy.__name__
     short = f"RS-{policy.name.upper()}"
@@ -136,4 +142,4 @@ def _adapt(policy: type[rs.Solver]) -> type[_Adapter]:
     return cls
 
 
-SOLVERS = [_adapt(policy) for policy in rs.SOLVERS.values() if "budget" in policy.honours]
+SOLVERS = [_adapt(policy) for policy in rs.SOLVERS.values() if Stop.BUDGET in policy.can.stops]

@@ -14,25 +14,24 @@ import numpy as np
 
 from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.base.compiled import kernel
+from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.policies.base import BasePolicy
 from rs_solvers.priors import BetaPrior
-from rs_solvers.solver import Solver
 
 _MOST_STATES = 20_000_000
 
 
-class BernoulliDP(Solver):
+class BernoulliDP(BasePolicy):
     """Maximises the expected best posterior mean at the end, less the cost of the runs."""
 
     name = "bernoulli-dp"
-    honours = frozenset({"budget", "cost", "BetaPrior"})
-    needs = ("budget",)
-    binary_only = True
+    can = Capabilities(Stop.BUDGET | Stop.COST, Stop.BUDGET, priors=(BetaPrior,), binary_only=True)
 
-    def _setup(self) -> None:
-        k, budget, prior = len(self._space), int(self._remaining), self._settings.prior
+    def setup(self) -> None:
+        k, budget, prior = len(self.view.space), int(self.view.remaining), self.settings.prior
         digits = (math.lgamma(budget + 2 * k + 1) - math.lgamma(budget + 1) - math.lgamma(2 * k + 1)) / math.log(10)
-        if digits > math.log10(_MOST_STATES) and not self._decided:
+        if digits > math.log10(_MOST_STATES) and not self.view.decided:
             states = f"{math.comb(budget + 2 * k, budget):,}" if digits < 18 else f"about 1e{digits:.0f}"
             raise ValueError(
                 f"{k} alternatives with budget={budget} are too large for 'bernoulli-dp': it would need {states} "
@@ -40,22 +39,25 @@ class BernoulliDP(Solver):
             )
         prior = prior if isinstance(prior, BetaPrior) else BetaPrior(1, 1)
         ones_and_zeros = np.column_stack([np.full(k, prior.a), np.full(k, prior.b)])
+        self._sign = self.view.goal.signed(1.0)
         self._tallies = ones_and_zeros[:, :: int(self._sign)].copy()  # of good and of bad outputs
         self._table: Floats | None = None
 
-    def _learn(self, batch: Batch) -> None:
+    def learn(self, batch: Batch) -> None:
         good = 1 if self._sign > 0 else 0
         self._tallies[batch.indices] += np.column_stack([(batch.outputs == y).sum(axis=1) for y in (good, good - 1)])
         if batch.observed:
             self._table = None
 
-    def _dropped(self, position: int) -> None:
+    def dropped(self, position: int) -> None:
         self._table = None
 
     def _gains(self) -> Floats:
         """How much better than stopping it is to run each alternative next and then act optimally."""
-        tallies, left = self._tallies[self._active].ravel(), int(self._remaining) + len(self._tickets.pending)
-        cost = np.full(len(self._space), 0.0 if self._settings.cost is None else self._settings.cost)[self._active]
+        tallies, left = self._tallies[self.view.active].ravel(), int(self.view.remaining) + len(self.view.pending)
+        cost = np.full(len(self.view.space), 0.0 if self.settings.cost is None else self.settings.cost)[
+            self.view.active
+        ]
         if self._table is None:
             self._root = tallies
             self._ways = np.array([[math.comb(n + j, j + 1) for n in range(left + 2)] for j in range(len(tallies))])
@@ -65,30 +67,30 @@ class BernoulliDP(Solver):
         stop = _choices(sums, self._root, cost, self._ways, self._table, gains)
         return gains - stop
 
-    def _propose(self) -> Sequence[Request]:
-        if self._tickets.pending:
+    def propose(self) -> Sequence[Request]:
+        if self.view.pending:
             return []
-        return [Request(np.flatnonzero(self._active)[[self._argmax(self._gains())]])]
+        return [Request(np.flatnonzero(self.view.active)[[self.argmax(self._gains())]])]
 
-    def _stop(self) -> str | None:
-        if self._remaining <= 0 or self._tickets.pending or self._gains().max() > 1e-12:
+    def stop(self) -> str | None:
+        if self.view.remaining <= 0 or self.view.pending or self._gains().max() > 1e-12:
             return None
-        return "complete" if self._settings.cost is None else "cost"  # the rest of the budget cannot change the choice
+        return "complete" if self.settings.cost is None else "cost"  # the rest of the budget cannot change the choice
 
-    def _means(self) -> Floats:
+    def means(self) -> Floats:
         return self._tallies[:, 0] / self._tallies.sum(axis=1) - (self._sign < 0)
 
-    def _stderr(self) -> Floats:
+    def stderr(self) -> Floats:
         total = self._tallies.sum(axis=1)
         return np.sqrt(self._tallies.prod(axis=1) / (total + 1)) / total
 
-    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
-        return np.hypot(self._stderr()[a], self._stderr()[b]), math.inf
+    def gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        return np.hypot(self.stderr()[a], self.stderr()[b]), math.inf
 
-    def _pcs(self) -> float | None:
+    def pcs(self) -> float | None:
         from scipy import special
 
-        (good, bad), rivals = self._tallies[self._order()[0]], self._tallies[self._order()[1:]]
+        (good, bad), rivals = self._tallies[self.order()[0]], self._tallies[self.order()[1:]]
         quantiles = special.betaincinv(good, bad, (np.arange(400) + 0.5) / 400)
         return float(special.betainc(rivals[:, :1], rivals[:, 1:], quantiles).prod(axis=0).mean())
 

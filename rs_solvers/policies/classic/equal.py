@@ -10,6 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from rs_solvers.base.checks import Ints
+from rs_solvers.engine.protocol import Capabilities
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.staged import Staged
 from rs_solvers.targets import ALL_TARGETS
@@ -19,20 +20,20 @@ _FEWEST_TO_STOP = 10  # runs of each, before an estimated variance may stop the 
 
 class Equal(Staged):
     name = "equal"
-    honours = frozenset({"budget", "delta", "noise", "crn"}) | ALL_TARGETS
+    can = Capabilities(noise=True, crn=True, targets=ALL_TARGETS)
 
-    def _setup(self) -> None:
-        super()._setup()
-        self._require_budget(len(self._space), "one run of each alternative")
+    def setup(self) -> None:
+        super().setup()
+        self.view.require_budget(len(self.view.space), "one run of each alternative")
 
-    def _next_goal(self) -> Ints:
-        rungs = int(self._ladder.claimed[self._active].min())
-        return np.full(len(self._space), rungs + 1 + rungs // 20)
+    def next_goal(self) -> Ints:
+        rungs = int(self.ladder.claimed[self.view.active].min())
+        return np.full(len(self.view.space), rungs + 1 + rungs // 20)
 
-    def _propose(self) -> list[Request]:
-        self._goal = self._next_goal() * self._active  # no stage depends on outputs, so none has to wait
-        return super()._propose()
+    def propose(self) -> list[Request]:
+        self.goal = self.next_goal() * self.view.active  # no stage depends on outputs, so none has to wait
+        return super().propose()
 
-    def _confident(self) -> bool:
-        fewest = _FEWEST_TO_STOP if self._settings.noise is None else 1
-        return self._ladder.filled[self._active].min() >= fewest and super()._confident()
+    def confident(self) -> bool:
+        fewest = _FEWEST_TO_STOP if self.settings.noise is None else 1
+        return self.ladder.filled[self.view.active].min() >= fewest and super().confident()

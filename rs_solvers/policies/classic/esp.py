@@ -8,12 +8,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from dataclasses import replace
 
 import numpy as np
 
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.classic.knowledge_gradient import KG, Factors, Rule
+from rs_solvers.policies.classic.piloted import Pilot
 from rs_solvers.voi import boundary, rates
 
 
@@ -25,15 +26,15 @@ class ESP(KG):
     """
 
     name = "esp"
-    options: ClassVar[dict[str, Any]] = {"n0": None}
+    can = replace(KG.can, options=Pilot)
 
-    def _value(self, rule: Rule, pending: Sequence[Request]) -> Factors:
-        mean, variance, _ = self._model.belief(pending)
-        mean, cost = self._eligible(mean), self._settings.cost
-        uncertain = self._active & (variance > 0)
+    def value(self, rule: Rule, pending: Sequence[Request]) -> Factors:
+        mean, variance, _ = self.model.belief(pending)
+        mean, cost = self.eligible(mean), self.settings.cost
+        uncertain = self.view.active & (variance > 0)
         gap, variance = np.abs(mean - mean[rates.rivals(mean)])[uncertain], variance[uncertain]
         # The belief is worth n = σ² / variance runs, and s = (σ / c)^(2/3) / n, so c = √variance / (n s^(3/2)).
-        n = np.maximum(self._model.noise.variances[uncertain] / variance, 1e-9)
+        n = np.maximum(self.model.noise.variances[uncertain] / variance, 1e-9)
         values = np.full(len(mean), -np.inf)
         values[uncertain] = np.log(np.sqrt(variance) / n) - 1.5 * boundary.log_variance_at(gap / np.sqrt(variance))
         return Factors(values - np.log(1.0 if cost is None else cost), np.ones(len(mean)), np.empty((0, 2), dtype=int))

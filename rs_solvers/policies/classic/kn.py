@@ -7,62 +7,70 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rs_solvers.base import checks
 from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.base.compiled import kernel
+from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch
 from rs_solvers.policies.staged import Staged
 
 _NEVER = np.iinfo(np.int64).max
 
 
+@dataclass(frozen=True)
+class Options:
+    n0: int = 20
+
+
+@dataclass(frozen=True)
+class UpdatingOptions:
+    n0: int = 10
+
+
 class KN(Staged):
     """Survivors run on one more common scenario at a time. The variances of differences come from the first n0."""
 
     name = "kn"
-    honours = frozenset({"budget", "delta", "crn"})
-    needs = ("delta",)
-    promises = "guarantee"
-    options: ClassVar[dict[str, Any]] = {"n0": 20}
+    can = Capabilities(needs=Stop.DELTA, crn=True, promise="guarantee", options=Options)
     updates_variances = False
 
-    def _setup(self) -> None:
-        super()._setup()
-        k = len(self._space)
-        self._n0 = checks.whole("n0", self._options["n0"], 2)
-        self._require_budget(self._n0 * k, f"a pilot of n0={self._n0} on each alternative")
+    def setup(self) -> None:
+        super().setup()
+        k = len(self.view.space)
+        self._n0 = checks.whole("n0", self.options.n0, 2)
+        self.view.require_budget(self._n0 * k, f"a pilot of n0={self._n0} on each alternative")
         checks.require_memory(f"{self.name!r} on {k:,} alternatives", 8 * k * k, "use 'auto'")
         self._restart()
 
     def _restart(self) -> None:
-        k = len(self._space)
-        self._survivors, self._rounds = np.flatnonzero(self._active), 0
-        self._left_at = np.where(self._active, _NEVER, -1)
+        k = len(self.view.space)
+        self._survivors, self._rounds = np.flatnonzero(self.view.active), 0
+        self._left_at = np.where(self.view.active, _NEVER, -1)
         self._averages, self._squares = np.zeros(k), np.zeros((k, k))
-        rivals, alpha = max(len(self._survivors) - 1, 1), self._settings.alpha
-        self._pair_alpha = alpha / rivals if self._crn else 1 - (1 - alpha) ** (1 / rivals)
+        rivals, alpha = max(len(self._survivors) - 1, 1), self.settings.alpha
+        self._pair_alpha = alpha / rivals if self.view.crn else 1 - (1 - alpha) ** (1 / rivals)
 
-    def _next_goal(self) -> Ints:
+    def next_goal(self) -> Ints:
         return (self._left_at == _NEVER) * max(self._rounds + 1, self._n0)
 
-    def _guessed_goal(self) -> Ints:
-        return (self._left_at == _NEVER) * (self._ladder.claimed[self._survivors].min() + 1)
+    def guessed_goal(self) -> Ints:
+        return (self._left_at == _NEVER) * (self.ladder.claimed[self._survivors].min() + 1)
 
-    def _learn(self, batch: Batch) -> None:
-        super()._learn(batch)
+    def learn(self, batch: Batch) -> None:
+        super().learn(batch)
         self._screen()
 
-    def _dropped(self, position: int) -> None:
-        super()._dropped(position)
+    def dropped(self, position: int) -> None:
+        super().dropped(position)
         self._restart()  # it may have eliminated the best of the rest
         self._screen()
 
     def _screen(self) -> None:
-        ladder = self._ladder
+        ladder = self.ladder
         self._survivors, self._rounds = _screen(
             (ladder.cells, ladder.starts, ladder.filled),
             (self._averages, self._squares, self._left_at),
@@ -70,29 +78,29 @@ class KN(Staged):
             self._rounds,
             self._n0,
             _NEVER if self.updates_variances else self._n0,
-            self._settings.delta or 0.0,
+            self.settings.delta or 0.0,
             self._pair_alpha,
         )
 
-    def _stop(self) -> str | None:
+    def stop(self) -> str | None:
         return "confidence" if len(self._survivors) == 1 else None
 
-    def _scores(self) -> Floats:
-        return np.where(self._left_at == _NEVER, self._tally.means, np.nan)
+    def scores(self) -> Floats:
+        return np.where(self._left_at == _NEVER, self.tally.means, np.nan)
 
-    def _order(self) -> Ints:
-        return np.lexsort((-self._tally.means, -self._left_at))[: np.count_nonzero(self._active)]
+    def order(self) -> Ints:
+        return np.lexsort((-self.tally.means, -self._left_at))[: np.count_nonzero(self.view.active)]
 
 
 class KNPlusPlus(KN):
     """KN with the variances of differences updated after every scenario. Its guarantee is asymptotic."""
 
     name = "kn++"
-    options: ClassVar[dict[str, Any]] = {"n0": 10}
+    can = replace(KN.can, options=UpdatingOptions)
     updates_variances = True
 
-    def _notes(self) -> list[str]:
-        return [*super()._notes(), "KN++'s guarantee is proved only in the limit of a small delta."]
+    def notes(self) -> list[str]:
+        return [*super().notes(), "KN++'s guarantee is proved only in the limit of a small delta."]
 
 
 @kernel()

@@ -15,8 +15,8 @@ from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.beliefs.noise import Noise
 from rs_solvers.beliefs.normal import CorrelatedNormal
 from rs_solvers.engine.sampler import Sampler
+from rs_solvers.engine.view import View
 from rs_solvers.lattice import Lattice
-from rs_solvers.policies.base import Policy
 from rs_solvers.policies.classic.normal_models import CorrelatedModel
 
 _MOST_FITTED = 150  # points that the kernel is fitted to, since that is cubic in them
@@ -28,29 +28,32 @@ _MOST_ROWS = 1500
 class LatticeModel(CorrelatedModel):
     """Covers every point. It starts with a Latin hypercube, and refits the prior at each rebuild."""
 
-    _usual_n0 = 3
+    usual_n0 = 3
+    fits_prior = True
 
-    def __init__(self, policy: Policy, lattice: Lattice, fitter: Any, start: Any) -> None:
+    def __init__(
+        self, view: View, rng: np.random.Generator, n0: int | None, lattice: Lattice, fitter: Any, start: Any
+    ) -> None:
         self._lattice, self._fitter = lattice, checked_fitter(fitter)
         self._start = None if start is None else lattice.geometry.locate(start)
-        self._seed = int(policy._rng.integers(2**63))
-        super().__init__(policy)
+        self._seed = int(rng.integers(2**63))
+        super().__init__(view, rng, n0)
 
     def _sampler(self, salt: int) -> Sampler:
         """A generator for each use, so that a rebuild depends on the runs alone."""
         return Sampler(self._lattice, self._start, np.random.default_rng([self._seed, salt]))
 
     def _design(self, n: int) -> Ints:
-        return np.array([self._policy._admit(self._lattice.geometry.point(row)) for row in self._sampler(0).design(n)])
+        return self.view.admit(self._sampler(0).design(n))
 
-    def _choose_pilot(self, fewest_runs: int) -> Ints:
-        space, budget = self._policy._space, self._policy._settings.budget or math.inf
+    def choose_pilot(self, fewest_runs: int) -> Ints:
+        space, budget = self.view.space, self.view.settings.budget or math.inf
         n = max(int(min(10 * len(self._lattice.axes), budget / (4 * fewest_runs))), 4)
         return self._design(n) if space.open or len(space) > n else np.arange(len(space))
 
-    def _build(self, members: Ints, values: Floats, cov: Floats) -> CorrelatedNormal:
-        points = self._policy._space.coordinates()
-        fitted = np.sort(np.argsort(-self._policy._tally.counts[members], kind="stable")[:_MOST_FITTED])
+    def build(self, members: Ints, values: Floats, cov: Floats) -> CorrelatedNormal:
+        points = self.view.space.coordinates()
+        fitted = np.sort(np.argsort(-self.view.tally.counts[members], kind="stable")[:_MOST_FITTED])
         data = points[members[fitted]], values[fitted], np.diagonal(cov)[fitted]
         surface = fitted_surface(self._fitter or SquaredExponentialFitter(), *data)
         prior_cov = surface.kernel(points)
@@ -68,30 +71,30 @@ class SearchedModel(LatticeModel):
     """
 
     def dropped(self) -> None:
-        self._stale = True
-        if not self._policy._active.any():
-            self._design(len(self._policy._space) + 4)
+        self.stale = True
+        if not self.view.active.any():
+            self._design(len(self.view.space) + 4)
         super().dropped()
 
     def position(self, slot: int) -> int:
         """The position of an entry of the belief. A candidate takes the next one, and moves to that slot."""
-        k = len(self._policy._space)
-        if slot < k or self._posterior is None:
+        k = len(self.view.space)
+        if slot < k or self.posterior is None:
             return slot
-        self._posterior.swap(k, slot)
+        self.posterior.swap(k, slot)
         self.noise.swap(k, slot)
         self._points[[k, slot]] = self._points[[slot, k]]
-        return self._policy._admit(self._lattice.geometry.point(self._points[k]))
+        return int(self.view.admit(self._points[k, None])[0])
 
-    def _rebuild(self) -> CorrelatedNormal:
-        policy, sampler = self._policy, self._sampler(self._runs)
-        self._points = points = policy._space.coordinates()
-        known, radius = policy._settings.noise, np.maximum(sampler.width, np.ptp(points, axis=0)) / 2 + 1e-30
+    def rebuild(self) -> CorrelatedNormal:
+        view, sampler = self.view, self._sampler(self.runs)
+        self._points = points = view.space.coordinates()
+        known, radius = view.settings.noise, np.maximum(sampler.width, np.ptp(points, axis=0)) / 2 + 1e-30
         knowledge = Knowledge(
             all(self._lattice.geometry.discrete), self._fitter, None if known is None else float(known)
         )
         with one_thread():
-            blocks, region = blocks_of(policy._tally.batches), (points.mean(axis=0), radius)
+            blocks, region = blocks_of(view.tally.batches), (points.mean(axis=0), radius)
             surface = LocalSurface(blocks, points, region, knowledge, (_MOST_ROWS, _MOST_ROWS), robust=False)
             if len(points) < _MOST_POINTS:
                 leading = points[np.argsort(-surface.process.mean(surface.sites(points)), kind="stable")[:5]]

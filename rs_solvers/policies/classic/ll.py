@@ -22,30 +22,29 @@ class LL(OnWishart):
     """
 
     name = "ll"
-    needs = ("budget",)
 
-    def _setup(self) -> None:
-        super()._setup()
+    def setup(self) -> None:
+        super().setup()
         self._spare = 0  # the runs that the second stage leaves, too few for another scenario
 
-    def _stop(self) -> str | None:
-        return super()._stop() or ("budget" if self._remaining <= self._spare else None)
+    def stop(self) -> str | None:
+        return super().stop() or ("budget" if self.view.remaining <= self._spare else None)
 
-    def _begin(self, belief: NormalWishart) -> None:
+    def begin(self, belief: NormalWishart) -> None:
         self._noise = belief.scale / belief.df
         self._normal = CorrelatedNormal(belief.mean, self._noise / belief.q)  # updates the belief's mean in place
 
-    def _absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
+    def absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
         self._normal.update(indices, outputs, self._noise[np.ix_(indices, indices)])
 
-    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
-        if (belief := self._belief) is None:
-            return super()._gap_error(a, b)
+    def gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        if (belief := self.belief) is None:
+            return super().gap_error(a, b)
         cov = self._normal.cov
         return np.sqrt(np.maximum(cov[a, a] + cov[b, b] - 2 * cov[a, b], 0)), belief.df
 
-    def _choose(self, belief: NormalWishart) -> Request:
-        order, left = self._order(), int(self._remaining)
+    def choose(self, belief: NormalWishart) -> Request:
+        order, left = self.order(), int(self.view.remaining)
         gaps = belief.mean[order[0]] - belief.mean[order[1:]]
         cov = self._noise[np.ix_(order, order)]
         precision = np.linalg.inv(cov + 1e-9 * np.diag(np.diagonal(cov)))
@@ -62,7 +61,7 @@ class LL(OnWishart):
         while len(subset) > min(2, left):
             without = explained - (weights**2 / np.diagonal(precision)).T
             values = gains(without, len(subset) - 1)
-            drop = self._argmax(values)
+            drop = self.argmax(values)
             kept, pivot = np.arange(len(subset)) != drop, precision[drop] / precision[drop, drop]
             weights = (weights - np.outer(weights[:, drop], pivot))[:, kept]
             precision = (precision - np.outer(precision[drop], pivot))[np.ix_(kept, kept)]

@@ -5,38 +5,44 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from dataclasses import dataclass
 
 import numpy as np
 
 from rs_solvers.base.checks import Ints
 from rs_solvers.engine.requests import Request
-from rs_solvers.solver import Solver
+from rs_solvers.policies.base import BasePolicy
 
 
-class Piloted(Solver):
-    """A pilot of n0 runs of each alternative, and then `_after_pilot`. Every run has a seed of its own."""
+@dataclass(frozen=True)
+class Pilot:
+    n0: int | None = None
 
-    options: ClassVar[dict[str, Any]] = {"n0": None}
+
+class Piloted(BasePolicy):
+    """A pilot of n0 runs of each alternative, and then `after_pilot`. Every run has a seed of its own."""
+
     fewest_n0 = 2
 
-    def _setup(self) -> None:
-        self._n0 = self._pilot_size(len(self._space), self.fewest_n0, 5 if self._settings.delta is None else 10)
+    def setup(self) -> None:
+        self._n0 = self.view.pilot_size(
+            self.options.n0, len(self.view.space), self.fewest_n0, 5 if self.settings.delta is None else 10
+        )
 
     @abstractmethod
-    def _after_pilot(self) -> Sequence[Request]: ...
+    def after_pilot(self) -> Sequence[Request]: ...
 
     @property
-    def _piloted(self) -> bool:
-        return bool(self._tally.counts[self._active].min() >= self._n0)
+    def piloted(self) -> bool:
+        return bool(self.tally.counts[self.view.active].min() >= self._n0)
 
-    def _propose(self) -> Sequence[Request]:
-        return self._after_pilot() if self._piloted else one_by_one((self._n0 - self._asked) * self._active)
+    def propose(self) -> Sequence[Request]:
+        return self.after_pilot() if self.piloted else one_by_one((self._n0 - self.view.asked) * self.view.active)
 
-    def _stop(self) -> str | None:
-        if not self._piloted:
+    def stop(self) -> str | None:
+        if not self.piloted:
             return None
-        return super()._stop() or (None if 0 < self._variances()[self._active].max() < math.inf else "complete")
+        return super().stop() or (None if 0 < self.view.variances()[self.view.active].max() < math.inf else "complete")
 
 
 def one_by_one(runs: Ints) -> list[Request]:

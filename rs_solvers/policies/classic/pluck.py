@@ -9,41 +9,47 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rs_solvers.base import checks
 from rs_solvers.base.checks import Floats, Ints
 from rs_solvers.beliefs.wishart import NormalWishart
+from rs_solvers.engine.protocol import Stop
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.classic.on_wishart import OnWishart
+from rs_solvers.policies.classic.piloted import Pilot
 from rs_solvers.voi import pruning
+
+
+@dataclass(frozen=True)
+class Options(Pilot):
+    delta_b: str = "1/K"
 
 
 class Greedy(OnWishart):
     """Runs the alternative that looks best, and learns as PLUCK does."""
 
     name = "greedy"
-    needs: ClassVar[tuple[str, ...]] = ("budget",)
-    options: ClassVar[dict[str, Any]] = {"n0": None, "delta_b": "1/K"}
+    can = replace(OnWishart.can, options=Options)
 
-    def _setup(self) -> None:
-        self._minimise = checks.one_of("delta_b", self._options["delta_b"], ("1/K", "minimize")) == "minimize"
-        super()._setup()
+    def setup(self) -> None:
+        self._minimise = checks.one_of("delta_b", self.options.delta_b, ("1/K", "minimize")) == "minimize"
+        super().setup()
 
-    def _absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
+    def absorb(self, belief: NormalWishart, indices: Ints, outputs: Floats) -> None:
         for x, output in zip(indices.tolist(), outputs.tolist()):
             belief.update(x, output, minimise=self._minimise)
 
-    def _choose(self, belief: NormalWishart) -> Request:
-        return Request(np.array([self._eligible().argmax()]))
+    def choose(self, belief: NormalWishart) -> Request:
+        return Request(np.array([self.eligible().argmax()]))
 
-    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
-        if (exact := self._exact) is None:
-            return super()._gap_error(a, b)
-        counts, means, variances = self._marginals(exact)
-        drift, weights = self._means() - means, exact.q + counts
+    def gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        if (exact := self.exact) is None:
+            return super().gap_error(a, b)
+        counts, means, variances = self.marginals(exact)
+        drift, weights = self.means() - means, exact.q + counts
         own, shared = variances / weights, exact.scale[a, b] * exact.q / (weights[a] * weights[b])
         shared /= np.sqrt((exact.df + counts[a]) * (exact.df + counts[b]))
         squared = np.maximum(own[a] + own[b] - 2 * shared, 0) + (drift[a] - drift[b]) ** 2
@@ -54,19 +60,18 @@ class PLUCK(Greedy):
     """Runs the alternative with the largest Student-t value of information, (16)."""
 
     name = "pluck"
-    honours = Greedy.honours | {"cost"}
-    needs = ()
+    can = replace(Greedy.can, stops=Stop.BUDGET | Stop.COST, needs=Stop.NONE)
 
     def _values(self, belief: NormalWishart) -> Floats:
-        cost = np.full(len(self._space), 1.0 if self._settings.cost is None else self._settings.cost)
-        scale = belief.slope_scale() * self._active
-        return pruning.best_gain(self._eligible(), belief.scale, scale, -np.log(cost), belief.df)
+        cost = np.full(len(self.view.space), 1.0 if self.settings.cost is None else self.settings.cost)
+        scale = belief.slope_scale() * self.view.active
+        return pruning.best_gain(self.eligible(), belief.scale, scale, -np.log(cost), belief.df)
 
-    def _choose(self, belief: NormalWishart) -> Request:
+    def choose(self, belief: NormalWishart) -> Request:
         values = self._values(belief)
-        return Request(np.array([self._argmax(values)])) if values.max() > -math.inf else super()._choose(belief)
+        return Request(np.array([self.argmax(values)])) if values.max() > -math.inf else super().choose(belief)
 
-    def _stop(self) -> str | None:
-        if self._belief and self._settings.cost is not None and self._values(self._belief).max() < 0:
+    def stop(self) -> str | None:
+        if self.belief and self.settings.cost is not None and self._values(self.belief).max() < 0:
             return "cost"
-        return super()._stop()
+        return super().stop()

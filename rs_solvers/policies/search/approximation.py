@@ -8,18 +8,19 @@ import numpy as np
 
 from rs_solvers.base import checks
 from rs_solvers.base.checks import Floats
+from rs_solvers.goal import Goal
 from rs_solvers.lattice import Lattice
 
 
 class Approximation:
     """A user's function of a point, as one of rows of coordinates where larger is better."""
 
-    def __init__(self, function: Any, lattice: Lattice, sign: float) -> None:
+    def __init__(self, function: Any, lattice: Lattice, goal: Goal) -> None:
         from joblib import wrap_non_picklable_objects
 
         if not callable(function):
             raise ValueError(f"approximation must be a function of a point; got {function!r}")
-        self._function, self._lattice, self._sign = wrap_non_picklable_objects(function), lattice, sign
+        self._function, self._lattice, self._goal = wrap_non_picklable_objects(function), lattice, goal
         self._known: dict[Any, float] = {}
 
     def __call__(self, rows: Floats) -> Floats:
@@ -29,4 +30,4 @@ class Approximation:
         for point in points:
             if point not in self._known:
                 self._known[point] = checks.finite(f"the approximation at {point}", self._function(point)).item()
-        return self._sign * np.array([self._known[point] for point in points])
+        return self._goal.signed(np.array([self._known[point] for point in points]))

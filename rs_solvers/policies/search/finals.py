@@ -7,7 +7,7 @@ import numpy as np
 from rs_solvers.base.checks import Ints
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.engine.requests import Batch, Request
-from rs_solvers.policies.base import Policy
+from rs_solvers.engine.view import View
 from rs_solvers.policies.race.field import FEWEST_TO_SETTLE, Field
 from rs_solvers.targets import Best
 
@@ -15,10 +15,10 @@ from rs_solvers.targets import Best
 class Finals:
     """The finalists were chosen without these scenarios, so the race's guarantee holds among them."""
 
-    def __init__(self, policy: Policy, finalists: Ints, delta: float) -> None:
-        self._policy, self._delta, self.finalists = policy, delta, finalists
-        self.ladder = Ladder(len(policy._space))
-        self.race = Field(np.isin(np.arange(len(policy._space)), finalists), Best(), finalists)
+    def __init__(self, view: View, finalists: Ints, delta: float) -> None:
+        self.view, self._delta, self.finalists = view, delta, finalists
+        self.ladder = Ladder(len(view.space))
+        self.race = Field(np.isin(np.arange(len(view.space)), finalists), Best(), finalists)
 
     @property
     def leader(self) -> int:
@@ -39,7 +39,7 @@ class Finals:
         return max(self.race.next_look, FEWEST_TO_SETTLE)
 
     def _advance(self) -> None:
-        race, policy = self.race, self._policy
+        race, view = self.race, self.view
         while not race.over and self.ladder.filled[race.runners].min() >= self._next_look():
             outputs = race.look(self.ladder, self._next_look())
-            race.settle(outputs, self._delta, policy._settings.alpha, policy._tally.width, None)
+            race.settle(outputs, self._delta, view.settings.alpha, view.tally.width, None)

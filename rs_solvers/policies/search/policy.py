@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base.formatting import with_error
 from rs_solvers.base.threads import one_thread
 from rs_solvers.beliefs.blocks import blocks_of, only_noise
 from rs_solvers.beliefs.fitter import checked_fitter
 from rs_solvers.beliefs.local_surface import Knowledge
+from rs_solvers.engine.protocol import Capabilities, Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.lattice import rounded
+from rs_solvers.policies.base import BasePolicy
 from rs_solvers.policies.search.approximation import Approximation
 from rs_solvers.policies.search.finals import Finals
 from rs_solvers.policies.search.trust_region import Survey, TrustRegion
-from rs_solvers.result import with_error
-from rs_solvers.solver import Solver
 
 _FOR_ESTIMATE = 0.04  # of the runs, for the answer's mean
 _SIZES = (2, 3, 5, 8, 13, 24)  # of a group
@@ -29,34 +31,37 @@ _MOST_SPREADS = 16  # further designs, while the outputs show only noise
 _PATIENCE = 3  # steps in a row that must agree before the search ends for `delta` or `cost`
 
 
-class SearchPolicy(Solver):
+@dataclass(frozen=True)
+class Options:
+    fitter: Any = None
+    start: Any = None
+    approximation: Any = None
+
+
+class SearchPolicy(BasePolicy):
     """A first design, the search, a race among finalists if there is a `delta`, and fresh runs of the answer.
 
     Each step of the search runs a group of points on a block of new common scenarios. Only the fresh runs make the
     answer's estimate.
     """
 
-    honours = frozenset({"budget", "delta", "cost", "noise", "crn"})
-    options: ClassVar[dict[str, Any]] = {"fitter": None, "start": None, "approximation": None}
-    promises = "guarantee"
-    searches = True
+    can = Capabilities(Stop.ANY, noise=True, crn=True, searches=True, promise="guarantee", options=Options)
 
-    def _setup(self) -> None:
-        lattice, settings = self._space.lattice, self._settings
+    def setup(self) -> None:
+        lattice, settings = self.view.space.lattice, self.settings
         if lattice is None:
             raise ValueError("only a Lattice can be searched")
-        self._require_budget(4, "a first design")
-        start, guess = self._options["start"], self._options.pop("approximation")  # a lambda would not pickle
-        self._sampler = sampler = Sampler(lattice, None if start is None else lattice.geometry.locate(start), self._rng)
-        approximation = None if guess is None else Approximation(guess, lattice, self._sign)
+        self.view.require_budget(4, "a first design")
+        start, guess = self.options.start, self.options.approximation
+        self.options = replace(self.options, approximation=None)  # a lambda would not pickle
+        self._sampler = sampler = Sampler(lattice, None if start is None else lattice.geometry.locate(start), self.rng)
+        approximation = None if guess is None else Approximation(guess, lattice, self.view.goal)
         noise = None if settings.noise is None else float(settings.noise)
-        knowledge = Knowledge(
-            all(lattice.geometry.discrete), checked_fitter(self._options["fitter"]), noise, approximation
-        )
+        knowledge = Knowledge(all(lattice.geometry.discrete), checked_fitter(self.options.fitter), noise, approximation)
         d, radius = len(lattice.axes), np.maximum(sampler.width / 2, 1e-30)
         self._largest = min(4 + 3 * d, _SIZES[-1])
-        self._region = TrustRegion(self, sampler, knowledge, radius)
-        self._wide = TrustRegion(self, sampler, knowledge, radius, wide=True)
+        self._region = TrustRegion(self.view, self.rng, sampler, knowledge, radius)
+        self._wide = TrustRegion(self.view, self.rng, sampler, knowledge, radius, wide=True)
         self._steps = self._agreed = self._resized_at = self._leader = 0
         self._rates, self._since_wide = [0.0, math.inf], 0  # what a run was last worth in each region
         self._fitted: dict[int, tuple[float, float, float]] = {}  # mean, error, and error against the leader
@@ -67,78 +72,75 @@ class SearchPolicy(Solver):
         self._fresh: list[float] = []
         self._fresh_goal = self._fresh_asked = 0
 
-        design = sampler.design(int(max(min(18 + 3 * d, self._remaining / 4), 2)))
+        design = sampler.design(int(max(min(18 + 3 * d, self.view.remaining / 4), 2)))
         if approximation is not None:
             design = np.vstack([design[:-1], sampler.climb(approximation, design, radius)])
-        self._design = np.unique(self._admit_rows(design))
+        self._design = np.unique(self.view.admit(design))
         self._recent = [self._design]
-        self._design_beta = max(round(self._step_runs() / self._largest), 1 + (self._remaining >= 20 * len(design)))
-
-    def _admit_rows(self, rows: Floats) -> Ints:
-        return np.array([self._admit(self._sampler.geometry.point(row)) for row in rows], dtype=np.int64)
+        self._design_beta = max(round(self._step_runs() / self._largest), 1 + (self.view.remaining >= 20 * len(design)))
 
     def _reserve(self) -> int:
         """The runs kept for the answer's mean: enough for an honest interval, where the budget allows."""
-        budget = self._settings.budget or math.inf
-        total = budget if self._ending in (None, "budget") and budget < math.inf else self._spent
+        budget = self.settings.budget or math.inf
+        total = budget if self._ending in (None, "budget") and budget < math.inf else self.view.spent
         return int(max(_FOR_ESTIMATE * total, min(12, budget / 8), 2))
 
     def _step_runs(self) -> int:
         """Steps grow, since the first must move the region and the last must tell close points apart."""
-        settings, least = self._settings, min(3 + len(self._sampler.width), 12)
-        runs = math.inf if settings.delta is None and settings.cost is None else self._largest + self._spent / 12
+        settings, least = self.settings, min(3 + len(self._sampler.width), 12)
+        runs = math.inf if settings.delta is None and settings.cost is None else self._largest + self.view.spent / 12
         if settings.budget is not None:
             steps = 36 * (settings.budget / 1000) ** 0.25
-            runs = min(runs, settings.budget / steps * (0.5 + 1.3 * self._spent / settings.budget))
+            runs = min(runs, settings.budget / steps * (0.5 + 1.3 * self.view.spent / settings.budget))
         return max(int(runs), least)
 
-    def _propose(self) -> Sequence[Request]:
+    def propose(self) -> Sequence[Request]:
         if self._ending is None:
-            unasked = self._design[self._active[self._design] & (self._asked[self._design] == 0)]
+            unasked = self._design[self.view.active[self._design] & (self.view.asked[self._design] == 0)]
             if len(unasked):
                 return [Request(unasked, self._design_beta)]
-            if self._tickets.pending and not self._may_guess:
+            if self.view.pending and not self.view.may_guess:
                 return []
-            if not self._tally.counts[self._active].any():
+            if not self.tally.counts[self.view.active].any():
                 return self._more_design()
             with one_thread():
                 step = self._step()
             if self._ending is None:
                 return step
-        if self._finals is not None and not self._finals.race.over and self._remaining > self._reserve():
-            return self._finals.requests(guess=self._may_guess)
+        if self._finals is not None and not self._finals.race.over and self.view.remaining > self._reserve():
+            return self._finals.requests(guess=self.view.may_guess)
         if not self._fresh_goal:
-            if self._tickets.pending:
+            if self.view.pending:
                 return []
-            spare = self._remaining if self._ending == "budget" else min(self._reserve(), self._remaining)
+            spare = self.view.remaining if self._ending == "budget" else min(self._reserve(), self.view.remaining)
             self._fresh_goal = int(spare)
         missing = self._fresh_goal - self._fresh_asked
         return [Request(np.array([self._leader]), missing)] if missing > 0 else []
 
     def _more_design(self) -> list[Request]:
         """For workers that would be idle until the first outputs come."""
-        if self._spent > self._remaining or not len(design := self._feasible_design()):
+        if self.view.spent > self.view.remaining or not len(design := self._feasible_design()):
             return []
         return [Request(design, self._design_beta)]
 
     def _feasible_design(self) -> Ints:
-        design = self._admit_rows(self._sampler.design(int((~self._active).sum()) + self._largest + 1))
-        return design[self._active[design]][-self._largest :]
+        design = self.view.admit(self._sampler.design(int((~self.view.active).sum()) + self._largest + 1))
+        return design[self.view.active[design]][-self._largest :]
 
     def _step(self) -> list[Request]:
         """The next group. Or nothing, with `_ending` set unless pending plans must end first."""
-        pending = [ticket.request for ticket in self._tickets.pending.values()]
-        left = self._remaining - self._reserve()
+        pending = self.view.pending
+        left = self.view.remaining - self._reserve()
         runs = int(left if left < 1.5 * self._step_runs() else self._step_runs())
         ending = "budget" if runs < 2 else None
         if self._agreed >= _PATIENCE:
             ending = self._agreed_on
         if ending and pending:
             return []
-        if not self._steps and self._tally.counts.sum() > 2 * len(self._design) * self._design_beta:
+        if not self._steps and self.tally.counts.sum() > 2 * len(self._design) * self._design_beta:
             self._catch_up()
         self._steps += 1
-        region, centre = self._region, self._space.coordinates()[self._leader]
+        region, centre = self._region, self.view.space.coordinates()[self._leader]
         sizes = [min(size, self._largest, runs) for size in _SIZES]
         if not ending and self._explores():
             return self._explore(runs, pending)
@@ -151,19 +153,19 @@ class SearchPolicy(Solver):
             return spread
         group = region.choose(survey, runs, sizes, pending)
         self._rates[0], self._since_wide = group.rate, self._since_wide + 1
-        if self._n_runs > self._resized_at:
-            self._resized_at = self._n_runs
+        if self.view.n_runs > self._resized_at:
+            self._resized_at = self.view.n_runs
             region.resize(survey, centre)
             self._judge(survey, group.rate)
-        self._recent = [*self._recent[-3:], self._admit_rows(group.points)]
+        self._recent = [*self._recent[-3:], self.view.admit(group.points)]
         return [Request(self._recent[-1], group.beta)]
 
     def _spread_further(self, runs: int) -> list[Request]:
         """More of the first design, for as long as the outputs show only noise that narrowing would not lessen."""
-        early = self._spent < 0.5 * (self._settings.budget or math.inf)
-        if self._spreads_left and early and not self._region.tilted and only_noise(blocks_of(self._tally.batches)):
-            design = self._admit_rows(self._sampler.design(max(min(runs // self._design_beta, _SIZES[-1]), 2) + 1)[1:])
-            if len(design := design[self._active[design]]) > 1:
+        early = self.view.spent < 0.5 * (self.settings.budget or math.inf)
+        if self._spreads_left and early and not self._region.tilted and only_noise(blocks_of(self.tally.batches)):
+            design = self.view.admit(self._sampler.design(max(min(runs // self._design_beta, _SIZES[-1]), 2) + 1)[1:])
+            if len(design := design[self.view.active[design]]) > 1:
                 self._spreads_left -= 1
                 return [Request(design, min(self._design_beta, runs // len(design)))]
         self._spreads_left = 0
@@ -171,21 +173,21 @@ class SearchPolicy(Solver):
 
     def _catch_up(self) -> None:
         """Take up runs that were observed or stored, and narrow the region as far as their steps would have."""
-        self._recent.append(np.argsort(-self._tally.counts, kind="stable")[:_FINALISTS])
-        for _ in range(min(int(self._tally.counts.sum()) // self._step_runs() // 2, 12)):
-            centre = self._space.coordinates()[self._leader]
+        self._recent.append(np.argsort(-self.tally.counts, kind="stable")[:_FINALISTS])
+        for _ in range(min(int(self.tally.counts.sum()) // self._step_runs() // 2, 12)):
+            centre = self.view.space.coordinates()[self._leader]
             self._believe(survey := self._region.survey(centre))
             self._region.resize(survey, centre)
 
     def _explores(self) -> bool:
         """Some early steps look at the whole first region again, in case a better hill was missed."""
-        early = self._spent < 0.6 * (self._settings.budget or math.inf)
+        early = self.view.spent < 0.6 * (self.settings.budget or math.inf)
         due = self._since_wide >= (1 if self._rates[1] > 3 * self._rates[0] else 6)
         return early and due and bool((self._region.radius < self._wide.radius / 2).any())
 
     def _explore(self, runs: int, pending: Sequence[Request]) -> list[Request]:
-        points = self._space.coordinates()
-        run = points[self._tally.counts > 0]
+        points = self.view.space.coordinates()
+        run = points[self.tally.counts > 0]
         self._wide.radius = np.maximum(self._wide.radius, np.ptp(run, axis=0) / 2)
         survey = self._wide.survey(points[self._leader], refit=True)
         leader, here = survey.leader, np.flatnonzero(survey.positions == self._leader)
@@ -197,7 +199,7 @@ class SearchPolicy(Solver):
             survey, min(runs, _SIZES[-1] * self._design_beta), [min(size, runs) for size in _SIZES[1::2]], pending
         )
         self._rates[1], self._since_wide = group.rate, 0
-        return [Request(self._admit_rows(group.points), group.beta)]
+        return [Request(self.view.admit(group.points), group.beta)]
 
     def _believe(self, survey: Survey) -> None:
         surface = self._region.surface
@@ -211,7 +213,7 @@ class SearchPolicy(Solver):
 
     def _judge(self, survey: Survey, rate: float) -> None:
         """Count the steps in a row after which the search could end."""
-        settings, surface, reason = self._settings, self._region.surface, None
+        settings, surface, reason = self.settings, self._region.surface, None
         if surface is not None and self._steps > (30 if self._region.growing else 4):
             regrets = (0.0 if surface.flat else surface.unit) * (
                 survey.draws.max(axis=1) - survey.draws[:, survey.leader]
@@ -226,22 +228,22 @@ class SearchPolicy(Solver):
         self._ending = reason
         # A model may flatter a point that was hardly run, so the answer is one that the last steps tried.
         tried = np.isin(survey.positions, np.concatenate(self._recent))
-        if (tried := tried & (self._tally.counts[survey.positions] > 0)).any():
+        if (tried := tried & (self.tally.counts[survey.positions] > 0)).any():
             survey = survey._replace(leader=int(np.where(tried, survey.mean, -np.inf).argmax()))
         self._believe(survey)
         if (better := self._plainly_better()) is not None:
             self._leader, self._fitted = better, {}
-        if reason == "confidence" and self._settings.delta is not None:
-            run = np.flatnonzero((survey.positions >= 0) & (self._tally.counts[survey.positions] > 0))
+        if reason == "confidence" and self.settings.delta is not None:
+            run = np.flatnonzero((survey.positions >= 0) & (self.tally.counts[survey.positions] > 0))
             hope = np.quantile(survey.draws[:, run] - survey.draws[:, [survey.leader]], 0.95, axis=0)
             hope[run == survey.leader] = np.inf
             finalists = survey.positions[run[np.argsort(-hope, kind="stable")[:_FINALISTS]]]
             finalists = finalists if self._leader in finalists else np.append(self._leader, finalists[:-1])
-            self._finals = Finals(self, finalists, self._settings.delta)
+            self._finals = Finals(self.view, finalists, self.settings.delta)
 
     def _plainly_better(self) -> int | None:
         """A point whose own runs leave no doubt that it beats the leader. The model can smooth over a narrow best."""
-        tally, leader = self._tally, self._leader
+        tally, leader = self.tally, self._leader
         counts = np.maximum(tally.counts, 1)
         variances = tally.squares / np.maximum(counts - 1, 1)
         if counts[leader] > 3:
@@ -249,19 +251,19 @@ class SearchPolicy(Solver):
         else:  # so few runs say little of the leader's own variance
             variances, known = np.maximum(variances, np.nan_to_num(tally.pooled_variance())), tally.counts > 0
         margin = 5 * np.sqrt(variances * (1 / counts + 1 / counts[leader]))
-        lead = np.where(self._active & known, tally.means - tally.means[leader] - margin, 0)
+        lead = np.where(self.view.active & known, tally.means - tally.means[leader] - margin, 0)
         return int(lead.argmax()) if lead.max() > 0 else None
 
-    def _could_ask(self, request: Request, scenarios: tuple[int, ...]) -> bool:
+    def could_ask(self, request: Request) -> bool:
         return request.rung is None
 
-    def _issued(self, request: Request) -> None:
+    def issued(self, request: Request) -> None:
         if request.rung is not None and self._finals is not None:
             self._finals.ladder.claim(request)
         elif self._fresh_goal:
             self._fresh_asked += request.beta
 
-    def _learn(self, batch: Batch) -> None:
+    def learn(self, batch: Batch) -> None:
         if self._fresh_goal:
             if batch.indices.tolist() == [self._leader] and batch.rung is None and not batch.observed:
                 made = batch.outputs[~np.isnan(batch.outputs)].tolist()
@@ -273,8 +275,8 @@ class SearchPolicy(Solver):
         elif not self._fitted or (batch.observed and self._ending is None):
             self._lead_by_estimates()
 
-    def _dropped(self, position: int) -> None:
-        if not self._tally.counts[self._active].any() and not self._asked[self._active].any():
+    def dropped(self, position: int) -> None:
+        if not self.tally.counts[self.view.active].any() and not self.view.asked[self.view.active].any():
             self._design = self._feasible_design()
         if position == self._leader or (self._finals is not None and position in self._finals.finalists):
             # The choice rested on it, so the search takes over again.
@@ -283,16 +285,16 @@ class SearchPolicy(Solver):
             self._lead_by_estimates()
 
     def _lead_by_estimates(self) -> None:
-        self._leader = int(np.where(self._active, np.fmax(self._means(), -1e300), -np.inf).argmax())
+        self._leader = int(np.where(self.view.active, np.fmax(self.means(), -1e300), -np.inf).argmax())
 
-    def _stop(self) -> str | None:
+    def stop(self) -> str | None:
         if not self._fresh_goal or len(self._fresh) < self._fresh_goal:
             return None
         return "budget" if self._finals is not None and not self._finals.race.over else self._ending
 
-    def _means(self) -> Floats:
+    def means(self) -> Floats:
         """The model's near the answer, and plain averages further off."""
-        means, near = self._tally.means.copy(), list(self._fitted)
+        means, near = self.tally.means.copy(), list(self._fitted)
         means[near] = [mean for mean, _, _ in self._fitted.values()]
         if len(self._fresh) > 1:
             # The model knows differences far better than the level, so its estimates move with the answer's.
@@ -300,48 +302,50 @@ class SearchPolicy(Solver):
             means[self._leader] = np.mean(self._fresh)
         return means
 
-    def _stderr(self) -> Floats:
-        return self._errors(self._own_variances())
+    def stderr(self) -> Floats:
+        return self._errors(self.view.variances(own=True))
 
     def _errors(self, variances: Floats) -> Floats:
         """The model's near the answer, and further off those of plain averages with these sampling variances."""
-        stderr, near = self._errors_of_averages(variances), list(self._fitted)
+        stderr, near = self.errors_of_averages(variances), list(self._fitted)
         stderr[near] = [sd for _, sd, _ in self._fitted.values()]
         if len(self._fresh) > 1:
             error = np.std(self._fresh, ddof=1) / math.sqrt(len(self._fresh))
             stderr[near], stderr[self._leader] = np.maximum(stderr[near], error), error
         return stderr
 
-    def _gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+    def gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         """The model's, between its leader and the points near it."""
-        stderr = self._errors(self._variances())
+        stderr = self._errors(self.view.variances())
         error, near = np.hypot(stderr[a], stderr[b]), np.isin(b, list(self._fitted)) & np.isin(a, list(self._fitted))
         error[near] = [math.hypot(self._fitted[i][2], self._fitted[j][2]) for i, j in zip(a[near], b[near])]
-        counts = self._tally.counts  # most points have few runs, and the pooled variance
+        counts = self.tally.counts  # most points have few runs, and the pooled variance
         return error, np.where(near, math.inf, max(counts.sum() - np.count_nonzero(counts), 1))
 
-    def _scores(self) -> Floats:
+    def scores(self) -> Floats:
         """A plain average of a few runs may be luck, so it ranks by a low estimate."""
-        plain = ~np.isin(np.arange(len(self._space)), list(self._fitted))
-        scores = self._means() - 2 * plain * np.nan_to_num(self._errors(self._variances()))
+        plain = ~np.isin(np.arange(len(self.view.space)), list(self._fitted))
+        scores = self.means() - 2 * plain * np.nan_to_num(self._errors(self.view.variances()))
         scores[self._leader] = np.inf
         return scores
 
-    def _finalists(self) -> Ints | None:
-        return None if self._finals is None else self._finals.finalists
+    def selection(self) -> Selection:
+        return super().selection()._replace(finalists=self._finals.finalists if self._finals else None)
 
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         from scipy import special
 
-        notes = [f"The lattice was searched: {np.count_nonzero(self._tally.counts):,} of its points were run."]
+        notes = [f"The lattice was searched: {np.count_nonzero(self.tally.counts):,} of its points were run."]
         if self._finals is not None:
-            notes.append(f"The finalists: {'; '.join(rounded(self._space.items[i]) for i in self._finals.finalists)}.")
+            notes.append(
+                f"The finalists: {'; '.join(rounded(self.view.space.items[i]) for i in self._finals.finalists)}."
+            )
         if (n := len(self._fresh)) > 1:
-            mean, error = self._sign * self._means()[self._leader], self._stderr()[self._leader]
-            half = special.stdtrit(n - 1, 1 - self._settings.alpha / 2) * error
+            mean, error = self.view.goal.signed(self.means()[self._leader]), self.stderr()[self._leader]
+            half = special.stdtrit(n - 1, 1 - self.settings.alpha / 2) * error
             notes.append(
                 f"The best one's mean is from {n:,} fresh runs made after choosing it. Its "
-                f"{100 * (1 - self._settings.alpha):.10g}% interval is {with_error(mean - half, error)[0]} to "
+                f"{100 * (1 - self.settings.alpha):.10g}% interval is {with_error(mean - half, error)[0]} to "
                 f"{with_error(mean + half, error)[0]}."
             )
         return notes

@@ -12,7 +12,7 @@ from rs_solvers.beliefs.blocks import blocks_of
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.engine.requests import Request
 from rs_solvers.engine.sampler import Sampler
-from rs_solvers.policies.base import Policy
+from rs_solvers.engine.view import View
 from rs_solvers.voi.groups import choose_group, group_gain
 
 _MOST_ROWS = 400  # in the model, so that a step's time does not grow with the study
@@ -39,21 +39,28 @@ class Group(NamedTuple):
 
 class TrustRegion:
     def __init__(
-        self, policy: Policy, sampler: Sampler, knowledge: Knowledge, radius: Floats, *, wide: bool = False
+        self,
+        view: View,
+        rng: np.random.Generator,
+        sampler: Sampler,
+        knowledge: Knowledge,
+        radius: Floats,
+        *,
+        wide: bool = False,
     ) -> None:
-        self._wide = wide
-        self._policy, self._sampler, self._knowledge, self.radius = policy, sampler, knowledge, radius
+        self._wide, self._rng = wide, rng
+        self.view, self._sampler, self._knowledge, self.radius = view, sampler, knowledge, radius
         self.surface: LocalSurface | None = None
         self._seen = self._age = 0
         self.growing = True
 
     def survey(self, centre: Floats, *, refit: bool | None = None) -> Survey:
         """Bring the surface up to date, and search the region for candidates. With `refit=None`, it refits when due."""
-        policy, points = self._policy, self._policy._space.coordinates()
+        view, points = self.view, self.view.space.coordinates()
         surface = self._update(centre, points, refit)
-        pending = [i for ticket in policy._tickets.pending.values() for i in ticket.plan.indices]
-        run = np.flatnonzero(policy._active & (policy._tally.counts > 0))
-        excluded = np.flatnonzero(~policy._active)
+        pending = [i for request in view.pending for i in request.indices.tolist()]
+        run = np.flatnonzero(view.active & (view.tally.counts > 0))
+        excluded = np.flatnonzero(~view.active)
         near = run[np.isin(run, surface.positions)]
         near = near if len(near) else run
         near = near[np.argsort(-np.round(surface.process.mean(surface.sites(points[near])), 9), kind="stable")[:80]]
@@ -71,7 +78,7 @@ class TrustRegion:
         rows = dict.fromkeys(map(tuple, [*found.tolist(), *points[pending].tolist()]))
         known = {tuple(row): position for position, row in enumerate(points.tolist())}
         positions = np.array([known.get(row, -1) for row in rows])
-        allowed = (positions < 0) | policy._active[positions]
+        allowed = (positions < 0) | view.active[positions]
         clear = allowed & surface.is_clear(np.array(list(rows)), points, excluded)
         allowed = clear if np.isin(positions[clear], run).any() else allowed
         found, positions = np.array(list(rows))[allowed], positions[allowed]
@@ -81,11 +88,11 @@ class TrustRegion:
         relative = cov - cov[leader] - cov[leader, :, None] + cov[leader, leader]
         jitter = 1e-9 + 1e-6 * np.trace(relative) / len(cov) + 1e-11 * cov[leader, leader]
         root = np.linalg.cholesky(relative + jitter * np.eye(len(cov)))
-        draws = mean + policy._rng.standard_normal((_DRAWS, len(mean))) @ root.T
+        draws = mean + self._rng.standard_normal((_DRAWS, len(mean))) @ root.T
         return Survey(found, positions, mean, cov, draws, leader)
 
     def _update(self, centre: Floats, points: Floats, refit: bool | None) -> LocalSurface:
-        batches, old = self._policy._tally.batches, self.surface
+        batches, old = self.view.tally.batches, self.surface
         news, self._seen = batches[self._seen :], len(batches)
         self._age += bool(news)
         if (
@@ -144,7 +151,7 @@ class TrustRegion:
         if surface is None:
             raise RuntimeError("a region is surveyed before its runs are chosen")
         noise = surface.process.noise((survey.points - surface.centre) / surface.radius)
-        noise = noise if self._policy._crn else np.diag(np.diagonal(noise))
+        noise = noise if self.view.crn else np.diag(np.diagonal(noise))
         cov, slots = survey.cov.copy(), {position: slot for slot, position in enumerate(survey.positions.tolist())}
         for indices, beta, _ in pending:  # they will tell as much, whatever they show
             at = [slots[i] for i in indices.tolist() if i in slots]
@@ -154,7 +161,7 @@ class TrustRegion:
         spread = np.sqrt(np.maximum(np.diagonal(cov) + cov[top, top] - 2 * cov[top], 1e-30))
         contenders = np.argsort(np.round((mean[top] - mean) / spread, 7), kind="stable")[:_CONTENDERS]
         cross = np.ascontiguousarray(cov[:, contenders] - cov[:, top, None])
-        normals = self._policy._rng.standard_normal((_DRAWS, max(sizes)))
+        normals = self._rng.standard_normal((_DRAWS, max(sizes)))
         groups = []
         for beta in sorted({max(runs // size, 1) for size in sizes}, reverse=True):
             size = min(runs // beta, max(sizes))

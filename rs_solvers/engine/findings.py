@@ -1,0 +1,121 @@
+"""What a study has found, as data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.engine.protocol import Selection
+from rs_solvers.engine.view import View
+from rs_solvers.targets import Target
+
+
+class Failure(NamedTuple):
+    """A run that failed on every try. `output` is the value that it got, or None if its alternative was excluded."""
+
+    alternative: Any
+    seed: int
+    error: str
+    output: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """The data of a `Result`, which explains them."""
+
+    alternatives: tuple[Any, ...]
+    labels: tuple[str, ...]
+    means: Floats
+    stderr: Floats
+    counts: Ints
+    behind: Floats
+    order: tuple[int, ...]
+    selected_indices: tuple[int, ...]
+    plausible_indices: tuple[int, ...]
+    finalist_indices: tuple[int, ...] | None
+    promise: str | None
+    pcs: float | None
+    stop_reason: str
+    n_runs: int
+    seed: int | None
+    history: tuple[tuple[int, Any], ...]
+    solver: str
+    direction: str
+    target: Target
+    delta: float | None
+    alpha: float
+    crn_gain: float | None
+    notes: tuple[str, ...]
+    failures: tuple[Failure, ...] = ()
+
+    @property
+    def best_index(self) -> Any:
+        """The position of `best`."""
+        return self.order[0] if self.selected_indices else None
+
+    @property
+    def best(self) -> Any:
+        """The alternative estimated best, or None before the first run."""
+        return self.alternatives[self.best_index] if self.selected_indices else None
+
+    @property
+    def selected(self) -> tuple[Any, ...]:
+        """The target's choice, best first."""
+        return tuple(self.alternatives[i] for i in self.selected_indices)
+
+    @property
+    def plausible(self) -> tuple[Any, ...]:
+        """Those that cannot be ruled out as the exact best, best first."""
+        return tuple(self.alternatives[i] for i in self.plausible_indices)
+
+    @property
+    def finalists(self) -> tuple[Any, ...] | None:
+        """On a searched lattice, the points among which a guarantee holds."""
+        return None if self.finalist_indices is None else tuple(self.alternatives[i] for i in self.finalist_indices)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysed(Findings):
+    """Findings from fixed data. `more_runs` has, by label, about how many more would settle it to within `delta`."""
+
+    common_scenarios: bool = False
+    more_runs: dict[str, int] = field(default_factory=dict)
+
+
+def findings_of(
+    view: View, selection: Selection, reason: str, history: list[tuple[int, int]], promise: str
+) -> Findings:
+    """A policy's selection in the user's terms. `promise` is what its stop for confidence means."""
+    settings, space, order, notes = view.settings, view.space, selection.order, list(selection.notes)
+    guaranteed = promise == "guarantee" and reason in ("confidence", "complete") and bool(settings.delta)
+    # With no runs, only a study that has ended has an answer: by its prior, or since there was no choice.
+    unrun = not view.tally.counts.any()
+    chosen = order[:0] if unrun and reason == "running" else order[settings.target.places(len(order))]
+    if unrun and len(chosen):
+        notes.append(f"No run was made: {'there was nothing to compare' if view.decided else 'the prior chose'}.")
+    if excluded := [space.label(i) for i in np.flatnonzero(~view.active).tolist()]:
+        notes.append(f"Excluded: {', '.join(excluded[:10])}{', ...' if len(excluded) > 10 else '.'}")
+    return Findings(
+        alternatives=tuple(space.items),
+        labels=tuple(map(space.label, range(len(space)))),
+        means=view.goal.signed(selection.means) + 0.0,
+        stderr=selection.stderr.copy(),
+        counts=view.tally.counts.copy(),
+        behind=selection.behind,
+        order=tuple(order.tolist()),
+        selected_indices=tuple(chosen.tolist()),
+        plausible_indices=tuple(selection.plausible.tolist()),
+        finalist_indices=None if selection.finalists is None else tuple(selection.finalists.tolist()),
+        promise="guarantee" if guaranteed else None if selection.pcs is None else "posterior",
+        pcs=selection.pcs,
+        stop_reason=reason,
+        n_runs=view.n_runs,
+        history=tuple((runs, space.items[i]) for runs, i in history),
+        solver=view.name,
+        crn_gain=selection.crn_gain,
+        notes=tuple(notes),
+        **{name: getattr(settings, name) for name in ("seed", "direction", "target", "delta", "alpha")},
+    )

@@ -1,0 +1,120 @@
+"""The books of a study, and the view through which a policy reads them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.base import checks
+from rs_solvers.base.checks import Bools, Floats, Ints
+from rs_solvers.engine.alternatives import Space
+from rs_solvers.engine.requests import Request
+from rs_solvers.engine.scenarios import Scenarios
+from rs_solvers.engine.tally import Tally, locked
+from rs_solvers.engine.tickets import Tickets
+from rs_solvers.goal import Goal
+from rs_solvers.options import Settings
+
+
+class Books:
+    """What changes as a study goes on. Only the engine writes here."""
+
+    def __init__(self, space: Space, goal: Goal, rng: np.random.Generator) -> None:
+        self.space, self.scenarios, self.tickets = space, Scenarios(rng), Tickets()
+        self.tally = Tally(len(space), goal.bounds, goal.signed(1.0))
+        self.active = locked(np.ones(len(space), dtype=bool))
+        self.asked = locked(np.zeros(len(space), dtype=np.int64))
+        self.spent = self.n_runs = 0
+        self.ahead: int | None = None  # what the last `ask` was given
+
+    def count_asked(self, indices: Any, runs: Any) -> None:
+        self.asked.setflags(write=True)
+        self.asked[indices] += runs
+        self.asked.setflags(write=False)
+
+    def grow(self) -> None:
+        """Make room for the points that a searched lattice has admitted."""
+        if extra := len(self.space) - len(self.active):
+            self.tally.grow(extra)
+            self.asked = locked(np.pad(self.asked, (0, extra)))
+            self.active = locked(np.pad(self.active, (0, extra), constant_values=True))
+
+
+class View:
+    """All that a policy knows. Alternatives are positions, larger is better, and the arrays cannot be written.
+
+    `name` is the solver's, and `crn` says whether runs share seeds.
+    """
+
+    def __init__(self, name: str, books: Books, settings: Settings, goal: Goal, *, crn: bool) -> None:
+        self._books, self.space, self.tally = books, books.space, books.tally
+        self.name, self.settings, self.goal, self.crn = name, settings, goal, crn
+
+    @property
+    def active(self) -> Bools:
+        """Those that are not excluded."""
+        return self._books.active
+
+    @property
+    def asked(self) -> Ints:
+        """Each one's finished, observed and pending runs."""
+        return self._books.asked
+
+    @property
+    def spent(self) -> int:
+        """The finished and pending runs, as the budget counts them."""
+        return self._books.spent
+
+    @property
+    def n_runs(self) -> int:
+        """The finished runs."""
+        return self._books.n_runs
+
+    @property
+    def remaining(self) -> float:
+        return (self.settings.budget or math.inf) - self._books.spent
+
+    @property
+    def pending(self) -> list[Request]:
+        return [ticket.request for ticket in self._books.tickets.pending.values()]
+
+    @property
+    def may_guess(self) -> bool:
+        """Whether to plan beyond pending runs. Unless asked to, only while they are a small part of the study."""
+        return self._books.ahead is not None or self.spent - self.n_runs < min(self.n_runs, self.remaining) / 4
+
+    @property
+    def decided(self) -> bool:
+        """Whether the target selects all that are left, so that there is nothing to compare."""
+        return not self.space.open and self.settings.target.tiers(int(self.active.sum()))[-1] == 0
+
+    def rung_of(self, scenario: int, otherwise: int) -> int:
+        return self._books.scenarios.rung_of.get(scenario, otherwise)
+
+    def admit(self, coordinates: Floats) -> Ints:
+        """The positions of a lattice's points, given as rows. Those that had none get the next."""
+        positions = np.array([self.space.admit(row) for row in coordinates], dtype=np.int64)
+        self._books.grow()
+        return positions
+
+    def variances(self, *, own: bool = False) -> Floats:
+        """The sampling variances: the given ones, or else estimates. Unless `own`, they lean to the pooled one."""
+        if (noise := self.settings.noise) is not None:
+            return np.full(len(self.space), np.diagonal(noise) if noise.ndim == 2 else noise)
+        return self.tally.own_variances() if own else self.tally.variances()
+
+    def pilot_size(self, given: Any, members: int, fewest: int, usual: int) -> int:
+        """The `given` n0, or else `usual` cut to a third of the budget. Refuses a budget that cannot pay for it."""
+        fitted = max(int(min(usual, self.remaining / (3 * members))), fewest)
+        n0 = fitted if given is None else checks.whole("n0", given, fewest)
+        self.require_budget(n0 * members, f"a pilot of n0={n0} on {members} alternatives")
+        return n0
+
+    def require_budget(self, runs: int, purpose: str) -> None:
+        if self.remaining < runs and not self.decided:
+            raise ValueError(
+                f"budget={self.settings.budget} is too small for {self.name!r} to start: it needs {runs} runs for "
+                f"{purpose}. Raise the budget, use fewer alternatives, or give 'auto' a prior"
+            )

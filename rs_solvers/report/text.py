@@ -1,0 +1,147 @@
+"""A result in words, and as JSON."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.base.formatting import aligned, with_error
+from rs_solvers.engine.findings import Analysed, Findings
+from rs_solvers.lattice import Point, rounded
+from rs_solvers.targets import Best
+
+_STOPS = {
+    "running": "Still running after {runs}.",
+    "budget": "Stopped after {runs}: the budget is spent.",
+    "confidence": "Stopped after {runs}: the confidence asked for is reached.",
+    "cost": "Stopped after {runs}: more would cost more than they are worth.",
+    "complete": "Stopped after {runs}: there is nothing left to learn.",
+    "failed": "Stopped after {runs}: a run failed.",
+    "interrupted": "Interrupted after {runs}.",
+}
+_TABLE_ROWS = 8
+
+
+def printed(result: Findings) -> str:
+    sentences = choice(result), stop(result), promise(result), *result.notes, *failed(result)
+    return "\n".join([*_table(result), "", *sentences])
+
+
+def behind_whom(result: Findings) -> str:
+    return "the best" if isinstance(result, Analysed) else "the leader"
+
+
+def _table(result: Findings) -> list[str]:
+    chosen = result.selected_indices[:_TABLE_ROWS]
+    shown = set(chosen).union(result.order[: max(_TABLE_ROWS - len(chosen), 1)])
+    rows = [("rank", "alternative", "mean", "std. error", "runs")] + [
+        (str(rank), name(result, i), *with_error(result.means[i], result.stderr[i]), f"{result.counts[i]:,}")
+        for rank, i in enumerate(result.order, 1)
+        if i in shown
+    ]
+    hidden = len(result.order) - len(shown)
+    return aligned(rows, "><>>>") + [f"      and {hidden:,} more"] * (hidden > 0)
+
+
+def name(result: Findings, index: int, longest: int = 100) -> str:
+    label, item = "".join(c if c.isprintable() else " " for c in result.labels[index]), result.alternatives[index]
+    if isinstance(item, Point) and label == str(item):
+        label = rounded(item)
+    return label if len(label) <= longest else label[: longest - 3] + "..."
+
+
+def choice(result: Findings) -> str:
+    if not result.selected_indices:
+        return "Nothing has been run yet, so there is no choice to report."
+    if isinstance(result.target, Best):
+        return f"Best ({'lowest' if result.direction == 'minimize' else 'highest'}): {name(result, result.best_index)}."
+    names = [name(result, i) for i in result.selected_indices[:_TABLE_ROWS]]
+    return f"Selected for {result.target}: {', '.join(names)}{', ...' * (len(result.selected_indices) > len(names))}."
+
+
+def stop(result: Findings) -> str:
+    if isinstance(result, Analysed):
+        how = (
+            "common scenarios, and compared in pairs"
+            if result.common_scenarios
+            else "independent, not as common scenarios"
+        )
+        return f"{result.n_runs:,} runs of {len(result.labels):,} alternatives. Rows were treated as {how}."
+    return _STOPS[result.stop_reason].format(runs=f"{result.n_runs:,} run{'s' * (result.n_runs != 1)}")
+
+
+def failed(result: Findings) -> list[str]:
+    if not result.failures:
+        return []
+    first, n = result.failures[0], len(result.failures)
+    given = sum(failure.output is not None for failure in result.failures)
+    stated = f" {given:,} got the stated value, which is in the means." if given else ""
+    return [f"{n:,} run{'s' * (n != 1)} failed, first {first.alternative} on seed {first.seed}: {first.error}.{stated}"]
+
+
+def promise(result: Findings) -> str:
+    if isinstance(result, Analysed):
+        return _analysed_promise(result)
+    if not result.selected_indices:
+        return "Nothing is promised."
+    level = f"{100 * (1 - result.alpha):.10g}%"
+    if isinstance(result.target, Best):
+        good = f"within {result.delta:g} of the best" if result.delta else "the best"
+    else:
+        good = f"right to within {result.delta:g}" if result.delta else "right"
+    if result.promise == "guarantee" and result.finalist_indices is not None:
+        return (
+            f"Guarantee, among the finalists only: over repeated use, such a choice is {good} of them at least "
+            f"{level} of the time. That no other point is better by as much is a belief under the model."
+        )
+    if result.promise == "guarantee":
+        return f"Guarantee: over repeated use, such a choice is {good} at least {level} of the time."
+    if result.promise == "posterior" and result.pcs is not None:
+        chance = f"{math.floor(result.pcs * 1000) / 10:g}%"
+        return f"The model puts the chance that this choice is {good} at {chance}: a belief, not a guarantee."
+    others = len(set(result.plausible_indices) - {result.best_index})
+    rivals = f"; {others:,} other{'s' * (others != 1)} cannot be ruled out as the best at {level}" if others else ""
+    return f"This is an estimate and nothing is promised{rivals}."
+
+
+def _analysed_promise(result: Analysed) -> str:
+    level, most = f"{100 * (1 - result.alpha):.10g}%", result.behind[result.best_index, 1]
+    rivals = [name(result, i) for i in result.plausible_indices if i != result.best_index]
+    if not rivals:
+        return f"With {level} confidence it is the best, if averages are roughly normal."
+    listed = ", ".join(rivals[:5]) + (f" and {len(rivals) - 5:,} more" if len(rivals) > 5 else "")
+    bound = f" It is at most {most:.3g} behind the best." if np.isfinite(most) else ""
+    said = f"At {level} confidence, these cannot be ruled out as the best: {listed}.{bound}"
+    if result.delta is None or not result.more_runs:
+        return said + (f" That is within {result.delta:g}, so no more runs are needed." if result.delta else "")
+    needs = [
+        f"{runs:,} of {name(result, result.labels.index(label))}" for label, runs in list(result.more_runs.items())[:6]
+    ]
+    return (
+        f"{said} About {sum(result.more_runs.values()):,} more runs would settle it to within {result.delta:g}: "
+        f"{', '.join(needs)}{', ...' * (len(result.more_runs) > 6)}."
+    )
+
+
+def as_json(result: Findings) -> dict[str, Any]:
+    """Alternatives by label, and None for what is not known."""
+    labels, chosen = result.labels, bool(result.selected_indices)
+
+    def by_label(values: Any) -> dict[str, Any]:
+        return dict(zip(labels, np.ma.masked_invalid(values).tolist()))
+
+    plain = ("promise", "pcs", "stop_reason", "n_runs", "seed", "solver", "direction", "delta", "alpha")
+    return {
+        "best": labels[result.best_index] if chosen else None,
+        "variables": result.best._asdict() if chosen and hasattr(result.best, "_asdict") else None,
+        "selected": [labels[i] for i in result.selected_indices],
+        "plausible": [labels[i] for i in result.plausible_indices],
+        "finalists": result.finalist_indices and [labels[i] for i in result.finalist_indices],
+        **{key: by_label(getattr(result, key)) for key in ("means", "stderr", "counts", "behind")},
+        **{key: getattr(result, key) for key in plain},
+        "failures": [{**failure._asdict(), "alternative": str(failure.alternative)} for failure in result.failures],
+        **{key: getattr(result, key) for key in ("common_scenarios", "more_runs") if isinstance(result, Analysed)},
+        "notes": [stop(result), promise(result), *result.notes],
+    }
