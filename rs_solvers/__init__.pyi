@@ -25,3 +25,5 @@ from .targets import Ranking as Ranking
 from .targets import Ranks as Ranks
 from .targets import Span as Span
 from .targets import Top as Top
+
+__version__: str

@@ -116,7 +116,7 @@ class Lattice:
         if not self.axes:
             raise ValueError("a Lattice needs at least one axis, as in Lattice(s=range(20, 81))")
         self.where = Condition(where, list(self.axes)) if isinstance(where, str) else where
-        self.geometry = Geometry(self.axes, self.where)
+        self.geometry = Geometry(self)
 
     @property
     def size(self) -> float:
@@ -152,8 +152,10 @@ class Geometry:
     as evenly spaced. `low`, `high` and `discrete` describe the coordinates.
     """
 
-    def __init__(self, axes: dict[str, Axis], where: Callable[[Any], Any] | None) -> None:
-        self._axes, self._where, self.point_class = axes, where, _point_class(tuple(axes))
+    def __init__(self, lattice: Lattice) -> None:
+        axes = lattice.axes
+        self._lattice, self._axes, self._where = lattice, axes, lattice.where
+        self.point_class = _point_class(tuple(axes))
         self.discrete = np.array([not isinstance(a, Interval) or a.integer for a in axes.values()])
         ends = np.array([(a.low, a.high) if isinstance(a, Interval) else (0, len(a) - 1) for a in axes.values()])
         self.low = np.where(self.discrete, np.ceil(ends[:, 0]), ends[:, 0]).astype(float)
@@ -161,6 +163,9 @@ class Geometry:
         widths = self.high - self.low
         endless = not np.isfinite(widths).all() or widths[~self.discrete].any()
         self.size = math.inf if endless else math.prod(int(width) + 1 for width in widths)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._lattice, "geometry")
 
     def points(self) -> Iterator[Point]:
         steps = [np.arange(high - low + 1) + low for low, high in zip(self.low, self.high)]

@@ -3,18 +3,78 @@
 from __future__ import annotations
 
 import secrets
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rs_solvers.base import checks
 from rs_solvers.base.checks import OptionError
+from rs_solvers.base.keywords import documented
 from rs_solvers.priors import Prior
 from rs_solvers.targets import Best, Target
 
 
-@dataclass
+class Shared(TypedDict, total=False):
+    """Give `direction`, and at least one of `budget`, `delta` and `cost`. The first that is met ends the study.
+
+    Keyword Args:
+        direction: "minimize" or "maximize".
+        budget: the most runs to make.
+        delta: the smallest difference that matters. The study stops once its choice is within this of the best.
+        alpha: the accepted chance that such a choice is wrong.
+        cost: the cost of a run in the output's units, or one for each alternative. It stops when runs are worth less.
+        target: what to select, such as `rs.Top(3)`. By default, the best.
+        bounds: (low, high) between which every output lies.
+        labels: a name for each alternative.
+        prior: what is believed before any run, such as `rs.NormalPrior(mean, cov)`.
+        noise: the sampling variance if it is known: a number, a vector, or the covariance matrix on a common seed.
+        crn: whether alternatives run on common seeds. By default they do if the solver can use them.
+        seed: fixes the scenarios and tie-breaks. By default one is drawn, and the result records it.
+        **options: a solver's own, such as `start` on a lattice or `n0`. The manual's page on solvers lists them.
+    """
+
+    direction: str | None
+    budget: int | None
+    delta: float | None
+    alpha: float
+    cost: ArrayLike | None
+    target: Target | None
+    bounds: Sequence[float] | None
+    labels: Iterable[Any] | None
+    prior: Prior | None
+    noise: ArrayLike | None
+    crn: bool | None
+    seed: int | None
+
+
+class _Own(TypedDict, total=False):
+    start: Any
+    fitter: Any
+    approximation: Callable[[Any], float] | None
+    n0: int | None
+    step: int | None
+    beta: int
+    batch: bool | None
+    stopping: str | None
+    beta_max: int
+    beta_steps: int
+    pairs: bool
+    k1: int
+    k2: int
+    delta_b: str
+    allocation: str
+    posterior: str
+    early_stop: bool
+
+
+class Options(Shared, _Own, total=False):
+    """The keywords of every solver, for editors and type checkers."""
+
+
+@dataclass(frozen=True)
 class Settings:
     """The shared options, checked. They are in the user's units and direction."""
 
@@ -36,17 +96,18 @@ class Settings:
             raise OptionError(f"direction is required: 'minimize' or 'maximize'; got {self.direction or None!r}")
         if self.budget is None and self.delta is None and self.cost is None:
             raise OptionError("say when to stop: give at least one of budget, delta and cost")
-        self.budget = None if self.budget is None else checks.whole("budget", self.budget, 1)
-        self.delta = None if self.delta is None else checks.positive("delta", self.delta)
-        self.alpha = checks.positive("alpha", self.alpha, below=1)
-        self.seed = secrets.randbits(32) if self.seed is None else checks.whole("seed", self.seed)
-        self.noise = None if self.noise is None else checks.covariance("noise", self.noise)
-        self.target = Best() if self.target is None else self.target
         checks.one_of("crn", self.crn, (None, True, False))
-        if self.cost is not None:
-            self.cost = checks.finite("cost", self.cost).copy()
-            if self.cost.ndim > 1 or not (self.cost > 0).all():
-                raise ValueError(f"cost must be one number above 0, or one for each alternative; got {self.cost}")
+        vars(self).update(
+            budget=None if self.budget is None else checks.whole("budget", self.budget, 1),
+            delta=None if self.delta is None else checks.positive("delta", self.delta),
+            alpha=checks.positive("alpha", self.alpha, below=1),
+            seed=secrets.randbits(32) if self.seed is None else checks.whole("seed", self.seed),
+            noise=None if self.noise is None else checks.covariance("noise", self.noise),
+            target=Best() if self.target is None else self.target,
+            cost=None if self.cost is None else checks.finite("cost", self.cost).copy(),
+        )
+        if self.cost is not None and (self.cost.ndim > 1 or not (self.cost > 0).all()):
+            raise ValueError(f"cost must be one number above 0, or one for each alternative; got {self.cost}")
         if not isinstance(self.target, Target):
             raise ValueError(f"target must be one such as rs.Best() or rs.Top(3); got {self.target!r}")
         if not isinstance(self.prior, Prior | None):
@@ -55,7 +116,7 @@ class Settings:
             ends = checks.finite("bounds", self.bounds)
             if ends.shape != (2,) or not ends[0] < ends[1]:
                 raise ValueError(f"bounds must be (low, high) with low < high; got {self.bounds!r}")
-            self.bounds = float(ends[0]), float(ends[1])
+            vars(self)["bounds"] = tuple(ends.tolist())
 
     def sizes(self) -> dict[str, int]:
         """The options that have a value for each alternative, with how many."""
@@ -64,4 +125,4 @@ class Settings:
         return sizes if size is None else {**sizes, "prior": size}
 
 
-SHARED = tuple(field.name for field in fields(Settings))
+with_options = documented(Shared, Settings)

@@ -21,12 +21,15 @@ class Plan:
 
     @property
     def beta(self) -> int:
+        """The number of seeds."""
         return len(self.seeds)
 
     @property
     def seed(self) -> int:
+        """The first seed, for a plan that has only one."""
         return self.seeds[0]
 
     @property
     def n_runs(self) -> int:
+        """The number of alternatives times the number of seeds."""
         return len(self.indices) * len(self.seeds)

@@ -2,6 +2,7 @@
 
 import contextlib
 import multiprocessing
+import re
 import time
 from pathlib import Path
 
@@ -87,3 +88,7 @@ def gone(pids):
             else:
                 return False
     return True
+
+
+def blocks(page, language):
+    return "\n".join(re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL))

@@ -1,8 +1,9 @@
-"""The ask/tell contract, for every entry of rs.SOLVERS."""
+"""The ask/tell contract, for every entry of rs.SOLVERS, for the search, and for the policy in the manual."""
 
 import copy
 import pickle
 import random
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -11,28 +12,38 @@ from hypothesis import strategies as st
 
 import rs_solvers as rs
 from rs_solvers.options import Settings
-from support import digest, drive, normal_simulator, outputs
+from support import ROOT, blocks, bowl, digest, drive, normal_simulator, outputs
 
 MEANS = [0.0, 1.0, 4.0, 2.0]
-every_solver = pytest.mark.parametrize("name", rs.SOLVERS)
+exec(blocks(ROOT / "docs" / "architecture.md", "python"), manual := globals())  # here, where pickle finds its classes
+SOLVERS = {**rs.SOLVERS, "optimist": manual["OptimistSolver"]}
+SEARCH, GRID = "auto on a lattice", rs.Lattice(a=range(99), b=range(99), where="a + b < 150")
+every_solver = pytest.mark.parametrize("name", SOLVERS)
+every_study = pytest.mark.parametrize("name", [*SOLVERS, SEARCH])
 
 
 def is_binary(name):
-    return rs.SOLVERS[name].can.binary_only
+    return name != SEARCH and SOLVERS[name].can.binary_only
 
 
 def simulator(name, means=MEANS):
+    if name == SEARCH:
+        return lambda x, seed: -bowl(x, seed)
     normal = normal_simulator(means)
     return (lambda x, seed: float(normal(x, seed) > 3)) if is_binary(name) else normal
 
 
 def make(name, alternatives=4, scale=1.0, **options):
-    cls = rs.SOLVERS[name]
+    cls, alternatives = (SOLVERS["auto"], GRID) if name == SEARCH else (SOLVERS[name], alternatives)
     defaults = {"direction": "maximize", "seed": 1, "budget": 12 if is_binary(name) else 150}
     needs = {"delta": 0.3 * scale, "cost": 0.002 * scale}
     return cls(
         alternatives, **{**defaults, **{key: needs[key] for key in cls.can.needs.options() if key in needs}, **options}
     )
+
+
+def best_of(name):
+    return pytest.approx((40, 7), abs=1) if name == SEARCH else 2
 
 
 def finish(solver, simulate):
@@ -50,14 +61,16 @@ def test_finds_the_best_in_either_direction(name):
     assert low.means == pytest.approx(1 - high.means, abs=1e-6)
     assert high.counts.sum() == high.n_runs and high.history[-1][1] == 2
     assert high.stop_reason != "running" and "Best (highest): 2" in str(high)
-    assert isinstance(rs.make_solver(name, 1, direction="maximize", budget=5, **needed(name)), rs.SOLVERS[name])
+    assert name not in rs.SOLVERS or isinstance(
+        rs.make_solver(name, 1, direction="maximize", budget=5, **needed(name)), SOLVERS[name]
+    )
 
 
 def needed(name):
-    return {key: 0.3 for key in rs.SOLVERS[name].can.needs.options() if key != "budget"}
+    return {key: 0.3 for key in SOLVERS[name].can.needs.options() if key != "budget"}
 
 
-@every_solver
+@every_study
 @pytest.mark.parametrize("budget", [1, 4, 9, 13, 47, 101])
 def test_budget_is_kept_or_refused_at_once(name, budget):
     try:
@@ -69,7 +82,7 @@ def test_budget_is_kept_or_refused_at_once(name, budget):
     assert 0 < sum(plan.n_runs for plan in plans) == solver.result().n_runs <= budget and solver.done
 
 
-@every_solver
+@every_study
 @pytest.mark.parametrize("crn", [None, False])
 def test_seeds(name, crn):
     plans = drive(make(name, crn=crn), simulator(name))
@@ -78,10 +91,10 @@ def test_seeds(name, crn):
     assert len(set(runs)) == len(runs)
     assert len(pairs) == len(dict(pairs)) == len({seed for _, seed in pairs})
     assert all(type(seed) is int and 1 <= seed <= 2**31 - 2 for _, seed in runs)
-    assert (len(pairs) == len(runs)) == (crn is False or not rs.SOLVERS[name].can.crn)
+    assert (len(pairs) == len(runs)) == (crn is False or not make(name).can.crn)
 
 
-@every_solver
+@every_study
 def test_a_seed_repeats_a_study_and_global_state_is_untouched(name):
     before = random.getstate(), np.random.get_state()[1].tolist()
     first = finish(make(name, seed=None), simulator(name))
@@ -92,7 +105,7 @@ def test_a_seed_repeats_a_study_and_global_state_is_untouched(name):
     assert before == (random.getstate(), np.random.get_state()[1].tolist())
 
 
-@every_solver
+@every_study
 def test_copies_go_on_as_the_original(name):
     solver, simulate = make(name), simulator(name, [3, 3.1, 3, 3])
     drive(solver, simulate, 1)
@@ -104,7 +117,7 @@ def test_copies_go_on_as_the_original(name):
     assert results[0] == results[1] == results[2]
 
 
-@every_solver
+@every_study
 def test_a_bad_tell_changes_nothing(name):
     solver, simulate = make(name), simulator(name)
     plan = solver.ask()
@@ -126,7 +139,7 @@ def test_a_bad_tell_changes_nothing(name):
     assert digest(finish(solver, simulate)) == digest(finish(make(name), simulate))
 
 
-@every_solver
+@every_study
 def test_runs_told_one_by_one_count_at_once(name):
     solver, simulate, told = make(name), simulator(name), 0
     while plan := solver.ask():
@@ -137,22 +150,23 @@ def test_runs_told_one_by_one_count_at_once(name):
     assert digest(solver.result()) == digest(finish(make(name), simulate))
 
 
-@every_solver
+@every_study
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.sampled_from("aaatttrcxo"), st.integers(0, 99)), max_size=30))
 def test_any_order_of_calls_keeps_the_books(name, calls):
     solver, simulate = make(name), simulator(name)
-    pending, counts, observed, excluded = {}, np.zeros(4, dtype=int), 0, set()
+    pending, counts, observed, excluded = {}, Counter(), 0, set()
 
     def tell_run(plan):
         row, column = pending[plan].pop()
-        solver.tell_run(plan, row, column, simulate(plan.indices[row], plan.seeds[column]))
-        counts[plan.indices[row]] += 1
+        solver.tell_run(plan, row, column, simulate(plan.alternatives[row], plan.seeds[column]))
+        counts[plan.alternatives[row]] += 1
 
     for call, number in calls:
         plan = list(pending)[number % len(pending)] if pending else None
+        x = (known := solver.result().alternatives)[number % len(known)]
         if call == "a" and (plan := solver.ask()):
-            assert not excluded & set(plan.indices)
+            assert not excluded & set(plan.alternatives)
             pending[plan] = list(np.ndindex(len(plan.indices), plan.beta))
         elif call in "tr" and plan:
             for _ in range(len(pending[plan]) if call == "t" else 1):
@@ -161,17 +175,15 @@ def test_any_order_of_calls_keeps_the_books(name, calls):
             solver.cancel(plan)
             del pending[plan]
         elif call == "x" and len(excluded) < 2:
-            solver.exclude(number % 4)
-            excluded.add(number % 4)
-            pending = {
-                p: [cell for cell in cells if p.indices[cell[0]] not in excluded] for p, cells in pending.items()
-            }
+            solver.exclude(x)
+            excluded.add(x)
+            pending = {p: [c for c in cells if p.alternatives[c[0]] not in excluded] for p, cells in pending.items()}
         elif call == "o":
             observed += 1
-            solver.observe(number % 4, [simulate(number % 4, observed)], [observed] if number % 3 else None)
-            counts[number % 4] += 1
-        pending = {plan: cells for plan, cells in pending.items() if cells}
-        assert solver.result().counts.tolist() == counts.tolist()
+            solver.observe(x, [simulate(x, observed)], [observed] if number % 3 else None)
+            counts[x] += 1
+        pending, result = {plan: cells for plan, cells in pending.items() if cells}, solver.result()
+        assert Counter(dict(zip(result.alternatives, result.counts.tolist()))) == counts
     for plan in pending:
         solver.cancel(plan)
     result = finish(solver, simulate)
@@ -179,12 +191,12 @@ def test_any_order_of_calls_keeps_the_books(name, calls):
     assert result.best not in excluded and not excluded & set(result.plausible)
 
 
-@every_solver
+@every_study
 def test_cancel_gives_the_budget_back(name):
     solver = make(name)
     for _ in range(200):
         solver.cancel(solver.ask())
-    assert solver.result().n_runs == 0 and finish(solver, simulator(name)).best == 2
+    assert solver.result().n_runs == 0 and finish(solver, simulator(name)).best == best_of(name)
 
 
 @every_solver
@@ -245,7 +257,7 @@ def test_ordinary_awkward_outputs(name, simulate, good):
     assert result.best in good and np.isfinite(result.means[result.best_index]) and str(result)
 
 
-@pytest.mark.parametrize("name", [name for name in rs.SOLVERS if "delta" in rs.SOLVERS[name].can.stops.options()])
+@pytest.mark.parametrize("name", [name for name in SOLVERS if "delta" in SOLVERS[name].can.stops.options()])
 @pytest.mark.parametrize(
     "simulate",
     [lambda x, seed: 2.5 + (x == 2), lambda x, seed: 7.0, lambda x, seed: seed % 11 + (x == 2)],
@@ -256,10 +268,10 @@ def test_delta_alone_ends(name, simulate):
     assert simulate(result.best, 1) == simulate(2, 1) and result.promise == solver.can.promise
 
 
-@pytest.mark.parametrize("name", [name for name in rs.SOLVERS if not is_binary(name)])
+@pytest.mark.parametrize("name", [name for name in [*SOLVERS, SEARCH] if not is_binary(name)])
 @pytest.mark.parametrize("scale, shift", [(1e-18, 0), (1e18, 0), (3.7, -20), (1, 1e9)])
 def test_units_change_no_decision(name, scale, shift):
-    base = normal_simulator([0, 0.3, 0.5, 0.2])
+    base = simulator(name, [0, 0.3, 0.5, 0.2])
 
     def simulate(x, seed):
         return round(base(x, seed) * 2**20) / 2**20  # so that adding 1e9 loses no digit
@@ -312,8 +324,8 @@ def test_bad_options_are_refused(name, options, cause):
 )
 def test_an_option_is_honoured_or_refused_with_names(name, feature, options):
     settings = Settings("maximize", 1, **options)
-    if rs.SOLVERS[name].can.lacks(settings):
-        able = next(other for other, cls in rs.SOLVERS.items() if not cls.can.lacks(settings))
+    if SOLVERS[name].can.lacks(settings):
+        able = next(other for other, cls in SOLVERS.items() if not cls.can.lacks(settings))
         with pytest.raises(ValueError, match=f"cannot honour {feature}.*{able}"):
             make(name, **options)
         return
@@ -322,7 +334,7 @@ def test_an_option_is_honoured_or_refused_with_names(name, feature, options):
     assert result.selected == expected.get(feature, (2,))
 
 
-@every_solver
+@every_study
 def test_outputs_must_keep_their_bounds(name):
     solver = make(name, bounds=(0, 1))
     with pytest.raises(ValueError, match="bounds"):
@@ -331,7 +343,19 @@ def test_outputs_must_keep_their_bounds(name):
 
 @every_solver
 def test_there_is_no_answer_before_the_first_run(name):
-    takes_prior = rs.NormalPrior in rs.SOLVERS[name].can.priors
+    takes_prior = rs.NormalPrior in SOLVERS[name].can.priors
     result = make(name, **{"prior": rs.NormalPrior(MEANS, 1), "noise": 1} if takes_prior else {}).result()
     assert (result.best, result.best_index, result.selected) == (None, None, ())
     assert "no choice to report" in str(result) and "no choice to report" in result.to_html()
+
+
+def test_a_policy_cannot_write_the_books():
+    solver = make("equal")
+    drive(solver, simulator("equal"), 1)
+    view = solver.engine.view
+    for array in (view.active, view.asked, view.tally.counts, view.tally.means):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 0
+    for owner, name in ((view, "spent"), (view.settings, "budget"), (make("kn").engine.policy.options, "n0")):
+        with pytest.raises(AttributeError):
+            setattr(owner, name, 0)

@@ -10,13 +10,9 @@ import sys
 import pytest
 
 import rs_solvers
-from support import ROOT, shared_file
+from support import ROOT, blocks, shared_file
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page, language):
-    return "\n".join(re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
@@ -25,7 +21,7 @@ def test_python_examples(page, tmp_path):
 
 
 # The README's two commands install the project and run these tests.
-@pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page, "sh")], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES[2:] if blocks(page, "sh")], ids=lambda page: page.name)
 def test_shell_examples(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     command = f'rs-solvers() {{ "$0" -m rs_adapters.cli "$@"; }}\n{blocks(page, "sh")}'
@@ -45,7 +41,7 @@ def test_links(page):
 
 def test_the_reference_lists_the_public_names():
     table = (ROOT / "docs" / "reference.md").read_text("utf-8").partition("## ")[0]
-    assert set(re.findall(r"`rs\.(\w+)`", table)) == set(rs_solvers.__all__)
+    assert set(re.findall(r"`rs\.([a-zA-Z]\w*)`", table)) == set(rs_solvers.__all__)
     assert all(hasattr(rs_solvers, name) for name in rs_solvers.__all__)
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 import rs_solvers as rs
 from rs_adapters.sklearn import KernelFitter
 from rs_solvers.beliefs.blocks import Block, only_noise
+from rs_solvers.lattice import rounded
 from rs_solvers.problems import Inventory
 from support import bowl, drive, outputs, solve
 
@@ -78,7 +79,7 @@ def test_delta_is_promised_among_the_finalists_and_no_others():
     plans = drive(solver, bowl)
     result = solver.result()
     assert (result.stop_reason, result.promise) == ("confidence", "guarantee") and result.best in result.finalists
-    assert "among the finalists only" in str(result) and all(x._rounded() in str(result) for x in result.finalists)
+    assert "among the finalists only" in str(result) and all(rounded(x) in str(result) for x in result.finalists)
     raced = next(
         i for i, plan in enumerate(plans) if set(plan.alternatives) == set(result.finalists) and plan.beta == 6
     )

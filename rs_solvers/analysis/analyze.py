@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import inspect
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from rs_solvers.analysis.intervals import Differences
 from rs_solvers.base import checks
+from rs_solvers.base.keywords import documented
 from rs_solvers.engine.findings import Analysed
 from rs_solvers.goal import Goal
 from rs_solvers.options import Settings
 from rs_solvers.result import Result
-from rs_solvers.tables.layout import find_layout
-from rs_solvers.tables.runs import read_runs
+from rs_solvers.tables.runs import Reading, read_runs
 from rs_solvers.targets import Best
 
 
@@ -29,6 +28,7 @@ class Analysis(Analysed, Result):
     """
 
 
+@documented(Reading)
 def analyze(
     data: Any,
     *,
@@ -36,22 +36,24 @@ def analyze(
     delta: float | None = None,
     alpha: float = 0.05,
     common: bool | None = None,
-    **reading: Any,
+    **reading: Unpack[Reading],
 ) -> Analysis:
     """Analyse a CSV or xlsx file, a DataFrame, a mapping from alternatives to outputs, or an array.
 
     A table is long (alternative, seed, output) or wide (a column for each alternative, a row for each scenario).
-    `common=False` ignores seeds and rows. `reading` settles an unclear table, as the command line's flags do.
 
     >>> analyze({"a": [3.1, 2.9, 3.4], "b": [5.0, 4.9, 5.2]}, direction="minimize").plausible
     ('a',)
+
+    Args:
+        data: the runs, or the path of their file.
+        direction: "minimize" or "maximize".
+        delta: the smallest difference that matters. The result then says how many more runs would settle the choice.
+        alpha: the accepted chance that an interval is wrong.
+        common: False ignores seeds and rows, which are otherwise taken as common scenarios.
     """
     settings = Settings(direction, budget=1, delta=delta, alpha=alpha)
-    known = {*inspect.signature(read_runs).parameters, *inspect.signature(find_layout).parameters} - {
-        "table",
-        "columns",
-    }
-    for name in reading.keys() - known:
+    for name in reading.keys() - Reading.__annotations__.keys():
         raise checks.OptionError(f"analyze has no option {name!r}")
     runs = read_runs(data, common=checks.one_of("common", common, (None, True, False)), **reading)
     labels, kept = [str(x) for x in runs.alternatives], np.array([len(outputs) > 0 for outputs in runs.outputs])

@@ -5,14 +5,14 @@ from __future__ import annotations
 import difflib
 from collections.abc import Callable, Iterable
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Unpack
 
 from rs_solvers.base.checks import OptionError
 from rs_solvers.engine.alternatives import listed, space_for
 from rs_solvers.engine.core import Engine
 from rs_solvers.engine.protocol import Capabilities, Policy
 from rs_solvers.lattice import Lattice
-from rs_solvers.options import SHARED, Settings
+from rs_solvers.options import Options, Settings, Shared, with_options
 from rs_solvers.policies.auto import AUTO_CAN, auto
 from rs_solvers.policies.classic.bayesrs import BayesRS
 from rs_solvers.policies.classic.bernoulli_dp import BernoulliDP
@@ -34,7 +34,7 @@ def solver_class(name: str, can: Capabilities, choose: Chooser, title: str) -> t
     """A class whose solvers hold the policy that `choose` gives for their alternatives, settings and own options."""
 
     def build(self: Solver, alternatives: Any, **options: Any) -> None:
-        own = {key: options.pop(key) for key in list(options) if key not in SHARED}
+        own = {key: options.pop(key) for key in list(options) if key not in Shared.__annotations__}
         _refuse_unknown(name, own, can)
         settings, own = Settings(**options), {key: value for key, value in own.items() if value is not None}
         alternatives = alternatives if isinstance(alternatives, Lattice) else listed(alternatives)
@@ -65,7 +65,7 @@ def _refuse_unknown(name: str, own: Iterable[str], can: Capabilities) -> None:
     for option in (option for option in own if option not in known):
         if able := [other for other, cls in SOLVERS.items() if other != name and option in vars(cls.can.options())]:
             raise OptionError(f"{name!r} cannot honour {option}. These can: {', '.join(able)}")
-        close = difflib.get_close_matches(option, [*SHARED, *known], n=1)
+        close = difflib.get_close_matches(option, [*Shared.__annotations__, *known], n=1)
         raise OptionError(f"{name!r} has no option {option!r}" + (f". Did you mean {close[0]!r}?" if close else ""))
 
 
@@ -75,8 +75,14 @@ SOLVERS: dict[str, Any] = {"auto": solver_class("auto", AUTO_CAN, auto, "Auto")}
 SOLVERS |= {policy.name: solver_for(policy.name, policy) for policy in _PUBLISHED}
 
 
-def make_solver(name: str, alternatives: Any, **options: Any) -> Solver:
-    """The solver called `name` in `SOLVERS`."""
+@with_options
+def make_solver(name: str, alternatives: Any, **options: Unpack[Options]) -> Solver:
+    """A solver for your own loop of `ask` and `tell`.
+
+    Args:
+        name: "auto", or another key of `rs.SOLVERS`.
+        alternatives: a count, a sequence of any objects, or an `rs.Lattice`.
+    """
     if not isinstance(name, str) or name not in SOLVERS:
         raise ValueError(f"there is no solver {name!r}. The solvers are: {', '.join(SOLVERS)}")
     return SOLVERS[name](alternatives, **options)

@@ -44,6 +44,7 @@ class Buffers:
 
     @property
     def alternatives(self) -> Lattice:
+        """The designs to choose from."""
         slots = self.slots
         axes = {f"buffer{i}": range(slots + 1) for i in range(1, len(self.rates))}
         return Lattice(axes, where=lambda x: sum(x) <= slots)

@@ -43,6 +43,7 @@ class Inventory:
 
     @property
     def alternatives(self) -> Lattice:
+        """The designs to choose from."""
         return Lattice(s=self.s, S=self.S, where=lambda x: x.s <= x.S)
 
     def __call__(self, x: Sequence[int], seed: int) -> float:

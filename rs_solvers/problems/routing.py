@@ -40,6 +40,7 @@ class Routing:
         return float(rng.lognormal(-0.02, 0.2) * self._times[roads] @ np.exp(self.sigma * jams - self.sigma**2 / 2))
 
     def mean(self, x: Sequence[int]) -> float:
+        """The exact mean output."""
         return float(self._times[self._roads(x)].sum())
 
     def optimum(self) -> tuple[tuple[int, ...], float]:

@@ -60,6 +60,7 @@ class Staffing:
 
     @property
     def alternatives(self) -> Lattice:
+        """The designs to choose from."""
         return Lattice({f"shift{i + 1}": self.agents for i in range(len(self.shifts))})
 
     def __call__(self, x: Sequence[int], seed: int) -> float:

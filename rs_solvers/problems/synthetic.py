@@ -43,6 +43,7 @@ class Normal:
         return float(outputs[x])
 
     def mean(self, x: int) -> float:
+        """The exact mean output."""
         return float(self.means[x])
 
 

@@ -66,6 +66,7 @@ class Wind:
 
     @property
     def alternatives(self) -> list[str]:
+        """The designs to choose from."""
         return list(self.sites)
 
     def __call__(self, x: str, seed: int) -> float:
@@ -73,9 +74,11 @@ class Wind:
         return float(self.speeds[mixed % len(self.speeds), self._column(x)])
 
     def mean(self, x: str) -> float:
+        """The exact mean output."""
         return float(self.speeds[:, self._column(x)].mean())
 
     def optimum(self) -> tuple[str, float]:
+        """The best alternative and its mean."""
         best = max(self.alternatives, key=self.mean)
         return best, self.mean(best)
 

@@ -125,7 +125,7 @@ def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise"
             if old and (old.failure if failed else math.isclose(old.output, value, rel_tol=1e-6)):  # as Excel rounds
                 known += 1
             elif old and (failed or place in seen or not correct):
-                advice = ". To replace it, pass --correct" * (not failed and place not in seen)
+                advice = ". To replace it, pass correct=True" * (not failed and place not in seen)
                 raise ValueError(
                     f"{at_output}: {'failed' if failed else value} conflicts with {old.failure or old.output}, which "
                     f"this run already has. Nothing was told{advice}"
@@ -157,7 +157,7 @@ def _failure(journal: Journal, judge: Judge, place: tuple[int, int, int], where:
     if run := judge.run_of(journal, chunk, Raised(RuntimeError("the sheet says that it failed"))):
         return run
     raise ValueError(
-        f"{where}: this run failed. Pass --on-failure with an output to give it, or with exclude if enough "
+        f"{where}: this run failed. Pass on_failure= with an output to give it, or with exclude if enough "
         "alternatives are left. Nothing was told"
     )
 

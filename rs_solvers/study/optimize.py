@@ -6,9 +6,10 @@ import contextlib
 import dataclasses
 import os
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 from rs_solvers.base import checks
+from rs_solvers.options import Options, with_options
 from rs_solvers.policies.registry import make_solver
 from rs_solvers.result import Result
 from rs_solvers.study.coordinator import Coordinator
@@ -19,6 +20,7 @@ from rs_solvers.study.progress import progress_bar
 from rs_solvers.study.workers import make_workers
 
 
+@with_options
 def optimize(
     simulate: Callable[[Any, Any], Any],
     alternatives: Any,
@@ -33,14 +35,25 @@ def optimize(
     timeout: float | None = None,
     vectorized: bool = False,
     repeatable: bool = True,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Result:
-    """Choose among `alternatives` by calling `simulate(alternative, seed)`. `options` are the solver's.
+    """Choose among `alternatives` by running a simulator.
 
-    Runs go to `workers` processes or to an `executor`, and are kept in the file `store`, from which the same call
-    resumes. A run that raises, gives NaN, dies or takes over `timeout` seconds is tried `retries` more times. Then
-    `on_failure` is "raise", "exclude", or the output to use. Whatever ends a study early is passed on, with the result
-    of the finished runs as its `result` attribute.
+    Whatever ends a study early is passed on, with the result of the finished runs as its `result` attribute.
+
+    Args:
+        simulate: a function of an alternative and a seed, which gives the output. A seed must fix the scenario.
+        alternatives: a count, a sequence of any objects, or an `rs.Lattice`.
+        solver: "auto", or another key of `rs.SOLVERS`.
+        executor: a `concurrent.futures` executor or a Dask client to make the runs.
+        workers: the number of processes to make the runs, or of runs at once on the `executor`.
+        store: a file that keeps every run. The same call resumes from it.
+        progress: whether to show a bar. By default only a terminal or a notebook gets one.
+        retries: further tries of a run that raises, gives NaN, dies or times out.
+        on_failure: what then becomes of it: "raise", "exclude" its alternative, or the output to give it.
+        timeout: the most seconds for one run.
+        vectorized: whether `simulate` takes arrays of alternatives and seeds, and gives a row for each alternative.
+        repeatable: whether the result must not depend on the order in which runs finish.
     """
     if not callable(simulate):
         raise ValueError(f"simulate must be a function of an alternative and a seed; got {simulate!r}")

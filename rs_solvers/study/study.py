@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 import os
 import time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from rs_solvers.base import checks
 from rs_solvers.engine import tickets
 from rs_solvers.engine.core import UNSET
+from rs_solvers.options import Options, with_options
 from rs_solvers.plan import Plan
 from rs_solvers.result import Result
 from rs_solvers.study.by_hand import runs_sheet
@@ -32,17 +33,28 @@ class StoredRun(NamedTuple):
     error: str | None
 
 
+@with_options
 class Study:
     """A solver's ask, tell and result, on a file. With `alternatives` and options it makes the study, or resumes it.
 
-    A plan that is not told within `lease` seconds is handed out again.
+    Args:
+        path: the study's file, which any number of processes may have open.
+        alternatives: a count, a sequence of any objects, or an `rs.Lattice`. Leave it out to open an existing study.
+        lease: the seconds after which a plan that is not told is handed out again.
+        solver: a key of `rs.SOLVERS`, by default "auto".
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], alternatives: Any = None, *, lease: float = 3600.0, **options: Any
+        self,
+        path: str | os.PathLike[str],
+        alternatives: Any = None,
+        *,
+        lease: float = 3600.0,
+        solver: str | None = None,
+        **options: Unpack[Options],
     ) -> None:
         self._lease = checks.positive("lease", lease)
-        self.journal = Journal(path, alternatives, options)
+        self.journal = Journal(path, alternatives, {**options, **({} if solver is None else {"solver": solver})})
 
     def __enter__(self) -> Study:
         return self

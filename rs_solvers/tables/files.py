@@ -52,16 +52,16 @@ def open_file(
                 yield stream.readline().lstrip("\ufeff")
                 yield from stream
         except (UnicodeError, LookupError) as error:
-            raise ValueError(f"cannot read {file} as {encoding} ({error}). Name its encoding with --encoding") from None
+            raise ValueError(f"cannot read {file} as {encoding} ({error}). Name its encoding with encoding=") from None
 
     sample = list(itertools.islice(filter(str.strip, lines()), 200))
     if any("\0" in line for line in sample):
-        raise ValueError(f"{file} is not a CSV file or a workbook. If it is text, name its encoding with --encoding")
+        raise ValueError(f"{file} is not a CSV file or a workbook. If it is text, name its encoding with encoding=")
     hint = sample[0].strip('\r\n"') if sample else ""
     hinted = len(hint) == 5 and hint.lower().startswith("sep=")
     chosen = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or (hint[4] if hinted else _delimiter(sample))
     if len(chosen) != 1:
-        raise ValueError(f"--delimiter must be one character, or tab; got {chosen!r}")
+        raise ValueError(f"delimiter= must be one character, or tab; got {chosen!r}")
 
     def rows() -> Iterator[list[str]]:
         reader = csv.reader(lines(), delimiter=chosen, skipinitialspace=True)
@@ -99,7 +99,7 @@ def _encoding(file: Path, start: bytes, notes: list[str]) -> str:
                 decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        notes.append("The file is not UTF-8, so it was read as Windows-1252. If names look wrong, pass --encoding.")
+        notes.append("The file is not UTF-8, so it was read as Windows-1252. If names look wrong, pass encoding=.")
         return "cp1252"
     return "utf-8"
 
@@ -133,6 +133,6 @@ def _workbook(file: Path, sheet: str | None) -> Source:
         numeric = {t: sum(any(map(is_number, row)) for row in itertools.islice(book.rows(t), 50)) for t in titles}
         found = [title for title in titles if numeric[title] > 1] or titles[:1]
     if len(found) != 1:
-        raise ValueError(f"{file} has the sheets {', '.join(map(repr, titles))}. Choose one with --sheet")
+        raise ValueError(f"{file} has the sheets {', '.join(map(repr, titles))}. Choose one with sheet=")
     notes = [f"Of its {len(titles)} sheets, {found[0]!r} was read."] if len(titles) > 1 else []
     return Source(str(file), lambda: book.rows(found[0]), None, notes)

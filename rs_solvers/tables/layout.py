@@ -83,15 +83,15 @@ def find_layout(
     alternative_column: str | None = None,
     seed_column: str | None = None,
     output_column: str | None = None,
-    ignore_column: Sequence[str] = (),
+    ignore_column: Sequence[str] | None = None,
 ) -> Layout:
-    checks.one_of("--layout", layout, (None, "long", "wide"))
-    given = {"--alternative-column": alternative_column, "--seed-column": seed_column, "--output-column": output_column}
+    checks.one_of("layout=", layout, (None, "long", "wide"))
+    given = {"alternative_column=": alternative_column, "seed_column=": seed_column, "output_column=": output_column}
     alternative, seed, output = (None if name is None else table.column(name, flag) for flag, name in given.items())
     if layout == "wide" and (alternative is not None or output is not None):
-        raise ValueError("--alternative-column and --output-column are for --layout long")
-    ignored = [ignore_column] if isinstance(ignore_column, str) else ignore_column
-    columns = _Columns(table, [table.column(name, "--ignore-column") for name in ignored])
+        raise ValueError("alternative_column= and output_column= are for layout='long'")
+    ignored = [ignore_column] if isinstance(ignore_column, str) else ignore_column or ()
+    columns = _Columns(table, [table.column(name, "ignore_column=") for name in ignored])
     free = [i for i in columns.used if i not in (alternative, seed, output)]
     if alternative is None and layout != "wide":
         alternative = _alternative(columns, free, must=layout == "long" or output is not None)
@@ -110,7 +110,7 @@ def find_layout(
             raise columns.unsure(
                 (found or [alternative])[0],
                 f"with {table.names[alternative]!r} as the alternatives, which is the output ({choices})? Pass "
-                "--output-column, and --seed-column if there is one; or --layout wide if each column is an alternative",
+                "output_column=, and seed_column= if there is one; or layout='wide' if each column is an alternative",
             )
         output = found[0]
     return Layout(alternative, seed, [output])
@@ -144,7 +144,7 @@ def _alternative(columns: _Columns, free: list[int], *, must: bool) -> int | Non
     if len(found) > 1 or ((must or levels) and not found):
         raise columns.unsure(
             (found or levels or columns.used)[0],
-            "which column names the alternative? Pass --alternative-column, or --layout wide if each column is one",
+            "which column names the alternative? Pass alternative_column=, or layout='wide' if each column is one",
         )
     return found[0] if found else None
 
@@ -163,12 +163,12 @@ def _wide(columns: _Columns, free: list[int], seed: int | None, *, sure: bool) -
     outputs = [i for i in free if i not in keys]
     for i in outputs:
         if not names[i] or [names[j] for j in outputs if names[j] == names[i]][1:]:
-            raise columns.unsure(i, "each alternative needs a name of its own. Name it, or pass --ignore-column")
+            raise columns.unsure(i, "each alternative needs a name of its own. Name it, or pass ignore_column=")
     if len(outputs) < 2:
         raise columns.unsure(
             (outputs or columns.used)[0],
             "expected a column of numbers for each of two or more alternatives, or the columns alternative, seed and "
-            "output. Pass --alternative-column, --header-row or --delimiter",
+            "output. Pass alternative_column=, header_row= or delimiter=",
         )
     first, last = outputs[0], outputs[-1]
     whole = columns.whole(first) if last in fractional else None
@@ -177,7 +177,7 @@ def _wide(columns: _Columns, free: list[int], seed: int | None, *, sure: bool) -
     if not sure and len(columns.cells[first]) > 3 and (few or (whole and (np.diff(whole) > 0).all())):
         raise columns.unsure(
             first,
-            "these numbers may not be outputs. Pass --seed-column if they number the rows, "
-            "--alternative-column if they name alternatives, or --layout wide if they are outputs",
+            "these numbers may not be outputs. Pass seed_column= if they number the rows, "
+            "alternative_column= if they name alternatives, or layout='wide' if they are outputs",
         )
     return Layout(None, seed if seed is not None else min(keys, default=None), outputs)

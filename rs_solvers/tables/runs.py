@@ -6,7 +6,7 @@ import os
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -30,6 +30,34 @@ class Runs:
     outputs: list[Floats]
     shared: Floats | None
     notes: list[str] = field(default_factory=list)
+
+
+class Reading(TypedDict, total=False):
+    """These settle a table that can be read in two ways. A column is given by its name, or its number from 1.
+
+    Keyword Args:
+        layout: "long" for a row for each run, or "wide" for a column for each alternative.
+        alternative_column: in a long table, the column that names the alternative.
+        output_column: in a long table, the column of outputs.
+        seed_column: the column that names the scenario.
+        ignore_column: columns to leave out.
+        header_row: the row that holds the names, from 1; or 0 if there is none.
+        decimal: the decimal mark, "point" or "comma".
+        encoding: the file's encoding, such as "cp1251".
+        delimiter: the character between cells.
+        sheet: the sheet of a workbook.
+    """
+
+    layout: str | None
+    alternative_column: str | int | None
+    output_column: str | int | None
+    seed_column: str | int | None
+    ignore_column: Sequence[str] | None
+    header_row: int | None
+    decimal: str | None
+    encoding: str | None
+    delimiter: str | None
+    sheet: str | None
 
 
 def read_runs(
@@ -119,7 +147,7 @@ def _limit(k: int, scenarios: int = 0) -> None:
     if k > MOST_ALTERNATIVES or k * scenarios > _MOST_PAIRED:
         raise ValueError(
             f"there are {k:,} or more alternatives{f' on {scenarios:,} scenarios' * bool(scenarios)}. The limits are "
-            f"{MOST_ALTERNATIVES:,} alternatives and, unless --independent is passed, {_MOST_PAIRED:,} pairs of the two"
+            f"{MOST_ALTERNATIVES:,} alternatives and, unless common=False is passed, {_MOST_PAIRED:,} pairs of the two"
         )
 
 
@@ -193,7 +221,7 @@ def _long(table: Table, layout: Layout, alternative: int, common: bool | None) -
     for at in again[values[again] != values[again - 1]][:1]:
         raise ValueError(
             f"{table.where(rows[at], seed or 0)}: {labels[positions[at]]!r} has another output for this scenario in "
-            f"row {rows[at - 1]}. Remove one, or pass --seed-column or --independent"
+            f"row {rows[at - 1]}. Remove one, or pass seed_column= or common=False"
         )
     if len(again):
         notes.append(

@@ -58,6 +58,6 @@ def without_footer(
     if len(kinds) / 2 < usual < len(kinds) and kinds[0] in ("number", "date") and kinds[0] not in kinds[usual:]:
         raise ValueError(
             f"{table.where(last[filled[usual]][0], column or 0)}: with no {kinds[0]} here, this may be a summary. "
-            "Remove the row, or pass --ignore-column for this column if the row is a run"
+            "Remove the row, or pass ignore_column= for this column if the row is a run"
         )
     return matrix

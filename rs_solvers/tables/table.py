@@ -16,7 +16,7 @@ from rs_solvers.tables.files import Source
 
 MOST_CELLS = 50_000_000
 _FIRST, _LATER = 200_000, 20_000  # cells in a stretch: many to judge the columns by, then few, which stay in the cache
-_ADVICE = "Correct it, empty it, or pass --ignore-column"
+_ADVICE = "Correct it, empty it, or pass ignore_column="
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(\D.*)?|\d{4}-\d\d|\d{1,2}:\d\d.*"
     r"|(\d{1,2}\.?[- ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]\d[\d, -]*",
@@ -51,8 +51,8 @@ class Table:
     ) -> None:
         self._source, self.name, self.notes = source, source.name, list(source.notes)
         self._mark = {"point": ".", "comma": ","}.get(decimal or "", decimal)
-        checks.one_of("--decimal", self._mark, (None, ".", ","))
-        given = None if header_row is None else checks.whole("--header-row", header_row)
+        checks.one_of("decimal=", self._mark, (None, ".", ","))
+        given = None if header_row is None else checks.whole("header_row=", header_row)
         filled = ((number, row) for number, row in enumerate(source.rows(), 1) if "".join(row).strip())
         top = list(itertools.islice((each for each in filled if each[0] >= (given or 0)), 200))
         if not top:
@@ -83,7 +83,7 @@ class Table:
             if not whole or all(cell.strip().isdecimal() for cell in top[at + 1][1]):
                 raise ValueError(
                     f"{self.name}, row {number}, column {kinds[at].index('number') + 1}: this may be a header or a "
-                    f"run. Pass --header-row {number} if it holds names, or --header-row 0 if there is no header"
+                    f"run. Pass header_row={number} if it holds names, or header_row=0 if there is no header"
                 )
         return number
 
@@ -120,7 +120,7 @@ class Table:
             if row[column].strip():
                 raise ValueError(
                     f"{self.where(number, column)}: {row[column]!r} is beyond the header's {len(self.names)} columns. "
-                    "Quote numbers that hold commas, or pass --delimiter or --header-row"
+                    "Quote numbers that hold commas, or pass delimiter= or header_row="
                 )
         return (row + [""] * len(self.names))[: len(self.names)]
 
@@ -141,7 +141,7 @@ class Table:
             if not doubt and any(usual in text for text in joined.values()):
                 break
         if doubt:
-            raise ValueError(f"{doubt}. Pass --decimal point or --decimal comma")
+            raise ValueError(f"{doubt}. Pass decimal='point' or decimal='comma'")
         return self._mark or usual
 
     def numbers(self, stretch: Stretch, column: int, mark: str, advice: str = _ADVICE) -> Floats:
@@ -152,7 +152,7 @@ class Table:
             parsed = [numbers.parse(cell, mark) for cell in cells]
             if None in parsed:
                 cell, place = cells[at := parsed.index(None)], self.where(rows[at], column)
-                other = f"Others have a decimal {'point' if mark == '.' else 'comma'}: correct it, or pass --decimal"
+                other = f"Others have a decimal {'point' if mark == '.' else 'comma'}: correct it, or pass decimal="
                 advice = other if numbers.is_number(cell) else advice
                 raise ValueError(f"{place}: expected a number; got {cell.strip()[:60]!r}. {advice}")
             values = np.array(parsed)

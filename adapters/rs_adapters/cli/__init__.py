@@ -22,7 +22,7 @@ def _one_line_errors(ctx: click.Context) -> Iterator[None]:
     except (click.exceptions.NoArgsIsHelpError, BrokenPipeError):  # no mistakes: click deals with these
         raise
     except (click.UsageError, ValueError, OSError) as error:  # the library's errors name the user's mistake
-        message = error.format_message() if isinstance(error, click.UsageError) else str(error)
+        message = error.format_message() if isinstance(error, click.UsageError) else options.with_flags(str(error))
         click.echo(f"Error: {' '.join(line.strip() for line in message.splitlines())}", err=True)
         ctx.exit(options.MISTAKE)
     except KeyboardInterrupt:
@@ -45,6 +45,7 @@ class _Commands(click.Group):
     commands=[run, init, ask, tell, status, export, report, analyze, demo],
     epilog="Example: rs-solvers demo inventory",
 )
+@click.version_option(package_name="rs-solvers", prog_name="rs-solvers")
 def main() -> None:
     """Find the best of many designs with few runs of a noisy simulator.
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
+import re
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +12,11 @@ from typing import Any
 import click
 
 FAILED, MISTAKE, NOTHING_TO_RUN, INTERRUPTED = 1, 2, 3, 130
+_FLAGS = {
+    *("budget", "delta", "cost", "bounds", "start", "where", "crn", "direction", "seed", "on_failure", "timeout"),
+    *("layout", "alternative_column", "output_column", "seed_column", "ignore_column", "common", "correct"),
+    *("header_row", "decimal", "encoding", "delimiter", "sheet"),
+}
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -62,6 +69,18 @@ defining = together(
 )
 
 
+def with_flags(message: str) -> str:
+    """The library's `header_row=2` as `--header-row 2`. A point such as (budget=3, top=1) stays as it is."""
+
+    def flag(match: re.Match[str]) -> str:
+        if match[1] not in _FLAGS:
+            return match[0]
+        name = "independent" if match[2] == "False" else match[1].replace("_", "-")
+        return f"--{name}" + (f" {match[2].strip(chr(39))}" if match[2] not in (None, "True", "False") else "")
+
+    return re.sub(r"\([^()]*=[^()]*\)|(?<![\w'\"/-])(\w+)=('[^']*'|\w+(?:[.-]\w+)*)?", flag, message)
+
+
 def given(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None and value != ()}
 
@@ -90,4 +109,5 @@ def show(as_json: bool, result: Any, instead: str | None = None, **more: Any) ->
     """Print a result, with `more` keys in its JSON."""
     from rs_solvers.report import text
 
+    result = dataclasses.replace(result, notes=tuple(map(with_flags, result.notes)))
     say(as_json, {**text.as_json(result), **more}, instead or result)

@@ -62,10 +62,9 @@ def run(as_json: bool, **flags: Any) -> None:
             result = rs.optimize(command, alternatives, **settings)
         except (rs.SimulationError, KeyboardInterrupt) as error:
             failed = isinstance(error, rs.SimulationError)
+            head, newline, rest = str(error).partition("\n")
             message = (
-                str(error).replace("on_failure='exclude'", "--on-failure exclude").replace("CommandFailed: ", "  ")
-                if failed
-                else "interrupted."
+                options.with_flags(head) + newline + rest.replace("CommandFailed: ", "  ") if failed else "interrupted."
             )
             if (partial := getattr(error, "result", None)) and (partial.n_runs or as_json):
                 options.show(as_json, partial, error=message)
