@@ -1,14 +1,11 @@
 """What a study is after, and how that turns what a run gave into the number that a policy sees."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Bools, Floats
+from rs_solvers.base import Bools, Floats, checks
 
 # Variances are multiplied with each other, so outputs must stay below the fourth root of the largest float.
 LARGEST_OUTPUT = 1e70

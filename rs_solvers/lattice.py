@@ -13,8 +13,7 @@ from typing import Any, ClassVar
 import cloudpickle
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.base.expressions import Condition
 
 MAX_ENUMERATED = 250_000

@@ -10,8 +10,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import OptionError
+from rs_solvers.base import OptionError, checks
 from rs_solvers.base.keywords import documented
 from rs_solvers.priors import Prior
 from rs_solvers.targets import Best, Target

@@ -1,7 +1,5 @@
 """The runs that a solver asks for."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

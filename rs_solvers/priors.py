@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 
 
 class Prior:

@@ -1,7 +1,5 @@
 """The ask/tell solver."""
 
-from __future__ import annotations
-
 from typing import Any, ClassVar
 
 from rs_solvers.engine.core import UNSET, Engine

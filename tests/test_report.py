@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 import rs_solvers as rs
-from rs_solvers.report import text
+from rs_solvers.report.text import as_json, promise, stop
 from support import bowl, normal_simulator, solve
 
 
@@ -52,11 +52,7 @@ def test_the_runs_that_it_asks_for_just_settle_it():
 
 def test_single_runs_and_constants():
     result = rs.analyze({"a": [1.0], "b": [0.1] * 3, "c": [0.1] * 3, "d": [5, 5]}, direction="minimize", delta=1)
-    assert (
-        result.plausible == ("b", "c", "a")
-        and result.more_runs["a"] == 4
-        and text.as_json(result)["stderr"]["a"] is None
-    )
+    assert result.plausible == ("b", "c", "a") and result.more_runs["a"] == 4 and as_json(result)["stderr"]["a"] is None
 
 
 @pytest.mark.parametrize(
@@ -94,7 +90,7 @@ def test_the_page_is_self_contained_and_labels_stay_text(tmp_path):
     text = result.to_html(tmp_path / "r.html")
     assert (tmp_path / "r.html").read_text("utf-8") == text
     for page in (Page(result._repr_html_()), Page(text)):
-        assert "script" not in page.tags and all(words in page.text for words in (*labels, text.promise(result)))
+        assert "script" not in page.tags and all(words in page.text for words in (*labels, promise(result)))
     assert len(page.sources) == 3 and not re.search("https?:", text)
     picture = ElementTree.fromstring(base64.b64decode(page.sources[0].removeprefix("data:image/svg+xml;base64,")))
     assert set(labels) <= set(picture.itertext())
@@ -119,4 +115,4 @@ def test_a_study_that_has_hardly_begun_has_a_page(alternatives, plans):
     solver = rs.make_solver("auto", alternatives, direction="minimize", budget=50, seed=1)
     if plans and (plan := solver.ask()):
         solver.tell(plan, np.ones((len(plan.indices), plan.beta)))
-    assert text.stop(solver.result()) in Page(solver.result().to_html()).text
+    assert stop(solver.result()) in Page(solver.result().to_html()).text

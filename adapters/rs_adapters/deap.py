@@ -1,7 +1,5 @@
 """Our selection as a DEAP operator: `toolbox.register("select", NoisySelection(simulate))`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

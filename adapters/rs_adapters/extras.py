@@ -1,7 +1,5 @@
 """Importing a library that only an extra installs."""
 
-from __future__ import annotations
-
 import importlib
 from types import ModuleType
 

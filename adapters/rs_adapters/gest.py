@@ -1,7 +1,5 @@
 """Our solvers as generators of the gest-api standard, which libEnsemble and Xopt drive."""
 
-from __future__ import annotations
-
 import dataclasses
 import itertools
 import math
@@ -142,6 +140,7 @@ class Generator(gest_api.Generator):
 
     @property
     def done(self) -> bool:
+        """Whether the study has stopped, and needs no run that is still out."""
         return self.solver.done and all(map(self._is_moot, self._out))
 
     def result(self) -> rs.Result:

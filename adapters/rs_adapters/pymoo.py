@@ -3,8 +3,6 @@
 Importing this module adds a check to pymoo's `Algorithm`, which refuses a `NoisySurvival` that it would not use.
 """
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -50,6 +48,7 @@ class NoisySurvival(Survival):
         self.evaluator, self._limits = Evaluator(), {"budget": budget, "delta": delta}
 
     def do(self, problem: Any, pop: Any, *args: Any, **kwargs: Any) -> Any:
+        """The survivors of `pop`. pymoo calls this in each generation."""
         if problem.n_obj != 1:
             raise ValueError(
                 f"NoisySurvival takes one objective, but the problem has {problem.n_obj}. "

@@ -4,8 +4,6 @@
 >>> fitter = KernelFitter(ConstantKernel() * Matern(0.5, nu=2.5))  # pass as fitter=
 """
 
-from __future__ import annotations
-
 import copy
 import warnings
 from typing import Any
@@ -16,7 +14,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, ExpSineSquared, Kernel
 
 from rs_solvers import Surface
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats
 
 __all__ = ["KernelFitter"]
 
@@ -35,6 +33,7 @@ class KernelFitter:
         self.kernel = kernel
 
     def fit(self, points: Floats, values: Floats, noise: Floats) -> Surface:
+        """The prior for `values` with variances `noise` at `points`."""
         kernel = self.kernel
         if kernel is None:
             kernel = ConstantKernel(1.0, (1e-3, 1e3)) * RBF(np.full(points.shape[1], 0.3), (0.02, 20.0))

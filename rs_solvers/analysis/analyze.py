@@ -1,7 +1,5 @@
 """What runs that exist already say about the best alternative."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, Unpack
 

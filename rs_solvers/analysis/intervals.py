@@ -4,11 +4,9 @@ With probability 1 - alpha, the true best's differences from all the others lie 
 one of those that nobody clearly beats, so bounds that hold for each of these hold for it.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from rs_solvers.base.checks import Bools, Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 
 _JUDGES = 64  # the best few, who may rule others out. Fewer comparisons can only leave more in
 

@@ -1,7 +1,5 @@
 """Validation of numbers, vectors and matrices that come from users."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import os

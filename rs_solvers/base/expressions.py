@@ -4,8 +4,6 @@ Most decimals have no exact float, so 0.1 + 0.2 is not 0.3. Each value therefore
 and two values that differ by no more than their bounds are equal. Whole numbers are exact.
 """
 
-from __future__ import annotations
-
 import ast
 import math
 import operator

@@ -1,7 +1,5 @@
 """Showing shared keywords in a function's signature and help."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar

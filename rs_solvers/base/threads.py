@@ -1,7 +1,5 @@
 """Keeping linear algebra on one thread, where matrices are so small that threads only get in each other's way."""
 
-from __future__ import annotations
-
 import functools
 from contextlib import AbstractContextManager
 from typing import Any

@@ -1,14 +1,12 @@
 """Runs as blocks: some alternatives, each run on the same scenarios."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.engine.requests import Batch
 
 

@@ -1,10 +1,8 @@
 """How sure a belief is: the probabilities behind stopping, `pcs` and `plausible`."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from rs_solvers.base.checks import Bools, Floats
+from rs_solvers.base import Bools, Floats
 
 _DRAWS = 4000
 

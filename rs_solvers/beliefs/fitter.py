@@ -1,14 +1,12 @@
 """Fitting a smooth prior to noisy values on a lattice."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats
 
 _ADVICE = "Give fitter= a kernel that is valid in any dimension, such as a Matérn, or leave it out"
 

@@ -3,11 +3,9 @@
 Any two alternatives then have as many scenarios in common as they can: the monotone pattern of Görder and Kolonko.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.compiled import kernel
 from rs_solvers.engine.requests import Request
 

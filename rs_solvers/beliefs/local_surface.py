@@ -1,14 +1,12 @@
 """The scenario process in a region of a lattice: which runs it sees, and on what scale."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base.checks import Bools, Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs.blocks import Block
 from rs_solvers.beliefs.fitter import Fitter, fitted_surface
 from rs_solvers.beliefs.relief import Relief

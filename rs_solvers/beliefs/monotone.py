@@ -1,10 +1,8 @@
 """The posterior of the means from a monotone pattern of runs: section 2.3 of Görder and Kolonko."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.ladder import Ladder
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.normal import NEGLIGIBLE
 
 # A pair's correlation is pulled towards the average of all pairs as if by this many scenarios.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.compiled import kernel
 
 # A variance this small, relative to where it came from, is rounding and counts as zero.

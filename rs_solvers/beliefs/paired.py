@@ -1,12 +1,10 @@
 """Estimates from a race, in which alternatives stopped after different numbers of common scenarios."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from rs_solvers.base.checks import Bools, Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.base.compiled import kernel
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.engine.tally import FEWEST_UNVARIED, Tally

@@ -1,12 +1,10 @@
 """The scale of a surface's ups and downs, so that cliffs and penalties cannot flatten what matters."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from rs_solvers.base.checks import Bools, Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs.blocks import Block
 
 _KNEE = 3  # typical gaps, beyond which a value is pulled in

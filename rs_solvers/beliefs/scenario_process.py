@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 
 _VAGUE = 10.0  # the prior variance of the surface's constant
 _TREND = 0.5  # the prior variance of the approximation's coefficient, whose mean is 1

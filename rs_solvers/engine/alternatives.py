@@ -1,7 +1,5 @@
 """The user's alternatives, as the positions that policies work on."""
 
-from __future__ import annotations
-
 import itertools
 import math
 import numbers
@@ -11,8 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.lattice import MAX_ENUMERATED, Lattice
 from rs_solvers.options import Settings
 

@@ -1,15 +1,12 @@
 """The ask/tell contract: validation, the budget, pending plans and seeds."""
 
-from __future__ import annotations
-
 import copy
 from collections import deque
 from typing import Any
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.findings import Findings, findings_of
 from rs_solvers.engine.protocol import Policy

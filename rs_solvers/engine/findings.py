@@ -1,13 +1,11 @@
 """What a study has found, as data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.engine.protocol import Selection
 from rs_solvers.engine.view import View
 from rs_solvers.targets import Target

@@ -1,7 +1,5 @@
 """What the engine asks of a policy."""
 
-from __future__ import annotations
-
 import enum
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.view import View
 from rs_solvers.options import Settings

@@ -1,11 +1,9 @@
 """Runs as a policy asks for them, and as it gets them back."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 
 
 class Request(NamedTuple):

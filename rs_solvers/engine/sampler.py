@@ -1,12 +1,10 @@
 """Finding feasible points of a lattice without listing it. Points are rows of coordinates."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 
-from rs_solvers.base.checks import Bools, Floats
+from rs_solvers.base import Bools, Floats
 from rs_solvers.lattice import Lattice
 
 _TRIES = 200_000

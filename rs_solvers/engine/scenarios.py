@@ -1,7 +1,5 @@
 """The scenarios of a study, and their seeds."""
 
-from __future__ import annotations
-
 import numpy as np
 
 MAX_SEED = 2**31 - 2

@@ -1,12 +1,10 @@
 """The record of finished runs, with each alternative's running mean and variance."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.compiled import kernel
 from rs_solvers.engine.requests import Batch
 

@@ -1,15 +1,12 @@
 """Plans that are out with the user, and the checks on what comes back."""
 
-from __future__ import annotations
-
 import uuid
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Bools, Floats
+from rs_solvers.base import Bools, Floats, checks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.requests import Request
 from rs_solvers.goal import Goal

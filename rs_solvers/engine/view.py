@@ -1,14 +1,11 @@
 """The books of a study, and the view through which a policy reads them."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Bools, Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints, checks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.requests import Request
 from rs_solvers.engine.scenarios import Scenarios

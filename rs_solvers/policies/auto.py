@@ -5,8 +5,6 @@
 1
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The base of policies: it answers from plain sample statistics, wherever a policy has nothing better."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs import confidence
 from rs_solvers.engine.protocol import Capabilities, Selection
 from rs_solvers.engine.requests import Batch, Request

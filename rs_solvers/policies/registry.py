@@ -1,13 +1,11 @@
 """The solvers by name, and the check that each can do what it is asked."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Callable, Iterable
 from types import SimpleNamespace
 from typing import Any, Unpack
 
-from rs_solvers.base.checks import OptionError
+from rs_solvers.base import OptionError
 from rs_solvers.engine.alternatives import listed, space_for
 from rs_solvers.engine.core import Engine
 from rs_solvers.engine.protocol import Capabilities, Policy

@@ -1,13 +1,11 @@
 """The base of policies that work in stages on a ladder of common scenarios."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.policies.base import BasePolicy

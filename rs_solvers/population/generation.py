@@ -5,15 +5,13 @@ a newcomer from the spread of newcomers, which pulls a lucky first run back. Run
 sum of the chosen means.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch, Request, within_budget
 from rs_solvers.policies.race.field import FEWEST_IF_CONSTANT

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.core import Engine
 from rs_solvers.goal import Goal

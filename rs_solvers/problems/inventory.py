@@ -1,7 +1,5 @@
 """Periodic-review (s, S) inventory with Poisson demand, backlogging and no lead time."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Sequence
@@ -10,8 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.lattice import Lattice
 
 

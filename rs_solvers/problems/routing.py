@@ -1,7 +1,5 @@
 """A round trip through a town whose roads are jammed at random."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.tables.files import open_file
 from rs_solvers.tables.layout import find_layout
 from rs_solvers.tables.table import Table

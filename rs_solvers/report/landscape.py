@@ -1,7 +1,5 @@
 """A smooth slice through a lattice's estimates, for drawing."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A result as HTML: one self-contained page, or a few lines for a notebook."""
 
-from __future__ import annotations
-
 import base64
 import io
 import math

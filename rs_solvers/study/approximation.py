@@ -1,7 +1,5 @@
 """An analytic approximation as the prior on a list."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

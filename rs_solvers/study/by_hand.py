@@ -1,7 +1,5 @@
 """Asking and telling through sheets, for runs that are made by hand or by a scheduler."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterator, Mapping

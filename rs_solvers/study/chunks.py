@@ -1,7 +1,5 @@
 """The runs that wait for a worker, and how they become calls of the simulator."""
 
-from __future__ import annotations
-
 from collections import deque
 from typing import Any, NamedTuple
 

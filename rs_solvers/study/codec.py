@@ -1,7 +1,5 @@
 """Alternatives and options as JSON, so that a study file holds data and never code."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import hashlib

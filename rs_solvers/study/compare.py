@@ -1,15 +1,12 @@
 """Average-case evaluation: several solvers on the same instances and scenarios."""
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.options import Settings
 from rs_solvers.policies.registry import SOLVERS, make_solver

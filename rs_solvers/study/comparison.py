@@ -1,13 +1,11 @@
 """What `compare` returns: a table and curves."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats
 from rs_solvers.base.formatting import aligned, with_error
 
 

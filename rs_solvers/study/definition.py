@@ -1,7 +1,5 @@
 """What a stored study is about, and whether a new call means the same study."""
 
-from __future__ import annotations
-
 import itertools
 import json
 import reprlib

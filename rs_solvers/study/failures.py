@@ -1,7 +1,5 @@
 """What becomes of a run that fails."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections import Counter

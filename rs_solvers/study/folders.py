@@ -1,7 +1,5 @@
 """What kind of folder a study file is in."""
 
-from __future__ import annotations
-
 from pathlib import PurePath
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ A solver is rebuilt by putting those events to a new one. If it then asks for so
 options have changed, it adopts the stored plans in place of its own, and a "start" event records that.
 """
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import functools

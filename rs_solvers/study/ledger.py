@@ -1,14 +1,12 @@
 """A solver with the runs of its open plans. The solver sees a plan only when it is closed, so their order is ours."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 
 import numpy as np
 
-from rs_solvers.base.checks import Bools
+from rs_solvers.base import Bools
 from rs_solvers.engine.core import Engine
 from rs_solvers.plan import Plan
 from rs_solvers.result import Failure, Result

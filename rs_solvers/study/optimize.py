@@ -1,7 +1,5 @@
 """The whole study in one call."""
 
-from __future__ import annotations
-
 import contextlib
 import dataclasses
 import os

@@ -1,7 +1,5 @@
 """The study file: SQLite, laid out as docs/studies.md says."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import math

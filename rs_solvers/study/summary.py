@@ -1,7 +1,5 @@
 """A result as JSON, which lets a study be reported without rebuilding its solver."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """What a worker does. This module stays light, since every worker imports it."""
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import functools

@@ -5,8 +5,6 @@ a live study for an abandoned one, and deletes its log. SQLite keeps its own han
 SQLite may look into a file that could be a study.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import re

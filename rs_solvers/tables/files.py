@@ -1,7 +1,5 @@
 """The rows of a CSV file or a workbook, as text, whatever its encoding and delimiter."""
 
-from __future__ import annotations
-
 import codecs
 import csv
 import itertools

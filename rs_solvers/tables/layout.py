@@ -1,7 +1,5 @@
 """Which columns of a table are alternatives, scenarios and outputs."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence

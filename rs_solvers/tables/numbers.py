@@ -1,14 +1,12 @@
 """Numbers as locales write them."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none"})
 _TIDY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '", "$€£¥")

@@ -10,8 +10,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.tables import numbers, summaries
 from rs_solvers.tables.files import Source, open_file
 from rs_solvers.tables.layout import Layout, find_layout

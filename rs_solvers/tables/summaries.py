@@ -1,13 +1,11 @@
 """The totals and averages that people put under their runs."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.tables.table import Stretch, Table, kind_of
 
 _NAMES = (

@@ -1,7 +1,5 @@
 """A table under its header, read a stretch at a time so that a large file needs little memory."""
 
-from __future__ import annotations
-
 import itertools
 import re
 from collections import Counter
@@ -9,8 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.tables import numbers
 from rs_solvers.tables.files import Source
 

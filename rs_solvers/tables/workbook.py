@@ -1,7 +1,5 @@
 """The cells of an xlsx workbook, as text."""
 
-from __future__ import annotations
-
 import contextlib
 import datetime
 import functools

@@ -1,7 +1,5 @@
 """Writing CSV files and workbooks in which users' text stays text."""
 
-from __future__ import annotations
-
 import csv
 import math
 import numbers

@@ -12,8 +12,7 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.voi import envelope, rates
 
 __all__ = ["expected_gain", "log_expected_gain", "log_kg_factors"]

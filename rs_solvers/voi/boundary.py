@@ -5,13 +5,11 @@ in the square of that unit. The value V(w, s) of being allowed to go on solves V
 positive, with V_w = -1/2 at w = 0. Sampling pays while |w| < b(s), where V meets 0.
 """
 
-from __future__ import annotations
-
 import functools
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats
 from rs_solvers.base.compiled import kernel
 
 _FIRST, _LAST, _STEPS, _POINTS = 0.02, 1e9, 12_000, 600

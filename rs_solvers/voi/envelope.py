@@ -1,7 +1,5 @@
 """E[max(a + bT)] - max(a), from the upper envelope of the lines. A line with a = -inf is ignored."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats
 from rs_solvers.base.compiled import kernel
 from rs_solvers.voi.loss import log_loss
 

@@ -1,12 +1,10 @@
 """The knowledge gradient of a group of alternatives that are run on the same scenarios."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.voi import pruning
 
 

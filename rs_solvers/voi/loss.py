@@ -1,7 +1,5 @@
 """The linear loss function E[(T - z)⁺], in logarithms, for T standard normal or Student t."""
 
-from __future__ import annotations
-
 import math
 
 from rs_solvers.base.compiled import kernel

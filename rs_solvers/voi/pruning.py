@@ -4,13 +4,11 @@ On each side of 0 the envelope's height over the top line is convex. It is 0 up 
 steeper than the steepest line, which gives a bound from one pass. A few of its chords give a tighter one.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats
 from rs_solvers.base.compiled import kernel
 from rs_solvers.voi.envelope import in_threads, log_add, log_gain
 from rs_solvers.voi.loss import log_loss

@@ -1,12 +1,10 @@
 """Value of information for each run, for single alternatives and for pairs: (8) to (11) of the pairwise paper."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.compiled import kernel
 from rs_solvers.voi.envelope import log_add, log_gain
 from rs_solvers.voi.loss import log_loss

@@ -5,14 +5,12 @@ drift is the true difference in deltas. The pair is settled, for the one ahead, 
 region is symmetric and closes, so ties end too. It is narrow early on, so that a clear loser costs few runs.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats
 from rs_solvers.base.compiled import kernel
 
 LOOK_EVERY = 16  # between two looks the scenarios grow by at least one in this many

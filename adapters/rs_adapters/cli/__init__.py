@@ -1,7 +1,5 @@
 """The `rs-solvers` command. Commands import the library when they run, so that `--help` is instant."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Iterator
 from typing import Any

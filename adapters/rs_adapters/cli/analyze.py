@@ -1,7 +1,5 @@
 """`rs-solvers analyze`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import click

@@ -1,7 +1,5 @@
 """A study's alternatives and options, from flags and a TOML file."""
 
-from __future__ import annotations
-
 import math
 import os
 import tomllib

@@ -1,7 +1,5 @@
 """`rs-solvers demo`."""
 
-from __future__ import annotations
-
 import json
 from typing import Any
 

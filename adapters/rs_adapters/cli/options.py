@@ -1,7 +1,5 @@
 """Flags that several commands share, and how results are printed."""
 
-from __future__ import annotations
-
 import dataclasses
 import json
 import re

@@ -1,7 +1,5 @@
 """The output of a run, in what a program printed."""
 
-from __future__ import annotations
-
 import codecs
 import json
 import re

@@ -1,7 +1,5 @@
 """`rs-solvers run`."""
 
-from __future__ import annotations
-
 import contextlib
 import signal
 import threading

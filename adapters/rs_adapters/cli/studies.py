@@ -1,7 +1,5 @@
 """The commands that work on a study file: `init`, `ask`, `tell`, `status`, `export` and `report`."""
 
-from __future__ import annotations
-
 import io
 import os
 from typing import Any

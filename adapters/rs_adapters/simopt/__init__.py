@@ -1,7 +1,5 @@
 """Our solvers and problems inside SimOpt (the `simoptlib` package)."""
 
-from __future__ import annotations
-
 from rs_adapters.extras import require
 
 __all__ = ["register"]

@@ -1,7 +1,5 @@
 """All that depends on how simoptlib 1.2 runs a solver: its budget, its streams and its record of recommendations."""
 
-from __future__ import annotations
-
 import copy
 import inspect
 from typing import Any

@@ -1,7 +1,5 @@
 """Our inventory, staffing and wind problems as SimOpt models and problems."""
 
-from __future__ import annotations
-
 import functools
 from typing import Any, ClassVar
 

@@ -1,7 +1,5 @@
 """One SimOpt solver class for each of our policies that can work to a budget."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import math

@@ -1,10 +1,8 @@
 """Sharing whole runs among alternatives."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 
 
 def apportion(total: int, weights: Floats) -> Ints:

@@ -6,15 +6,12 @@
 (0, 1)
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.beliefs import confidence
 from rs_solvers.beliefs.monotone import monotone_posterior
 from rs_solvers.engine.protocol import Capabilities

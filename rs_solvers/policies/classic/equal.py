@@ -5,11 +5,9 @@
 [10, 10, 10]
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from rs_solvers.base.checks import Ints
+from rs_solvers.base import Ints
 from rs_solvers.engine.protocol import Capabilities
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.staged import Staged

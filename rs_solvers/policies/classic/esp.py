@@ -5,8 +5,6 @@
 'cost'
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -5,13 +5,11 @@
 3
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.classic.piloted import Pilot, Piloted

@@ -5,14 +5,11 @@
 'guarantee'
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.base.compiled import kernel
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch

@@ -9,8 +9,6 @@
 Equation numbers are those of Frazier, Xie and Chick (2011).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,8 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats, Ints, OptionError
+from rs_solvers.base import Floats, Ints, OptionError, checks
 from rs_solvers.beliefs import confidence
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch, Request

@@ -1,13 +1,11 @@
 """Correlated beliefs on a lattice, whose prior is fitted to the runs."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.threads import one_thread
 from rs_solvers.beliefs.blocks import blocks_of
 from rs_solvers.beliefs.fitter import SquaredExponentialFitter, checked_fitter, fitted_surface

@@ -1,12 +1,10 @@
 """The two-stage procedure under linear loss of Chick and Inoue (2001)."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.normal import CorrelatedNormal
 from rs_solvers.beliefs.wishart import NormalWishart
 from rs_solvers.engine.requests import Request

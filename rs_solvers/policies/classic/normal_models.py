@@ -1,14 +1,11 @@
 """A normal belief kept up to date with a study: its pilot, its noise estimates and its posterior."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.beliefs.noise import Noise, estimate_correlation, summarise
 from rs_solvers.beliefs.normal import CorrelatedNormal, independent_posterior
 from rs_solvers.engine.requests import Batch, Request

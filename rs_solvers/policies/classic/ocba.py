@@ -5,15 +5,12 @@
 3
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.engine.protocol import Capabilities
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.classic.allocation import apportion

@@ -1,14 +1,11 @@
 """The base of policies on a normal-Wishart belief."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 from collections import Counter
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Bools, Floats, Ints, OptionError
+from rs_solvers.base import Bools, Floats, Ints, OptionError, checks
 from rs_solvers.beliefs.wishart import NormalWishart
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch, Request

@@ -1,7 +1,5 @@
 """The base of policies that work from each alternative's own sample mean and variance."""
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -9,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base.checks import Ints
+from rs_solvers.base import Ints
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.base import BasePolicy
 

@@ -6,15 +6,12 @@
 2
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.beliefs.wishart import NormalWishart
 from rs_solvers.engine.protocol import Stop
 from rs_solvers.engine.requests import Request

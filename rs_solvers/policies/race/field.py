@@ -1,12 +1,10 @@
 """A race on common scenarios, which alternatives leave as their tier of the target becomes clear."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from rs_solvers.base.checks import Bools, Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.base.compiled import kernel
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.beliefs.normal import independent_posterior

@@ -1,12 +1,10 @@
 """What `auto` does on a list: a race that settles pairs for `delta`, and thins the field for `budget`."""
 
-from __future__ import annotations
-
 import copy
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.paired import Paired, beaten
 from rs_solvers.engine.protocol import Capabilities, Selection
 from rs_solvers.engine.requests import Batch

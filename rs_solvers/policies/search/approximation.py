@@ -1,13 +1,10 @@
 """An analytic approximation as the prior mean of a search."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from rs_solvers.base import checks
-from rs_solvers.base.checks import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.goal import Goal
 from rs_solvers.lattice import Lattice
 

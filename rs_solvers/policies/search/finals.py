@@ -1,10 +1,8 @@
 """A race among a search's finalists, on fresh scenarios."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from rs_solvers.base.checks import Ints
+from rs_solvers.base import Ints
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.view import View

@@ -1,7 +1,5 @@
 """What `auto` does on a lattice: knowledge gradients of groups, in a region that moves, narrows and grows."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.formatting import with_error
 from rs_solvers.base.threads import one_thread
 from rs_solvers.beliefs.blocks import blocks_of, only_noise

@@ -1,13 +1,11 @@
 """A box around the best point so far, which moves, narrows and grows, and the choice of runs in it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rs_solvers.base.checks import Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.blocks import blocks_of
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.engine.requests import Request
