@@ -106,7 +106,7 @@ class Engine:
         signed = np.ascontiguousarray(self.view.goal.signed(ticket.told() if outputs is None else outputs))
         untold = np.isnan(signed)
         if n_untold := int(np.count_nonzero(untold)):
-            books.count_asked(request.indices, -untold.sum(axis=1))
+            books.asked[request.indices] -= untold.sum(axis=1)
             books.spent -= n_untold
             self._queue.clear()
         books.n_runs += signed.size - n_untold
@@ -161,7 +161,7 @@ class Engine:
             scenarios = tuple(map(self.scenarios.of_seed, seeds))
             self._observed.update((position, scenario) for scenario in scenarios)
             self._observed_only.update(range(known, len(self.scenarios.seeds)))
-        self._books.count_asked(position, len(values))
+        self._books.asked[position] += len(values)
         self._queue.clear()
         self._record(Batch(np.array([position]), scenarios, self.view.goal.signed(np.array([values])), observed=True))
 
@@ -222,7 +222,7 @@ class Engine:
         plan = Plan(self._tickets.next_id(), alternatives, positions, scenarios, tuple([seeds[s] for s in scenarios]))
         self._tickets.pending[plan.id] = Ticket(plan, request)
         self._books.spent += len(positions) * len(scenarios)
-        self._books.count_asked(request.indices, request.beta)
+        self._books.asked[positions[0] if len(positions) == 1 else request.indices] += request.beta
         self.policy.issued(request) if own else self._tickets.foreign.add(plan.id)
         return plan
 

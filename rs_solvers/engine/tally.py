@@ -16,7 +16,7 @@ FEWEST_UNVARIED = 10
 
 
 def locked(array: Any) -> Any:
-    array.setflags(write=False)
+    array.setflags(False)
     return array
 
 
@@ -39,10 +39,10 @@ class Tally:
     def add(self, batch: Batch) -> None:
         self.batches.append(batch)
         for array in (arrays := (self.counts, self.means, self.squares)):
-            array.setflags(write=True)
+            array.setflags(True)
         self.binary &= _welford(batch.indices, batch.outputs, *arrays, self._sign)
         for array in arrays:
-            array.setflags(write=False)
+            array.setflags(False)
 
     @property
     def width(self) -> float:

@@ -22,20 +22,15 @@ class Books:
         self.space, self.scenarios, self.tickets = space, Scenarios(rng), Tickets()
         self.tally = Tally(len(space), goal.bounds, goal.signed(1.0))
         self.active = locked(np.ones(len(space), dtype=bool))
-        self.asked = locked(np.zeros(len(space), dtype=np.int64))
+        self.asked = np.zeros(len(space), dtype=np.int64)
         self.spent = self.n_runs = 0
         self.ahead: int | None = None  # what the last `ask` was given
-
-    def count_asked(self, indices: Any, runs: Any) -> None:
-        self.asked.setflags(write=True)
-        self.asked[indices] += runs
-        self.asked.setflags(write=False)
 
     def grow(self) -> None:
         """Make room for the points that a searched lattice has admitted."""
         if extra := len(self.space) - len(self.active):
             self.tally.grow(extra)
-            self.asked = locked(np.pad(self.asked, (0, extra)))
+            self.asked = np.pad(self.asked, (0, extra))
             self.active = locked(np.pad(self.active, (0, extra), constant_values=True))
 
 
@@ -57,7 +52,7 @@ class View:
     @property
     def asked(self) -> Ints:
         """Each one's finished, observed and pending runs."""
-        return self._books.asked
+        return locked(self._books.asked.view())
 
     @property
     def spent(self) -> int:
