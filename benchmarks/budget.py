@@ -1,10 +1,12 @@
-"""`auto` with a budget, beside successive halving, `ocba` and `bayesrs`; and its own time and memory.
+"""`auto` with a budget, beside successive halving; and its own time and memory.
 
 --data takes a CSV of daily wind speeds in place of the synthetic field.
 """
 
+import itertools
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -16,35 +18,31 @@ from rs_solvers.problems import Wind
 from tables import normal_table, play, successive_halving, wind_table
 
 
-def opportunity_cost(name, make, budget, n):
-    def chunk(seeds):
-        costs = []
-        for problem in map(make, seeds):
-            if name == "halving":
-                best = successive_halving(problem, budget)
-            elif name != "auto" and budget < 2 * len(problem.means):
-                return [np.nan]
-            else:
-                best = play(name, problem, budget=budget).engine.policy.order()[0]
-            costs.append(problem.means.max() - problem.means[best])
-        return costs
+def opportunity_costs(make, budget, n):
+    """A row for each path: `auto`'s and halving's, and whether the winner's 95% interval covered its mean."""
 
-    costs = np.concatenate(Parallel(-1)(delayed(chunk)(range(i, n, 4)) for i in range(4)))
-    return "cannot start" if np.isnan(costs).any() else with_error(costs)
+    def path(seed):
+        problem = make(seed)
+        result, costs = play("auto", problem, budget=budget).result(), problem.means.max() - problem.means
+        covered = abs(result.means - problem.means)[result.best] <= 1.96 * result.stderr[result.best]
+        return costs[result.best], costs[successive_halving(problem, budget)], covered
+
+    return np.vstack(Parallel(-1)(delayed(lambda i: [path(s) for s in range(i, n, 4)])(i) for i in range(4))).T
 
 
 def rows(wind, n):
-    cases = [("wind", lambda seed: wind_table(wind, seed), (100, 320, 1000), n)]
-    for rho in (0, 0.9, "groups"):
+    cases, ratios = [("wind", budget, partial(wind_table, wind), n) for budget in (100, 320, 1000)], []
+    for (k, budget), rho in itertools.product(((10, 100), (30, 300), (30, 900), (200, 800)), (0, 0.5, 0.9)):
 
-        def make(seed, rho=rho):
-            return normal_table(np.random.default_rng(seed).standard_normal(30), rho, seed)
+        def make(seed, k=k, rho=rho):
+            return normal_table(np.random.default_rng(seed).standard_normal(k), rho, seed)
 
-        cases.append((f"30 normal means, correlation {rho}", make, (45, 300), n // 2))
-    for label, make, budgets, paths in cases:
-        for budget in budgets:
-            shares = ("auto", paths), ("halving", paths), ("ocba", paths // 5), ("bayesrs", paths // 5)
-            yield label, budget, *(opportunity_cost(name, make, budget, share) for name, share in shares)
+        cases.append((f"{k} normal means, correlation {rho}", budget, make, n))
+    for label, budget, make, paths in cases:
+        ours, theirs, covered = opportunity_costs(make, budget, paths)
+        ratios += [ours.mean() / theirs.mean()] * (label != "wind")
+        yield label, budget, *map(with_error, (ours, theirs, ours - theirs)), f"{covered.mean():.3f}"
+    print(f"\nOn normal means, auto over halving: geometric mean {np.exp(np.log(ratios).mean()):.3f}.")
 
 
 def own_time(k, budget, **options):
@@ -61,7 +59,7 @@ def own_time(k, budget, **options):
 
 
 def scaling(k):
-    own_time(300, 30_000, delta=0.1)  # loads the kernels
+    own_time(300, 30_000, delta=0.1), own_time(300, 3000)  # loads the kernels
     for size, budget in ((k // 10, 2 * k), (k, 20 * k), (k // 10, 20 * k)):
         for label, options in (("budget", {}), ("budget and delta", {"delta": 0.01})):
             runs, seconds = own_time(size, budget, **options)
@@ -75,6 +73,6 @@ if __name__ == "__main__":
     args = arguments(__doc__, data="", paths=2000)
     wind, n = Wind.from_csv(args.data) if args.data else Wind(), 40 if args.quick else args.paths
     table(["k", "runs", "stops by", "µs a run", "peak MB allocated"], scaling(1000 if args.quick else 10_000))
-    table(["problem", "budget", "`auto`", "halving", "`ocba`", "`bayesrs`"], rows(wind, n))
+    table(["problem", "budget", "`auto`", "halving", "difference", "interval covers"], rows(wind, n))
     sure = [text(measure(name, lambda seed: wind_table(wind, seed), n // 4, delta=0.1)) for name in ("auto", "kn")]
     table(["wind with `delta` 0.1, good / runs: `auto`", "`kn`"], [sure])

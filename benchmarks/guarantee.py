@@ -1,6 +1,7 @@
-"""`auto` with `delta` 0.5, beside `kn` (n0 = 20), `bayesrs`, `ocba` and successive halving on the same scenarios.
+"""`auto` with `delta`, beside `kn` (n0 = 20) and successive halving on the same scenarios.
 
-Cells are "share of good selections / mean runs". `ocba` and halving get `auto`'s mean runs as their budget.
+Cells are "share of good selections / mean runs". Halving gets `auto`'s mean runs as its budget.
+--only takes any of risks, grid and hard. Each takes under 20 minutes.
 """
 
 import itertools
@@ -9,6 +10,9 @@ import math
 import numpy as np
 from joblib import Parallel, delayed
 
+import held_out_risks
+import invented_risks
+import risks
 import rs_solvers as rs
 from common import arguments, table
 from rs_solvers.policies.classic import kn
@@ -36,21 +40,18 @@ def kn_directly(problem, delta, alpha):
 
 
 def replicate(name, make, seed, delta=DELTA, alpha=0.05, **options):
-    """Whether the selection was good, the runs, and whether `plausible` held a true best."""
+    """Whether the selection was good; the runs; and whether `plausible` and the winner's interval held the truth."""
     problem = make(seed)
     good = problem.means >= problem.means.max() - delta
     if name == "kn":
         best, runs = kn_directly(problem, delta, alpha)
-        return good[best], runs, math.nan
+        return good[best], runs, math.nan, math.nan
     if name == "halving":
-        return good[successive_halving(problem, options["budget"])], options["budget"], math.nan
-    solver = play(name, problem, **options, **({} if name == "ocba" else {"delta": delta, "alpha": alpha}))
-    held = problem.means[solver.engine.policy.plausible()].max() == problem.means.max() if name == "auto" else math.nan
-    return (
-        solver.engine.view.settings.target.shortfall(solver.engine.policy.order(), problem.means) <= delta,
-        solver.engine.view.n_runs,
-        held,
-    )
+        return good[successive_halving(problem, options["budget"])], options["budget"], math.nan, math.nan
+    result = play(name, problem, delta=delta, alpha=alpha, **options).result()
+    held = problem.means[list(result.plausible)].max() == problem.means.max()
+    covered = abs(result.means - problem.means)[result.best] <= 1.96 * result.stderr[result.best]
+    return result.target.shortfall(np.array(result.order), problem.means) <= delta, result.n_runs, held, covered
 
 
 def measure(name, make, n, **options):
@@ -68,16 +69,40 @@ def normal(k, means, correlation, **options):
     return lambda seed: normal_table(MEANS[means](k), correlation, seed, **options)
 
 
-def grid(replications, others, found):
-    for k, means, correlation in itertools.product((2, 20, 100), MEANS, CORRELATIONS):
-        make, n = normal(k, means, correlation), replications(k)
-        ours, theirs = measure("auto", make, n), measure("kn", make, n)
-        budget, rest = {"budget": round(ours[1])}, []
-        if others:
-            runs = ("bayesrs", {"budget": 10**6}), ("ocba", budget), ("halving", budget)
-            rest = [text(measure(name, make, math.ceil(n * others), **options)) for name, options in runs]
-        found.append((means == "edge", n, ours[0], ours[1] / theirs[1], ours[2]))
-        yield k, means, correlation, text(ours), text(theirs), f"{ours[1] / theirs[1]:.2f}", *rest
+def beside_peers(make, n, **options):
+    ours = measure("auto", make, n, **options)
+    return ours, measure("kn", make, n, **options), measure("halving", make, n, budget=round(ours[1]), **options)
+
+
+def risky(cases, n):
+    for label, (make, delta) in cases.items():
+        ours, *peers = beside_peers(make, n, delta=delta)
+        yield label, text(ours), f"{ours[2]:.3f}", f"{ours[3]:.3f}", *map(text, peers)
+
+
+def grid(replications):
+    """A row for each k and kind of means, over the four correlations: the worst shares, and the mean ratios."""
+    ratios, covered = [], []
+    for k, means in itertools.product((2, 20, 100), MEANS):
+        n, cells = math.ceil(replications(k) * (1 if means == "edge" else 0.15)), []
+        for make in (normal(k, means, correlation) for correlation in CORRELATIONS):
+            cells.append([*beside_peers(make, n), measure("auto", make, n, rare=None)])
+        ours, theirs, halving, plain = np.transpose(cells, (1, 2, 0))
+        ratios.append(np.log([ours[1] / theirs[1], plain[1] / theirs[1]]).mean(axis=1))
+        covered.append(np.mean([ours[3], plain[3]]))
+        shares = ours[0], plain[0], theirs[0], halving[0], np.minimum(ours[2], plain[2])
+        yield (
+            k,
+            means,
+            n,
+            *(f"{x.min():.3f}" for x in shares),
+            f"{covered[-1]:.3f}",
+            *(f"{x:.2f}" for x in np.exp(ratios[-1])),
+        )
+    large, whole = np.exp(np.mean(ratios[len(MEANS) :], axis=0)), np.exp(np.mean(ratios, axis=0))
+    print(f"\nRuns over KN's at k of 20 and 100: {large[0]:.3f}, and {large[1]:.3f} with rare=None.")
+    print(f"Over the whole grid: {whole[0]:.3f}, and {whole[1]:.3f} with rare=None.")
+    print(f"The winner's interval covers {np.mean(covered):.3f}.")
 
 
 def hard_cases(replications):
@@ -104,19 +129,21 @@ def hard_cases(replications):
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, replications=1000, others=0.01, only="")
+    args = arguments(__doc__, replications=1000, only="risks")
     scale = 10 if args.quick else args.replications
 
     def replications(k):
-        return scale if k < 100 else math.ceil(0.3 * scale)
+        return scale if k < 100 else math.ceil(0.2 * scale)
 
-    if args.only != "hard":
-        header = ["k", "means", "correlation", "`auto`", "`kn`", "ratio of runs", "`bayesrs`", "`ocba`", "halving"]
-        table(header[: 9 if args.others else 6], grid(replications, args.others, found := []))
-        edge, n, good, ratio, held = np.array(found).T
-        print(f"\nEdge cells together: {np.average(good, weights=edge * n):.4f}.")
-        print(f"Worst cell: {((good - 0.95) / np.sqrt(0.95 * 0.05 / n)).min():+.1f} standard errors from 0.95.")
-        print(f"Runs over KN's: geometric mean {np.exp(np.log(ratio).mean()):.3f}, largest {ratio.max():.2f}.")
-        print(f"`plausible` held the best in at least {held.min():.3f} of every cell.")
-    if args.only != "grid":
-        table(["edge case", "k", "correlation", "`auto`", "`kn`"], hard_cases(replications))
+    if "risks" in args.only:
+        for title, cases in (
+            ("known case", risks.KNOWN),
+            ("invented case", invented_risks.CASES),
+            ("held-out case", held_out_risks.CASES),
+        ):
+            table([title, "`auto`", "best is plausible", "interval covers", "`kn`", "halving"], risky(cases, scale))
+    if "grid" in args.only:
+        header = ["k", "means", "replications", "`auto`", "`rare=None`", "`kn`", "halving", "best is plausible"]
+        table([*header, "interval covers", "runs over KN's", "with `rare=None`"], grid(replications))
+    if "hard" in args.only:
+        table(["edge case", "k", "correlation", "`auto`", "`kn`"], hard_cases(lambda k: replications(k) // 2))
