@@ -24,6 +24,7 @@ class Shared(TypedDict, total=False):
         budget: the most runs to make.
         delta: the smallest difference that matters. The study stops once its choice is within this of the best.
         alpha: the accepted chance that such a choice is wrong.
+        rare: the rarest loss that a guarantee allows for, as a share of scenarios. None assumes near normal outputs.
         cost: the cost of a run in the output's units, or one for each alternative. It stops when runs are worth less.
         target: what to select, such as `rs.Top(3)`. By default, the best.
         bounds: (low, high) between which every output lies.
@@ -39,6 +40,7 @@ class Shared(TypedDict, total=False):
     budget: int | None
     delta: float | None
     alpha: float
+    rare: float | None
     cost: ArrayLike | None
     target: Target | None
     bounds: Sequence[float] | None
@@ -89,6 +91,7 @@ class Settings:
     noise: Any = None
     crn: bool | None = None
     seed: Any = None
+    rare: float | None = 0.1
 
     def __post_init__(self) -> None:
         if not isinstance(self.direction, str) or self.direction not in ("minimize", "maximize"):
@@ -100,6 +103,7 @@ class Settings:
             budget=None if self.budget is None else checks.whole("budget", self.budget, 1),
             delta=None if self.delta is None else checks.positive("delta", self.delta),
             alpha=checks.positive("alpha", self.alpha, below=1),
+            rare=None if self.rare is None else checks.positive("rare", self.rare, below=1),
             seed=secrets.randbits(32) if self.seed is None else checks.whole("seed", self.seed),
             noise=None if self.noise is None else checks.covariance("noise", self.noise),
             target=Best() if self.target is None else self.target,

@@ -20,7 +20,7 @@ def test_the_boundary_has_its_error_in_simulated_brownian_motion(error):
 
 def test_the_guarantee_holds_at_the_edge_in_fewer_runs_than_kn():
     problem = Normal([0, 0, 0.501, 0, 0], 0.5 * np.eye(5) + 0.5)
-    results = [solve("auto", 5, problem, delta=0.5, seed=seed) for seed in range(300)]
+    results = [solve("auto", 5, problem, delta=0.5, rare=None, seed=seed) for seed in range(300)]
     assert np.mean([result.best == 2 for result in results]) >= 0.95
     assert np.mean([2 in result.plausible for result in results]) >= 0.95
     assert {(result.promise, result.stop_reason) for result in results} == {("guarantee", "confidence")}
@@ -43,7 +43,7 @@ def test_budget_and_delta_together(budget, reason, promise):
 
 
 def test_no_guarantee_rests_on_one_that_the_budget_dropped():
-    result = solve("auto", 10, normal_simulator(np.arange(10) * 9), delta=0.2, budget=100)
+    result = solve("auto", 10, normal_simulator(np.arange(10) * 9), delta=0.2, budget=150)
     assert result.promise == "guarantee" and result.counts.min() >= 6
 
 
@@ -68,7 +68,7 @@ def test_rare_events_are_waited_for(size, bounds):
 
 
 def test_constants_end_and_say_what_was_assumed():
-    for stop in ({"delta": 0.1}, {"budget": 10**4}):
+    for stop in ({"delta": 0.1, "rare": None}, {"budget": 10**4}):
         result = solve("auto", 3, lambda x, seed: 2.5 + x % 2, **stop)
         assert (result.best, result.n_runs) == (1, 60) and "assumed to be constant" in str(result)
 

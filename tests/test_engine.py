@@ -34,7 +34,7 @@ def test_independent_runs_give_bonferroni_intervals(direction, sign, noise):
     result, rivals = solver.result(), np.array([3, 4, 0, 2, 5])
     gap, error = MEANS[1] - MEANS[rivals], 0.8 * np.sqrt(1 / 6 + 1 / counts[rivals])
     law = stats.norm() if noise else stats.t(np.minimum(counts[rivals], 6) - 1)
-    plausible, whisker = law.sf(gap / error) > 0.1 / 5, law.isf(0.1 / 10) * error
+    plausible, whisker = law.sf(gap / error) > 0.1 / 10, law.isf(0.1 / 10) * error
     assert result.means == pytest.approx(sign * MEANS) and result.order == (1, *rivals)
     assert result.stderr == pytest.approx(0.8 / np.sqrt(counts))
     assert result.pcs == pytest.approx(1 - law.sf((gap + 0.2) / error).sum())
@@ -49,7 +49,7 @@ def test_a_plausible_rival_is_never_reported_as_surely_behind():
     solver = make("ocba", 2, budget=99, noise=1)
     solver.observe(0, [0.0] * 2)
     solver.observe(1, [1.8] * 2)  # past the one-sided 5% point, and short of the two-sided one
-    assert solver.result().plausible == (1,)
+    assert solver.result().plausible == (1, 0)
     assert solver.result().behind[0] == pytest.approx(1.8 + stats.norm.ppf([0.025, 0.975]))
 
 
@@ -146,7 +146,6 @@ def test_the_stop_for_confidence_is_at_alpha(name, factor, done):
 def test_the_chance_of_a_wrong_order_at_its_edges():
     lead, error = np.array([1, -1, 0, np.nan, 1, 0.5]), np.array([0, 0, 0, 1, np.nan, 2])
     assert confidence.chance_wrong(lead, error, 4) == pytest.approx([0, 1, 0, 1, 1, stats.t(4).sf(0.25)])
-    assert confidence.not_ruled_out(np.array([0, 0.5]), np.zeros(2), 4, 0.05).tolist() == [True, False]
     assert confidence.joint_intervals(np.array([2.0]), np.zeros(1), np.nan, 0.05).tolist() == [[2, 2]]
 
 

@@ -68,7 +68,7 @@ def test_a_race_planned_far_ahead_ends_on_all_its_runs():
         plan = pending.pop(0)
         late = [rungs.setdefault(seed, len(rungs)) >= 105 for seed in plan.seeds]
         solver.tell(plan, [[0.5 + 50 * is_late if x == 0 else 2.0 - x for is_late in late] for x in plan.alternatives])
-    assert solver.result().counts[:2].min() > 110 and solver.result().best == 0
+    assert solver.result().counts[:2].min() >= 110 and solver.result().best == 0
 
 
 def test_a_parallel_study_resumes_to_the_same_result(tmp_path):

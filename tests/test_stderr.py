@@ -18,7 +18,10 @@ def test_a_noisy_rival_changes_no_other_error(name, n):
     solver = rs.make_solver(name, 3, direction="maximize", budget=1000, seed=1, **options)
     for x, row in enumerate(table):
         solver.observe(x, row, range(n))
-    assert solver.result().stderr == pytest.approx(stats.sem(table, axis=1))
+    result = solver.result()
+    ratios = result.stderr / stats.sem(table, axis=1)
+    assert np.delete(ratios, result.best) == pytest.approx(1)
+    assert 1 < ratios[result.best] < 1.25 if name == "auto" else ratios[result.best] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("name", ["auto", "equal", "kg", "kg-star", "ckg", "kg-unknown", "esp", "ocba", "kn"])
@@ -31,15 +34,23 @@ def test_a_steady_loser_keeps_its_error_beside_a_noisy_winner(name):
     assert (result.means[0], result.stderr[0]) == pytest.approx((np.mean(own), stats.sem(own)))
 
 
-def test_auto_gives_a_paired_estimate_the_error_of_its_own_differences():
+def test_auto_corrects_a_short_record_by_regression_on_the_longest():
     rng = np.random.default_rng(0)
     table = 5 * rng.standard_normal(40) + rng.standard_normal((3, 40)) * [[0.1], [0.1], [30]] + [[1], [0], [0]]
     solver = rs.make_solver("auto", 3, direction="maximize", budget=100, seed=1)
     for x, n in enumerate([40, 8, 8]):
         solver.observe(x, table[x, :n], range(n))
-    gaps, result = table[1, :8] - table[0, :8], solver.result()
-    assert result.means[1] == pytest.approx(table[0].mean() + gaps.mean())
-    assert result.stderr[1] ** 2 == pytest.approx(gaps.var(ddof=1) * (1 / 8 - 1 / 40) + table[1, :8].var(ddof=1) / 40)
+    line, result, shift = (
+        stats.linregress(table[0, :8], table[1, :8]),
+        solver.result(),
+        table[0, 8:].mean() - table[0, :8].mean(),
+    )
+    residual = line.stderr**2 * 8 * table[0, :8].var()
+    assert result.means[1] == pytest.approx(
+        line.intercept + line.slope * table[0].mean(), abs=0.01
+    )  # its slope leans to the pooled one
+    expected = residual / 8 + (line.stderr * 0.8 * shift) ** 2 + line.slope**2 * table[0].var(ddof=1) / 40
+    assert result.stderr[1] ** 2 == pytest.approx(expected, rel=0.01)
 
 
 def test_a_searched_lattice_reports_a_points_own_error():

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rs_solvers as rs
-from rs_solvers.policies.race import field as race
+from rs_solvers.policies.race import spending
 from rs_solvers.study.codec import decode, encode
 from support import ROOT, Counted, bowl, digest, drive, fork, normal_simulator, outputs
 
@@ -103,7 +103,7 @@ def test_a_study_keeps_its_runs_when_the_policy_changes(path, monkeypatch):
     simulate = Counted(NORMAL, 70)
     with pytest.raises(KeyboardInterrupt):
         rs.optimize(simulate, **LIST, store=path)
-    monkeypatch.setattr(race, "LOOK_EVERY", 2)
+    monkeypatch.setattr(spending, "_FEWEST_SCENARIOS", 99)
     simulate.most = None
     result = rs.optimize(simulate, **LIST, store=path)
     assert result.n_runs == len(simulate.runs) == len(set(simulate.runs)) == 120

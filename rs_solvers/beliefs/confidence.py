@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats
+from rs_solvers.base import Floats
 
 _DRAWS = 4000
 
@@ -14,11 +14,6 @@ def chance_wrong(lead: Floats, error: Floats, df: Floats | float) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         chance = special.stdtr(df, -lead / error)
     return np.where(error == 0, lead < 0, np.where(np.isnan(chance), 1.0, chance))
-
-
-def not_ruled_out(behind: Floats, error: Floats, df: Floats | float, alpha: float) -> Bools:
-    """Which rivals are not clearly `behind` the leader, with `alpha` shared among them by Bonferroni."""
-    return (chance_wrong(behind, error, df) > alpha / max(len(behind), 1)) | (behind <= 0)
 
 
 def joint_intervals(gaps: Floats, error: Floats, df: Floats | float, alpha: float) -> Floats:

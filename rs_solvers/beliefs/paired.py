@@ -1,84 +1,253 @@
-"""Estimates from a race, in which alternatives stopped after different numbers of common scenarios."""
+"""Comparing alternatives that ran on different numbers of common scenarios.
+
+Of a pair, the one with fewer runs is regressed on the other over the scenarios that they share. The other's further
+runs then show how kind those scenarios were. This is the posterior of Görder and Kolonko with a single regressor.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.compiled import kernel
 from rs_solvers.beliefs.ladder import Ladder
-from rs_solvers.engine.tally import FEWEST_UNVARIED, Tally
-from rs_solvers.voi.sequential import guarded_variance, squared_score
+from rs_solvers.voi.pairs import Gaps
 
-_JUDGES = 4
+_SLOPE_VARIANCE = 0.25  # how far a pair's slope is believed to lie from the pooled one, before its own runs
+_ROUNDING = 1e-13  # of a sum of squares. A residual below this share of it is none
 
 
-class Paired:
-    """Each alternative is set against `reference`, one that ran longest, on the scenarios that they share.
+class Moments(NamedTuple):
+    """Of each alternative's filled rungs. Means are less `origin`, and the sums are of deviations."""
 
-    One that left after a single kind scenario then does not look better than those that beat it there. One that is
-    clearly steadier than its difference from the reference keeps its own average, which is then the more precise.
-    `gain` is how many times as many runs separate seeds would need for comparisons as precise, or None if unknown.
+    origin: float
+    counts: Ints
+    means: Floats
+    squares: Floats
+    cubes: Floats
+
+
+class Overlap(NamedTuple):
+    """Of pairs (x, y), on the `n` scenarios that both ran: their means, and their sums of products of deviations."""
+
+    n: Ints
+    x: Floats
+    y: Floats
+    xx: Floats
+    xy: Floats
+    yy: Floats
+    cubes: Floats  # of x - y
+
+
+class SeedEffect(NamedTuple):
+    """How many times as many runs separate seeds would need; the outputs' correlation; and the scenarios behind it."""
+
+    gain: float
+    correlation: float
+    scenarios: int
+
+
+def moments(ladder: Ladder) -> Moments:
+    return Moments(*_moments(ladder.cells, ladder.starts, ladder.filled.copy()))
+
+
+def overlap(ladder: Ladder, origin: float, x: Ints, y: Ints) -> Overlap:
+    return Overlap(*_overlap(ladder.cells, ladder.starts, ladder.filled, origin, x, y))
+
+
+class Adjusted:
+    """Each alternative's mean, corrected by how the scenarios that it ran compare with all that `reference` ran.
+
+    One that ran only on a few kind scenarios then does not look better than those that beat it there.
     """
 
-    def __init__(self, ladder: Ladder, tally: Tally, reference: int, common_seeds: bool) -> None:
-        everyone = np.arange(len(tally.counts))
-        self._tally, self._reference = tally, reference
-        self._shared, gaps, self._squares = ladder.differences(everyone, np.full(len(everyone), reference))
-        paired = (self._shared > 0) & (self._shared == tally.counts) & common_seeds
-        # The fewer the runs, the larger the ratio of two sample variances that chance alone can give.
-        bar = np.exp(4 / np.maximum(self._shared - 1, 1))
-        steadier = (bar * tally.squares < self._squares) & ((tally.squares > 0) | (tally.counts >= FEWEST_UNVARIED))
-        self._adjusted = paired & ~(steadier & (tally.means <= tally.means[reference]))
-        self.means = np.where(self._adjusted, tally.means[reference] + gaps, tally.means)
-        self._informative = paired & (self._shared > 1) & (everyone != reference)
-        self._df = int((self._shared[self._informative] - 1).sum())
-        self._ladder = ladder
-
-    @property
-    def gain(self) -> float | None:
-        if self._df < 10:
-            return None
-        shared, tally = self._shared[self._informative], self._tally
-        own = self._ladder.outputs(np.array([self._reference]), int(shared.max()))[0]
-        own = own - own[0]
-        of_reference = np.cumsum(own**2)[shared - 1] - np.cumsum(own)[shared - 1] ** 2 / shared
-        apart = float(tally.squares[self._informative].sum() + of_reference.sum())
-        together = float(self._squares[self._informative].sum())
-        return None if apart == 0 else math.inf if together <= 1e-20 * apart else apart / together
-
-    @property
-    def clear_effect(self) -> bool:
-        """Whether the gain is more than chance would give."""
-        return 1 - 1 / (self.gain or 1.0) > 0.05 + 2 / math.sqrt(self._df + 1)
+    def __init__(self, ladder: Ladder, own: Moments, reference: int, *, common: bool) -> None:
+        self._own, self._reference, self._common = own, reference, common
+        self._with = both = overlap(ladder, own.origin, np.full(len(own.counts), reference), np.arange(len(own.counts)))
+        self._slopes, self._doubts, self._residuals = _slopes(both.n, both.xx, both.xy, both.yy, reference, common)
+        self._shifts = np.where(both.n == own.counts, own.means[reference] - both.x, 0)
+        self.means = own.means + self._slopes * self._shifts
 
     def stderr(self, variances: Floats) -> Floats:
-        counts = np.where(self._tally.counts, self._tally.counts, np.nan)
-        pooled = self._squares[self._informative].sum() / self._df if self._df else 2 * variances
-        shown = (self._squares > 0) | (self._shared >= FEWEST_UNVARIED)
-        squares = np.where(self._squares > 0, self._squares, self._tally.width**2 / 2)
-        of_gap = np.where(shown, squares / np.maximum(self._shared - 1, 1), pooled / np.maximum(self._shared, 1))
-        most = counts[self._reference]
+        """`variances` are the alternatives' own. Where a mean was corrected, so is its error."""
+        n, most = np.where(self._own.counts, self._own.counts, np.nan), self._own.counts[self._reference]
+        plain = variances / n
+        if not self._common or most < 2:
+            return np.sqrt(plain)
+        followed = self._slopes**2 * variances[self._reference] / most + self._doubts * self._shifts**2
         return np.sqrt(
-            np.where(self._adjusted, of_gap * (1 / counts - 1 / most) + variances / most, variances / counts)
+            np.where(
+                (n < most) & (self._slopes != 0) & (self._residuals + followed > 0),
+                self._residuals / n + followed,
+                plain,
+            )
         )
 
+    def effect_of_seeds(self) -> SeedEffect | None:
+        both = self._with
+        used = (both.n > 1) & (np.arange(len(both.n)) != self._reference)
+        apart, shared = float((both.xx + both.yy)[used].sum()), float(both.xy[used].sum())
+        if not self._common or (both.n[used] - 1).sum() < 10 or apart == 0:
+            return None
+        gain = math.inf if apart - 2 * shared <= _ROUNDING * apart else apart / (apart - 2 * shared)
+        scales = np.sqrt(both.xx * both.yy)[used]
+        return SeedEffect(gain, shared / (scales.sum() or 1.0), int(both.n[used][scales > 0].max(initial=0)))
 
-def beaten(ladder: Ladder, order: Ints, alpha: float, width: float) -> Bools:
-    """Which of `order` one of its first few has clearly beaten, each pair at level `alpha`."""
-    out = np.zeros(len(order), dtype=bool)
-    for judge in order[:_JUDGES]:
-        out |= _clear(*ladder.differences(np.full(len(order), judge), order), alpha, width)
-    out[0] = False
+
+def loss_shown(own: Moments, members: Ints) -> float:
+    """The depth of loss that the members' skew shows, in a quarter of their runs or more. One wild design is not
+    enough.
+    """
+    squares = own.squares[members]
+    each = np.maximum(-own.cubes[members], 0) / np.where(squares > 0, squares, np.inf)
+    order = np.argsort(each)
+    runs = np.cumsum(own.counts[members][order])
+    return float(each[order[np.searchsorted(runs, 0.75 * runs[-1])]])
+
+
+def gaps(ladder: Ladder, own: Moments, upper: Ints, lower: Ints, known: Floats | None, *, common: bool) -> Gaps:
+    """`known` is the sampling covariance, or on separate seeds a row of variances, if it was given."""
+    both, given = overlap(ladder, own.origin, upper, lower), np.empty((0, 0)) if known is None else known
+    return Gaps(own.counts[upper], own.counts[lower], *_gaps(both, own, upper, lower, common, given))
+
+
+@kernel()
+def _gaps(both: Overlap, own: Moments, upper: Ints, lower: Ints, common: bool, known: Floats) -> Floats:
+    """A row for each of the fields of `Gaps`, after the counts."""
+    out = np.zeros((8, len(upper)))
+    for p in range(len(upper)):
+        a, b, n = upper[p], lower[p], both.n[p]
+        xx, xy, yy, mean_x, mean_y, longer, shorter = both.xx[p], both.xy[p], both.yy[p], both.x[p], both.y[p], a, b
+        swapped = own.counts[a] < own.counts[b]
+        if swapped:
+            xx, yy, mean_x, mean_y, longer, shorter = yy, xx, mean_y, mean_x, b, a
+        most, shift, extra = own.counts[longer], own.means[longer] - mean_x, 0.0
+        squares = xx + yy - 2 * xy * common
+        squares = squares if squares > _ROUNDING * (xx + yy) else 0.0
+        if len(known):
+            of_longer, of_shorter = known[longer * common, longer], known[shorter * common, shorter]
+            xx, xy, yy, df = of_longer, known[a * common, b] * common, of_shorter, np.inf
+            (slope, left), apart = residual(xx, xy, yy), max(xx + yy - 2 * xy, 0.0)
+        else:
+            of_longer, of_shorter = own.squares[longer] / max(most - 1, 1), yy / max(n - 1, 1)
+            regress = common and most > n and xx > 0
+            (slope, left), df = residual(xx, xy * regress, yy), max(n - 1.0 - regress, 1.0)
+            left, apart = left / df, squares / max(n - 1, 1)
+            extra = left * shift**2 / xx if regress else 0.0
+        carried, share = (1 - slope) ** 2 * of_longer, of_longer / ((of_longer + of_shorter) or 1.0)
+        if common and most == n:  # the plain paired difference, with its variance shared out by each one's own
+            carried, left, slope = apart * share, apart * (1 - share), xy / xx if xx > 0 else 0.0
+        elif df < np.inf and left + carried > 0:  # Satterthwaite's degrees of freedom
+            part = (left / n + extra) / (left / n + extra + carried / most)
+            df = min(1 / (part**2 / df + (1 - part) ** 2 / max(most - 1, 1)), max(most - 1.0, 1.0) + (not common) * df)
+        lead, early = mean_x - mean_y + (1 - slope) * shift, 1.0 if swapped else min(max(slope, 0.0), 1.0)
+        out[0, p], out[1, p], out[2, p] = (-lead, left, carried) if swapped else (lead, carried, left)
+        out[3, p], out[4, p], out[5, p], out[6, p] = extra, df, apart * (1 - share if swapped else share), early
+        of_pair = -both.cubes[p] / squares if common and squares else 0.0
+        of_own = -own.cubes[a] / own.squares[a] if own.squares[a] else 0.0
+        out[7, p] = max(early * of_pair, (1 - early) * n / max(own.counts[a], 1) * of_own, 0.0)
     return out
 
 
 @kernel()
-def _clear(counts: Ints, gaps: Floats, squares: Floats, alpha: float, width: float) -> Bools:
-    """The bar rises as the iterated logarithm, since each pair's runs stopped at a moment that its data chose."""
-    clear = np.zeros(len(counts), dtype=np.bool_)
-    for i, n in enumerate(counts):
-        if n > 2 and gaps[i] > 0 and (squares[i] > 0 or width > 0 or n >= 20):
-            score = squared_score(gaps[i], guarded_variance(squares[i] / (n - 1), gaps[i], width), n, n - 1.0)
-            clear[i] = score >= 2 * math.log(math.log(n) / alpha) - 1
-    return clear
+def depths(cells: Floats, starts: Ints, own: Moments, upper: Ints, rare: float, shown: float) -> Floats:
+    """How deep a loss each of `upper` may be having, if it strikes `rare` of its runs or more.
+
+    Such a loss is all but sure to reach the lowest quarter of that share. A single deep one shows in the third moment.
+    And one as deep as others have `shown` may not have come yet.
+    """
+    found = np.full(len(upper), shown)
+    for p in range(len(upper) * (rare > 0)):
+        i, n = upper[p], own.counts[upper[p]]
+        if p and i == upper[p - 1]:
+            found[p] = found[p - 1]
+        elif own.squares[i]:
+            low = np.sort(cells[starts[i] : starts[i] + n])[int(n * rare / 4)]
+            found[p] = max(own.means[i] - (low - own.origin), -own.cubes[i] / own.squares[i], shown)
+    return found
+
+
+@kernel()
+def skewness(own: Moments, members: Ints) -> float:
+    """The members' pooled skewness towards windfalls, less a standard error, and at least 0."""
+    total, weight, longest = 0.0, 0.0, 3
+    for i in members:
+        n = own.counts[i]
+        if n > 2 and own.squares[i] > 0:
+            total += n * own.cubes[i] / own.squares[i] ** 1.5 * n * math.sqrt(n - 1) / (n - 2)
+            weight, longest = weight + n, max(longest, n)
+    return max(total / weight - math.sqrt(6 / longest), 0.0) if weight else 0.0
+
+
+@kernel()
+def residual(xx: float, xy: float, yy: float) -> tuple[float, float]:
+    """The slope of y on x, and the sum of squares that it leaves."""
+    slope = xy / xx if xx > 0 else 0.0
+    left = yy - slope * xy
+    return slope, left if left > _ROUNDING * yy else 0.0
+
+
+@kernel()
+def _slopes(n: Ints, xx: Floats, xy: Floats, yy: Floats, reference: int, common: bool) -> tuple[Floats, Floats, Floats]:
+    """Each one's slope, which leans to the pooled one where its runs leave it open; its variance; the residual's."""
+    slopes, doubts, residuals = np.zeros(len(n)), np.zeros(len(n)), np.zeros(len(n))
+    all_xx = all_xy = all_yy = df = 0.0
+    for i in range(len(n) * common):
+        if i != reference and n[i] > 1:
+            all_xx, all_xy, all_yy, df = all_xx + xx[i], all_xy + xy[i], all_yy + yy[i], df + n[i] - 1
+    pooled, left = residual(all_xx, all_xy, all_yy)
+    for i in range(len(n) * common):
+        if n[i] > 2:
+            residuals[i] = residual(xx[i], xy[i], yy[i])[1] / (n[i] - 2)
+        elif n[i] == 2:
+            residuals[i] = max(yy[i] - 2 * pooled * xy[i] + pooled**2 * xx[i], 0.0)
+        else:
+            residuals[i] = left / (df - 1) if df > 1 else np.nan
+        if n[i] <= 2:
+            slopes[i], doubts[i] = pooled, _SLOPE_VARIANCE
+        elif residuals[i] * (n[i] - 1) < yy[i] * (n[i] - 2) / (n[i] - 1):  # else its plain average is the more precise
+            weight = residuals[i] / _SLOPE_VARIANCE
+            slopes[i], doubts[i] = (xy[i] + weight * pooled) / (xx[i] + weight), residuals[i] / (xx[i] + weight)
+    return slopes, doubts, residuals
+
+
+@kernel()
+def _mean(values: Floats, origin: float) -> float:
+    """Less `origin`, and exact where all are equal."""
+    total = 0.0
+    for value in values:
+        total += value - values[0]
+    return values[0] - origin + total / len(values)
+
+
+@kernel()
+def _moments(cells: Floats, starts: Ints, counts: Ints) -> tuple[float, Ints, Floats, Floats, Floats]:
+    origin = cells[starts[counts.argmax()]] if counts.max() else 0.0
+    means, squares, cubes = np.full(len(counts), np.nan), np.zeros(len(counts)), np.zeros(len(counts))
+    for i in range(len(counts)):
+        if counts[i]:
+            values = cells[starts[i] : starts[i] + counts[i]]
+            means[i] = _mean(values, origin)
+            for value in values:
+                deviation = value - origin - means[i]
+                squares[i], cubes[i] = squares[i] + deviation**2, cubes[i] + deviation**3
+    return origin, counts, means, squares, cubes
+
+
+@kernel()
+def _overlap(
+    cells: Floats, starts: Ints, counts: Ints, origin: float, x: Ints, y: Ints
+) -> tuple[Ints, Floats, Floats, Floats, Floats, Floats, Floats]:
+    shared, sums = np.zeros(len(x), dtype=np.int64), np.zeros((6, len(x)))
+    for pair in range(len(x)):
+        shared[pair] = n = min(counts[x[pair]], counts[y[pair]])
+        if n:
+            xs, ys = cells[starts[x[pair]] : starts[x[pair]] + n], cells[starts[y[pair]] : starts[y[pair]] + n]
+            mean_x, mean_y, xx, xy, yy = _mean(xs, origin), _mean(ys, origin), 0.0, 0.0, 0.0
+            for j in range(n):
+                dx, dy = xs[j] - origin - mean_x, ys[j] - origin - mean_y
+                xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
+                sums[5, pair] += (dx - dy) ** 3
+            sums[0, pair], sums[1, pair], sums[2, pair], sums[3, pair], sums[4, pair] = mean_x, mean_y, xx, xy, yy
+    return shared, sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]

@@ -41,6 +41,7 @@ class Capabilities:
     needs: Stop = Stop.NONE
     noise: bool = False  # whether it can use known sampling variances
     crn: bool = False
+    rare: bool = False  # whether its guarantee can allow for occasional losses
     priors: tuple[type[Prior], ...] = ()
     correlated_prior: bool = False
     targets: tuple[type[Target], ...] = ()  # besides `Best`
@@ -56,6 +57,7 @@ class Capabilities:
         wanted = {name: getattr(settings, name) is not None for name in (~self.stops).options()} | {
             "noise": settings.noise is not None and not self.noise,
             type(target).__name__: not isinstance(target, (Best, *self.targets)),
+            "rare": settings.rare not in (None, Settings.rare) and not self.rare,
             "crn=True": settings.crn and not self.crn,
             type(prior).__name__: prior is not None and not isinstance(prior, self.priors),
             "a correlated prior": prior is not None and prior.correlated and not self.correlated_prior,

@@ -42,17 +42,13 @@ class BasePolicy(ABC):
         return int(self._keys().argmax())
 
     def selection(self) -> Selection:
-        """Each interval in `behind` is from the leader, and takes in 0 for all that are plausible."""
-        order, means, plausible = self.order(), self.means(), self.plausible()
-        leader, rivals, behind = (
-            np.full(len(order) - 1, order[0]),
-            order[1:],
-            np.tile([-np.inf, np.inf], (len(means), 1)),
-        )
-        gaps = means[leader] - means[rivals]
+        """Those are plausible whose interval for how far they are behind the leader takes in 0."""
+        order, means = self.order(), self.means()
+        leader, rivals = np.full(len(order) - 1, order[0]), order[1:]
+        behind, gaps = np.tile([-np.inf, np.inf], (len(means), 1)), means[leader] - means[rivals]
         behind[rivals] = confidence.joint_intervals(gaps, *self.gap_error(leader, rivals), self.settings.alpha)
-        behind[plausible, 0], behind[order[0]] = np.minimum(behind[plausible, 0], 0), 0
-        return Selection(order, means, self.stderr(), behind, plausible, self.notes(), self.pcs())
+        behind[order[0]] = 0
+        return Selection(order, means, self.stderr(), behind, order[behind[order, 0] <= 0], self.notes(), self.pcs())
 
     def stop(self) -> str | None:
         return "confidence" if self.confident() else None
@@ -80,15 +76,6 @@ class BasePolicy(ABC):
         if self.can.promise != "posterior" or not np.isfinite(self.stderr()[self.view.active]).all():
             return None
         return max(1.0 - self.error_bound(), 0.0)
-
-    def plausible(self) -> Ints:
-        """Those that cannot be ruled out as the best, best first."""
-        order, means = self.order(), self.means()
-        leader, rivals = np.full(len(order) - 1, order[0]), order[1:]
-        kept = confidence.not_ruled_out(
-            means[leader] - means[rivals], *self.gap_error(leader, rivals), self.settings.alpha
-        )
-        return np.concatenate([order[:1], rivals[kept]])
 
     def notes(self) -> list[str]:
         """Sentences for the result, on what was assumed."""

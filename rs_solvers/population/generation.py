@@ -14,7 +14,7 @@ import numpy as np
 from rs_solvers.base import Floats, Ints
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch, Request, within_budget
-from rs_solvers.policies.race.field import FEWEST_IF_CONSTANT
+from rs_solvers.policies.race.verdicts import FEWEST_IF_CONSTANT
 from rs_solvers.policies.staged import Staged
 from rs_solvers.population.memory import Fading, Memory, Record
 

@@ -57,6 +57,7 @@ class PopulationSelector:
         executor: Any = None,
         memory: int = 2000,
         on_failure: str | float = "raise",
+        rare: float | None = 0.1,
     ) -> None:
         if on_failure == "exclude":
             raise ValueError("a selector cannot exclude an individual. Give on_failure a poor output instead")
@@ -64,9 +65,9 @@ class PopulationSelector:
         self._on_failure = on_failure
         if simulate is not None and not callable(simulate):
             raise ValueError(f"simulate must be a function of an individual and a seed; got {simulate!r}")
-        self.seed = Settings(direction, 1, alpha=alpha, crn=crn, seed=seed).seed
+        self.seed = Settings(direction, 1, alpha=alpha, rare=rare, crn=crn, seed=seed).seed
         self._options, self._rng = (
-            {"direction": direction, "alpha": alpha, "crn": crn},
+            {"direction": direction, "alpha": alpha, "rare": rare, "crn": crn},
             np.random.default_rng(self.seed),
         )
         self._simulate, self._executor, self._memory = simulate, executor, Memory(checks.whole("memory", memory))
@@ -222,7 +223,7 @@ class PopulationSelector:
         memory, table = self._memory, engine.scenarios
         records = [
             Record(mean, count, memory.generation)
-            for mean, count in zip(cast(BasePolicy, engine.policy).means().tolist(), engine.view.tally.counts.tolist())
+            for mean, count in zip(engine.policy.selection().means.tolist(), engine.view.tally.counts.tolist())
         ]
         memory.seeds = [table.seeds[scenario] for scenario in table.rung_of][:_MOST_SEEDS]
         memory.records, kept = {}, set(memory.seeds)  # the others' estimates rest on other scenarios

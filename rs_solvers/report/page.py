@@ -30,6 +30,7 @@ def _headline(result: Findings) -> str:
 
 def _table(result: Findings, ranks: range) -> str:
     chosen, plausible, rows = set(result.selected_indices), set(result.plausible_indices), []
+    marked = text.flattered(result) & {result.order[rank] for rank in ranks}
     for rank in ranks:
         i = result.order[rank]
         low, high = result.behind[i]
@@ -40,7 +41,7 @@ def _table(result: Findings, ranks: range) -> str:
         )
         cells = (
             rank + 1,
-            text.name(result, i, 300),
+            text.name(result, i, 300) + " *" * (i in marked),
             *with_error(result.means[i], result.stderr[i]),
             f"{result.counts[i]:,}",
             behind,
@@ -51,7 +52,8 @@ def _table(result: Findings, ranks: range) -> str:
         f"<th>{name}</th>"
         for name in ("#", "Alternative", "Mean", "Std. error", "Runs", f"Behind {text.behind_whom(result)}")
     )
-    return f'<div class="scroll"><table><thead><tr>{header}</tr></thead><tbody>{"".join(rows)}</tbody></table></div>'
+    table = f'<div class="scroll"><table><thead><tr>{header}</tr></thead><tbody>{"".join(rows)}</tbody></table></div>'
+    return table + _paragraphs([text.FLATTERED] * bool(marked))
 
 
 def _figure(title: str, caption: str, draw: Callable[[Any], Any], height: float) -> str:

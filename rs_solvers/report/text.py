@@ -20,11 +20,20 @@ _STOPS = {
     "interrupted": "Interrupted after {runs}.",
 }
 _TABLE_ROWS = 8
+FLATTERED = (
+    "* Its mean looks better than the first one's, but is less certain or from other scenarios, and may be luck."
+)
 
 
 def printed(result: Findings) -> str:
     sentences = choice(result), stop(result), promise(result), *result.notes, *failed(result)
     return "\n".join([*_table(result), "", *sentences])
+
+
+def flattered(result: Findings) -> set[int]:
+    """Those whose mean is better than the best one's, and which need a word on why they did not win."""
+    means = result.means if result.direction == "maximize" else -result.means
+    return set(np.flatnonzero(means > means[result.order[0]]).tolist())
 
 
 def behind_whom(result: Findings) -> str:
@@ -34,13 +43,19 @@ def behind_whom(result: Findings) -> str:
 def _table(result: Findings) -> list[str]:
     chosen = result.selected_indices[:_TABLE_ROWS]
     shown = set(chosen).union(result.order[: max(_TABLE_ROWS - len(chosen), 1)])
+    marked = flattered(result) & shown
     rows = [("rank", "alternative", "mean", "std. error", "runs")] + [
-        (str(rank), name(result, i), *with_error(result.means[i], result.stderr[i]), f"{result.counts[i]:,}")
+        (
+            str(rank),
+            name(result, i) + " *" * (i in marked),
+            *with_error(result.means[i], result.stderr[i]),
+            f"{result.counts[i]:,}",
+        )
         for rank, i in enumerate(result.order, 1)
         if i in shown
     ]
     hidden = len(result.order) - len(shown)
-    return aligned(rows, "><>>>") + [f"      and {hidden:,} more"] * (hidden > 0)
+    return aligned(rows, "><>>>") + [f"      and {hidden:,} more"] * (hidden > 0) + [FLATTERED] * bool(marked)
 
 
 def name(result: Findings, index: int, longest: int = 100) -> str:

@@ -86,7 +86,7 @@ class Journal(Ledger):
                 cause = cause or f"it has {name}={decode(old[name])!r}, not {decode(new[name])!r}"
         if cause:
             raise ValueError(f"{store.path} holds another study: {cause}. Use a new file, or the original arguments")
-        changed = {name for name in old | new if old.get(name) != new.get(name)}
+        changed = {name for name in old | new if old.get(name, ...) != new.get(name, ...)}
         finished = (
             self._summary() if changed == {"budget"} and Stop.BUDGET not in SOLVERS[new["solver"]].can.needs else None
         )
@@ -295,6 +295,8 @@ def _without_solver(options: dict[str, Any]) -> dict[str, Any]:
 
 def _encoded(options: dict[str, Any]) -> dict[str, Any]:
     given = {"solver": "auto", **{name: value for name, value in options.items() if value is not None}}
+    if options.get("rare", 1) is None:  # the only option for which None is not the default
+        given["rare"] = None
     if "labels" in given:
         given["labels"] = [str(label) for label in given["labels"]]
     return {

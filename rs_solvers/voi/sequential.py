@@ -70,3 +70,34 @@ def error_at(level: int) -> float:
         error += float((mass * (1 - inside)) @ np.exp(-np.abs(x) * math.sqrt(time) - time / 2)) / 2
         mass, time = move @ (mass * inside), time * growth
     return error
+
+
+def critical_value(error: float, rivals: float, share: float) -> float:
+    """The h that the largest of `rivals` standard normals exceeds with probability `error`: Dunnett's constant.
+
+    Each has `share` of its variance to itself, and the rest in common with the others.
+    """
+    from scipy import optimize, special
+
+    least, most = -special.ndtri(error), -special.ndtri(-math.expm1(math.log1p(-error) / rivals))
+    if share >= 1 or share <= 0 or most - least < 1e-6:
+        return float(most if share >= 1 else least)
+    # By the quantiles of the largest own part, since the common part then enters smoothly.
+    grid = np.linspace(-6, 10, 641)
+    weights = np.diff(np.exp(rivals * special.log_ndtr(grid)))
+    largest = math.sqrt(share) * (grid[1:] + grid[:-1]) / 2
+
+    def excess(h: float) -> float:
+        return float(weights @ special.ndtr((largest - h) / math.sqrt(1 - share))) - error
+
+    return float(optimize.brentq(excess, least - 0.1, most + 0.1, xtol=1e-4))
+
+
+@functools.lru_cache(maxsize=256)
+def levels_for(error: float, rivals: float) -> Floats:
+    """The level for a pair whose better one was picked among `rivals`, by the square root of its share of the variance.
+
+    Only that one's luck is the best of many. The other's counts once, so a leader that ran long needs a lower level.
+    """
+    tails = [math.erfc(critical_value(error, rivals, root**2) / math.sqrt(2)) / 2 for root in np.linspace(0, 1, 9)]
+    return np.array([level_for(tail) for tail in tails])

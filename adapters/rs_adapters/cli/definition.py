@@ -76,6 +76,8 @@ def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     if "axis" not in flags and ("where" in flags or "start" in flags):
         raise ValueError("--where and --start are for a lattice, given by --axis")
     options |= {name: _numbers(flags[name], f"--{name}") for name in ("start", "bounds") if name in flags}
+    if "rare" in flags:
+        options["rare"] = None if flags["rare"].lower() == "none" else _numbers(flags["rare"], "--rare")[0]
     options |= {"target": rs.Top(flags["top"])} if "top" in flags else {}
     options |= {"crn": False} if flags.get("independent") else {}
     if "axis" in flags:

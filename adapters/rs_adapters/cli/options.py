@@ -11,7 +11,20 @@ import click
 
 FAILED, MISTAKE, NOTHING_TO_RUN, INTERRUPTED = 1, 2, 3, 130
 _FLAGS = {
-    *("budget", "delta", "cost", "bounds", "start", "where", "crn", "direction", "seed", "on_failure", "timeout"),
+    *(
+        "budget",
+        "delta",
+        "cost",
+        "rare",
+        "bounds",
+        "start",
+        "where",
+        "crn",
+        "direction",
+        "seed",
+        "on_failure",
+        "timeout",
+    ),
     *("layout", "alternative_column", "output_column", "seed_column", "ignore_column", "common", "correct"),
     *("header_row", "decimal", "encoding", "delimiter", "sheet"),
 }
@@ -57,6 +70,7 @@ defining = together(
     click.option("--start", metavar="X,Y", help="A point to run first."),
     confidence,
     click.option("--budget", type=int, help="The most runs. Give this, --delta or --cost."),
+    click.option("--rare", metavar="SHARE|none", help="The rarest loss that a guarantee allows for.  [default: 0.1]"),
     click.option("--cost", type=float, help="The cost of a run, in the output's units."),
     click.option("--top", type=int, help="Select this many, and not only the best."),
     click.option("--bounds", metavar="LOW,HIGH", help="Between which every output lies."),

@@ -82,6 +82,9 @@ class KN(Staged):
     def stop(self) -> str | None:
         return "confidence" if len(self._survivors) == 1 else None
 
+    def notes(self) -> list[str]:
+        return [*super().notes(), "It assumes normal outputs. If a design can have occasional losses, use 'auto'."]
+
     def scores(self) -> Floats:
         return np.where(self._left_at == _NEVER, self.tally.means, np.nan)
 

@@ -18,6 +18,7 @@ from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.lattice import rounded
 from rs_solvers.policies.base import BasePolicy
+from rs_solvers.policies.race.notes import missed
 from rs_solvers.policies.search.approximation import Approximation
 from rs_solvers.policies.search.finals import Finals
 from rs_solvers.policies.search.trust_region import Survey, TrustRegion
@@ -43,7 +44,7 @@ class SearchPolicy(BasePolicy):
     answer's estimate.
     """
 
-    can = Capabilities(Stop.ANY, noise=True, crn=True, searches=True, promise="guarantee", options=Options)
+    can = Capabilities(Stop.ANY, noise=True, crn=True, rare=True, searches=True, promise="guarantee", options=Options)
 
     def setup(self) -> None:
         lattice, settings = self.view.space.lattice, self.settings
@@ -105,8 +106,8 @@ class SearchPolicy(BasePolicy):
                 step = self._step()
             if self._ending is None:
                 return step
-        if self._finals is not None and not self._finals.race.over and self.view.remaining > self._reserve():
-            return self._finals.requests(guess=self.view.may_guess)
+        if self._finals is not None and not self._finals.over and self.view.remaining > self._reserve():
+            return self._finals.requests()
         if not self._fresh_goal:
             if self.view.pending:
                 return []
@@ -237,7 +238,7 @@ class SearchPolicy(BasePolicy):
             hope[run == survey.leader] = np.inf
             finalists = survey.positions[run[np.argsort(-hope, kind="stable")[:_FINALISTS]]]
             finalists = finalists if self._leader in finalists else np.append(self._leader, finalists[:-1])
-            self._finals = Finals(self.view, finalists, self.settings.delta)
+            self._finals = Finals(self.view, finalists)
 
     def _plainly_better(self) -> int | None:
         """A point whose own runs leave no doubt that it beats the leader. The model can smooth over a narrow best."""
@@ -288,7 +289,7 @@ class SearchPolicy(BasePolicy):
     def stop(self) -> str | None:
         if not self._fresh_goal or len(self._fresh) < self._fresh_goal:
             return None
-        return "budget" if self._finals is not None and not self._finals.race.over else self._ending
+        return "budget" if self._finals is not None and not self._finals.over else self._ending
 
     def means(self) -> Floats:
         """The model's near the answer, and plain averages further off."""
@@ -338,6 +339,8 @@ class SearchPolicy(BasePolicy):
             notes.append(
                 f"The finalists: {'; '.join(rounded(self.view.space.items[i]) for i in self._finals.finalists)}."
             )
+            if self._finals.over and len(self._finals.finalists) > 1:
+                notes.append(missed(self._finals.rule, self._finals.verdicts, bounded=self.tally.width > 0))
         if (n := len(self._fresh)) > 1:
             mean, error = self.view.goal.signed(self.means()[self._leader]), self.stderr()[self._leader]
             half = special.stdtrit(n - 1, 1 - self.settings.alpha / 2) * error

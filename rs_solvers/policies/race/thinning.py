@@ -1,0 +1,92 @@
+"""Spending a budget by rank: the field runs on common scenarios, and is thinned so that the budget lasts to a final
+pair.
+
+The schedule trusts no model of the noise, so it is safe where outputs are far from normal.
+"""
+
+import math
+
+import numpy as np
+
+from rs_solvers.base import Floats, Ints
+from rs_solvers.beliefs.ladder import Ladder
+from rs_solvers.beliefs.normal import independent_posterior
+from rs_solvers.policies.race.verdicts import ranked
+from rs_solvers.targets import Target
+from rs_solvers.voi.sequential import LOOK_EVERY
+
+_POOLED_SCENARIOS = 3.0  # a pair's variance is pulled towards that of all pairs as if by this many
+_OPTIMISM = 3.0  # standard errors by which a runner is given the benefit of the doubt
+_DECAY = 1.3  # the field falls as scenarios ** -_DECAY. Successive rejects has 1; more suits skewed, uneven outputs
+
+
+class Field:
+    """The `runners` that are left, and the tiers of the target that they have left to fill."""
+
+    def __init__(self, ladder: Ladder, members: Ints, target: Target, prior: tuple[Floats, Floats] | None) -> None:
+        self._ladder, self.runners, self._prior = ladder, members, prior
+        self._places = target.tiers(len(members))
+        self._tiers = np.zeros(len(ladder.filled), dtype=np.int64)  # of those that have left
+
+    def tiers(self) -> Ints:
+        """Each alternative's tier, which for a runner is provisional."""
+        tiers = self._tiers.copy()
+        tiers[ranked(self.runners, self._means())] = self._places
+        return tiers
+
+    def goal(self, remaining: float) -> Ints:
+        """Thin the field to what is affordable, and give the runs that each should have after the next stage."""
+        claimed = self._ladder.claimed
+        rounds = int(claimed[self.runners].min())
+        if self._ladder.filled[self.runners].min():
+            credit = int(np.minimum(claimed[self.runners] - rounds, rounds).sum())
+            fewest = 2 * int(np.count_nonzero(np.diff(self._places)))
+            self._thin(_affordable(len(self.runners), rounds, remaining + credit, fewest))
+            rounds = int(claimed[self.runners].min())
+        goal = claimed.copy()
+        goal[self.runners] = np.maximum(claimed[self.runners], rounds + 1 + rounds // LOOK_EVERY)
+        return goal
+
+    def _means(self) -> Floats:
+        """The runners' means, less that of the one that ran longest, on the scenarios that they share."""
+        runners, means = self.runners, np.full(len(self._tiers), np.nan)
+        reference = np.full(len(runners), runners[self._ladder.filled[runners].argmax()])
+        n, gaps, squares = self._ladder.differences(runners, reference)
+        if self._prior is not None and n.all():
+            gaps, prior = gaps - gaps.mean(), self._prior[0][runners] - self._prior[0][runners].mean()
+            noise = squares.sum() / (n - 1).sum() / 2 if n.max() > 1 else np.var(gaps - prior)
+            gaps = independent_posterior(prior, self._prior[1][runners], gaps, noise / n)[0]
+        means[runners] = gaps
+        return means
+
+    def _thin(self, size: int) -> None:
+        """Keep the `size` runners whose tier is most in doubt. The others keep the tier that they now have."""
+        if size >= len(self.runners):
+            return
+        means, places = self._means(), self._places
+        runners, doubt = ranked(self.runners, means), np.full(len(places), -math.inf)
+        for edge in (np.searchsorted(places, places) - 1, np.searchsorted(places, places, "right")):
+            facing = (edge >= 0) & (edge < len(places))  # the nearest runner of the tier above, then below
+            own, other = runners[facing], runners[edge[facing]]
+            n, _, squares = self._ladder.differences(own, other)
+            pooled = squares.sum() / max((n - 1).sum(), 1)
+            errors = np.sqrt((squares + _POOLED_SCENARIOS * pooled) / (n - 1 + _POOLED_SCENARIOS) / n)
+            doubt[facing] = np.maximum(doubt[facing], _OPTIMISM * errors - np.abs(means[own] - means[other]))
+        doubt = np.round(doubt / (np.abs(doubt).max() or 1.0), 9)  # so that units cannot reorder ties
+        # The most doubtful runner needs someone to be compared with: the most doubtful of a neighbouring tier.
+        tiers = np.unique(places, return_inverse=True)[1]
+        doubt[doubt.argmax()] = math.inf
+        doubt[np.where(np.abs(tiers - tiers[doubt.argmax()]) == 1, doubt, -math.inf).argmax()] = math.inf
+        kept = np.sort(np.argsort(-doubt, kind="stable")[:size])
+        self._tiers[runners] = places
+        self.runners, self._places = runners[kept], places[kept]
+
+
+def _affordable(runners: int, rounds: int, budget: float, fewest: int) -> int:
+    """How many may go on, so that the budget lasts while their number then decays down to `fewest`."""
+    low, high = min(fewest, runners), runners
+    while low < high:
+        size = (low + high + 1) // 2
+        cost = size + (rounds + 1) * size * (1 - (size / fewest) ** (1 / _DECAY - 1)) / (_DECAY - 1)
+        low, high = (size, high) if cost <= budget else (low, size - 1)
+    return low
