@@ -16,7 +16,7 @@ from rs_solvers.targets import Target
 from rs_solvers.voi.sequential import LOOK_EVERY
 
 _POOLED_SCENARIOS = 3.0  # a pair's variance is pulled towards that of all pairs as if by this many
-_OPTIMISM = 3.0  # standard errors by which a runner is given the benefit of the doubt
+_OPTIMISM = 2.0  # standard errors by which a runner is given the benefit of the doubt
 _DECAY = 1.3  # the field falls as scenarios ** -_DECAY. Successive rejects has 1; more suits skewed, uneven outputs
 
 
