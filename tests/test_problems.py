@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from rs_solvers.problems import Buffers, Inventory, Staffing, Wind
+from rs_solvers.problems import Buffers, Inventory, Routing, Staffing, Wind
 from support import shared_file
 
 
@@ -35,6 +35,39 @@ def test_runs_match_the_exact_mean_and_stay_in_step(problem, x, neighbour):
     runs = np.array([problem(x, seed) for seed in range(2000)])
     assert abs(runs.mean() - problem.mean(x)) < 3.5 * runs.std() / 2000**0.5
     assert np.corrcoef(runs[:300], [copy(neighbour, seed) for seed in range(300)])[0, 1] > 0.7
+
+
+@pytest.mark.parametrize(
+    "problem, x, first",
+    [
+        (Inventory(), (20, 53), "cost"),
+        (Inventory(periods=3), (-30, 20), "cost"),
+        (Staffing(), (8, 4, 7), "cost"),
+        (Staffing(), (0, 9, 2), "cost"),
+        (Buffers(), (5, 7, 3), "throughput"),
+        (Buffers(), (0, 4, 1), "throughput"),
+        (Wind(), "site9", "speed"),
+        (Routing(), range(16), "time"),
+    ],
+)
+def test_named_outputs_match_their_exact_means(problem, x, first):
+    runs, means = [problem.outputs(x, seed) for seed in range(2000)], problem.mean_outputs(x)
+    assert list(runs[7]) == list(means)
+    assert runs[7][first] == problem(x, 7) and means[first] == problem.mean(x)
+    for name, mean in means.items():
+        values = np.array([run[name] for run in runs])
+        assert abs(values.mean() - mean) <= 3.5 * values.std() / 2000**0.5, name
+
+
+def test_named_outputs_in_cases_with_a_closed_form():
+    assert Inventory().mean_outputs((-9, 0))["fill_rate"] == pytest.approx(0, abs=1e-12)
+    assert Inventory().outputs((200, 300), 1)["fill_rate"] == 1
+    assert Inventory().outputs((5, 40), 1)["operating_cost"] == pytest.approx(Inventory(backlog_cost=0)((5, 40), 1))
+    assert Staffing().mean_outputs((0, 0, 0))["service_level"] == pytest.approx(0, abs=1e-9)
+    assert Staffing().outputs((8, 4, 7), 1)["wages"] == 20 * 6 * 19
+    # Callers who hang up as fast as they are served are as many as in an infinite-server queue.
+    steady = Staffing(arrivals=(60,) * 300, shifts=((0, 300),), abandon_rate=8)
+    assert steady.mean_outputs((9,))["service_level"] == pytest.approx(stats.poisson.cdf(8, 60 / 8), abs=1e-3)
 
 
 def test_inventory_optimum_against_brute_force_and_on_the_large_lattice():
@@ -94,7 +127,7 @@ def test_staffing_without_agents_against_the_closed_form():
 @pytest.mark.parametrize("x", [(5, 7, 3), (0, 15, 0), (15, 0, 0)])
 def test_the_empty_start_hardly_biases_throughput(x):
     problem = Buffers()
-    balance, throughput = problem._chain(x)
+    balance, throughput, _ = problem._chain(x)
     counting = np.pad(np.vstack([balance.toarray(), throughput]), ((0, 0), (0, 1)))  # the last row counts the output
     start, end = (linalg.expm(counting * t)[-1, 0] for t in (problem.warm_up, problem.warm_up + problem.horizon))
     assert (end - start) / problem.horizon == pytest.approx(problem.mean(x), rel=1e-4)

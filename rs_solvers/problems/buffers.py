@@ -49,27 +49,48 @@ class Buffers:
         return Lattice(axes, where=lambda x: sum(x) <= slots)
 
     def __call__(self, x: Sequence[int], seed: int) -> float:
+        return self.outputs(x, seed)["throughput"]
+
+    def outputs(self, x: Sequence[int], seed: int) -> dict[str, float]:
+        """One run's `throughput`, its `work_in_progress`, and the `slots` used.
+
+        Work in progress is the average number of parts that have left the first machine and are still in the line.
+        """
         end = self.warm_up + self.horizon
         most = min(self.rates) * end
         shape = int(most + 8 * most**0.5 + 10), len(self.rates)  # more parts than the slowest machine can finish
-        finished = _departures(np.random.default_rng(seed).standard_exponential(shape) / self.rates, self._sizes(x))
-        return float(np.count_nonzero((finished > self.warm_up) & (finished <= end)) / self.horizon)
+        work = np.random.default_rng(seed).standard_exponential(shape) / self.rates
+        entered, finished = _departures(work, self._sizes(x))
+        stays = np.minimum(finished, end) - np.maximum(entered, self.warm_up)
+        return {
+            "throughput": float(np.count_nonzero((finished > self.warm_up) & (finished <= end)) / self.horizon),
+            "work_in_progress": float(stays[stays > 0].sum() / self.horizon),
+            "slots": float(sum(x)),
+        }
 
     def mean(self, x: Sequence[int]) -> float:
         """The exact long-run throughput, from the line's Markov chain."""
+        return self.mean_outputs(x)["throughput"]
+
+    def mean_outputs(self, x: Sequence[int]) -> dict[str, float]:
+        """The exact long-run mean of each of `outputs`."""
         from scipy.sparse.linalg import spsolve
 
-        balance, throughput = self._chain(x)
+        balance, throughput, parts = self._chain(x)
         weights = np.append(1.0, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray()))
-        return float(np.average(throughput, weights=weights))
+        return {
+            "throughput": float(np.average(throughput, weights=weights)),
+            "work_in_progress": float(np.average(parts, weights=weights)),
+            "slots": float(sum(x)),
+        }
 
     def optimum(self) -> tuple[tuple[int, ...], float]:
         """The best allocation and its throughput. A slot never hurts, so it uses them all."""
         best = max((x for x in self.alternatives if sum(x) == self.slots), key=self.mean)
         return best, self.mean(best)
 
-    def _chain(self, x: Sequence[int]) -> tuple[sparse.csc_array, Floats]:
-        """The transposed generator, and each state's rate of output. The first state is the empty line."""
+    def _chain(self, x: Sequence[int]) -> tuple[sparse.csc_array, Floats, Ints]:
+        """The transposed generator, and each state's rate of output and parts. The first state is the empty line."""
         from scipy import sparse
 
         sizes = self._sizes(x).tolist()
@@ -84,7 +105,7 @@ class Buffers:
                     moves += [(numbers[state], origin, rate), (origin, origin, -rate)]
         rows, columns, rates = zip(*moves)
         throughput = self.rates[-1] * np.array([parts[-1] > 0 for parts, _ in states])
-        return sparse.csc_array((rates, (rows, columns))), throughput
+        return sparse.csc_array((rates, (rows, columns))), throughput, np.array([sum(parts) for parts, _ in states])
 
     def _sizes(self, x: Sequence[int]) -> Ints:
         if len(x) != len(self.rates) - 1:
@@ -107,8 +128,8 @@ def _after_finishing(machine: int, parts: list[int], blocked: list[bool], sizes:
 
 
 @kernel()
-def _departures(work: Floats, sizes: Ints) -> Floats:
-    """When each part leaves the line, given each part's time on each machine."""
+def _departures(work: Floats, sizes: Ints) -> tuple[Floats, Floats]:
+    """When each part leaves the first machine and the line, given each part's time on each machine."""
     parts, machines = work.shape
     left = np.zeros((parts + 1, machines + 1))
     for part in range(1, parts + 1):
@@ -116,4 +137,4 @@ def _departures(work: Floats, sizes: Ints) -> Floats:
             left[part, m] = max(left[part - 1, m], left[part, m - 1]) + work[part - 1, m - 1]
             if m < machines and part > sizes[m - 1] + 1:
                 left[part, m] = max(left[part, m], left[part - sizes[m - 1] - 1, m + 1])
-    return left[1:, machines]
+    return left[1:, 1], left[1:, machines]

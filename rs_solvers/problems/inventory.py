@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from rs_solvers.base import Floats, checks
+from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.lattice import Lattice
 
 
@@ -44,24 +44,42 @@ class Inventory:
         return Lattice(s=self.s, S=self.S, where=lambda x: x.s <= x.S)
 
     def __call__(self, x: Sequence[int], seed: int) -> float:
+        return self.outputs(x, seed)["cost"]
+
+    def outputs(self, x: Sequence[int], seed: int) -> dict[str, float]:
+        """One run's `cost` of a period, its `operating_cost`, which leaves out the backlog, and its `fill_rate`.
+
+        The fill rate is one less the share of demand that is not met from stock. That is a share of the expected
+        demand, so that its mean is the long-run share.
+        """
         s, up_to = _policy(x)
         rng = np.random.default_rng(seed)
         # Starting from the stationary level makes a run of any length unbiased for the long-run cost.
         visits = np.cumsum(self._visits(up_to - s))
         level = up_to - int(np.searchsorted(visits, rng.random() * visits[-1]))
-        cost = 0.0
+        cost, backlog, unmet = 0.0, 0, 0
         for demand in rng.poisson(self.demand, self.periods).tolist():
             level -= demand
             cost += self.holding_cost * level if level > 0 else -self.backlog_cost * level
+            if level < 0:
+                backlog, unmet = backlog - level, unmet + min(demand, -level)
             if level < s:
                 cost += self.order_cost + self.unit_cost * (up_to - level)
                 level = up_to
-        return cost / self.periods
+        return self._named(cost / self.periods, backlog / self.periods, unmet / self.periods)
 
     def mean(self, x: Sequence[int]) -> float:
         """The exact long-run cost of a period."""
         s, up_to = _policy(x)
         return float(self._long_run_costs(self._period_costs(up_to, s))[-1])
+
+    def mean_outputs(self, x: Sequence[int]) -> dict[str, float]:
+        """The exact mean of each of `outputs`."""
+        s, up_to = _policy(x)
+        levels = np.arange(up_to, s - 1, -1)
+        backlog = self._left(levels) + self.demand - levels
+        unmet = backlog - np.maximum(-levels, 0)  # a backlog that the period starts with was counted when it arose
+        return self._named(self.mean(x), *np.average([backlog, unmet], axis=1, weights=self._visits(up_to - s)))
 
     def optimum(self) -> tuple[tuple[int, int], float]:
         """The best of the alternatives and its cost."""
@@ -74,17 +92,28 @@ class Inventory:
         cost, best = min(candidates)
         return best, cost
 
+    def _named(self, cost: float, backlog: float, unmet: float) -> dict[str, float]:
+        return {
+            "cost": cost,
+            "operating_cost": float(cost - self.backlog_cost * backlog),
+            "fill_rate": float(1 - unmet / self.demand),
+        }
+
     def _visits(self, gap: int) -> Floats:
         return _renewal_density(self.demand, 2 ** gap.bit_length())[: gap + 1]
 
     def _period_costs(self, highest: int, lowest: int) -> Floats:
         """The expected holding and backlog cost of a period that starts at each level from `highest` down."""
+        levels = np.arange(highest, lowest - 1, -1)
+        left = self._left(levels)
+        return self.holding_cost * left + self.backlog_cost * (left + self.demand - levels)
+
+    def _left(self, levels: Ints) -> Floats:
+        """The expected stock at the end of a period that starts at each of `levels`."""
         from scipy import special
 
-        levels = np.arange(highest, lowest - 1, -1)
         at_most = [np.where(levels > j, special.pdtr(np.maximum(levels - j - 1, 0), self.demand), 0) for j in (0, 1)]
-        left = levels * at_most[0] - self.demand * at_most[1]
-        return self.holding_cost * left + self.backlog_cost * (left + self.demand - levels)
+        return levels * at_most[0] - self.demand * at_most[1]
 
     def _long_run_costs(self, of_period: Floats) -> Floats:
         """By renewal reward, for S - s = 0, 1, ..., given the periods' costs from level S down."""

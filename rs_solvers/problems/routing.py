@@ -1,6 +1,7 @@
 """A round trip through a town whose roads are jammed at random."""
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -8,6 +9,8 @@ from typing import ClassVar
 import numpy as np
 
 from rs_solvers.base import Floats, checks
+
+_DAY_SIGMA = 0.2  # the standard deviation of the logarithm of the day's factor
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,24 @@ class Routing:
         return np.linalg.norm(places[:, None] - places, axis=2) * (slowness + slowness.T)
 
     def __call__(self, x: Sequence[int], seed: int) -> float:
+        return self.outputs(x, seed)["time"]
+
+    def outputs(self, x: Sequence[int], seed: int) -> dict[str, float]:
+        """One trip's `time`, and its `delay`: the sum over its roads of any time beyond that road's mean."""
         rng, roads = np.random.default_rng(seed), self._roads(x)
-        jams = rng.standard_normal(self._times.shape)[roads]
-        return float(rng.lognormal(-0.02, 0.2) * self._times[roads] @ np.exp(self.sigma * jams - self.sigma**2 / 2))
+        jams = np.exp(self.sigma * rng.standard_normal(self._times.shape)[roads] - self.sigma**2 / 2)
+        day, usual = rng.lognormal(-0.02, _DAY_SIGMA), self._times[roads]
+        return {"time": float(day * usual @ jams), "delay": float(usual @ np.maximum(day * jams - 1, 0))}
 
     def mean(self, x: Sequence[int]) -> float:
         """The exact mean output."""
         return float(self._times[self._roads(x)].sum())
+
+    def mean_outputs(self, x: Sequence[int]) -> dict[str, float]:
+        """The exact mean of each of `outputs`."""
+        time = self.mean(x)
+        # A lognormal factor with mean 1, whose logarithm has standard deviation s, exceeds 1 by erf(s / √8) on average.
+        return {"time": time, "delay": time * math.erf(math.hypot(self.sigma, _DAY_SIGMA) / 8**0.5)}
 
     def optimum(self) -> tuple[tuple[int, ...], float]:
         """The best order and its mean, by Held and Karp's dynamic programme, for up to 20 stops."""

@@ -63,23 +63,36 @@ class Staffing:
         return Lattice({f"shift{i + 1}": self.agents for i in range(len(self.shifts))})
 
     def __call__(self, x: Sequence[int], seed: int) -> float:
+        return self.outputs(x, seed)["cost"]
+
+    def outputs(self, x: Sequence[int], seed: int) -> dict[str, float]:
+        """One day's `cost`, `wages`, `service_level` and `abandonment`.
+
+        The service level is one less the share of calls that find no agent free, and abandonment is the share that
+        hang up. Both are shares of the expected number of calls, so that their means are long-run shares.
+        """
         on_duty, rng = self._on_duty(x), np.random.default_rng(seed)
         # Each caller brings their own times, so that staffing does not shift the random stream.
         hours = np.repeat(np.arange(len(on_duty)), rng.poisson(self.arrivals))
         times = np.sort(hours + rng.random(len(hours)))
         work, patience = rng.exponential([[1 / self.service_rate], [1 / self.abandon_rate]], (2, len(hours)))
-        waited, lost = _day(on_duty, times, work, patience)
-        return float(self.wage * on_duty.sum() + self.waiting_cost * waited + self.abandon_cost * lost)
+        waited, lost, delayed = _day(on_duty, times, work, patience)
+        cost = float(self.wage * on_duty.sum() + self.waiting_cost * waited + self.abandon_cost * lost)
+        return self._named(cost, on_duty, delayed, lost)
 
     def mean(self, x: Sequence[int]) -> float:
         """The exact expected cost, from the forward equations of the number of callers."""
-        on_duty, waited = self._on_duty(x), 0.0
-        state = np.eye(1, self._capacity + 1)[0]
+        return self.mean_outputs(x)["cost"]
+
+    def mean_outputs(self, x: Sequence[int]) -> dict[str, float]:
+        """The exact mean of each of `outputs`."""
+        on_duty, waited, delayed = self._on_duty(x), 0.0, 0.0
+        state = np.eye(1, self._capacity + 2)[0]
         for arrivals, agents in zip(self.arrivals, on_duty.tolist()):
-            state[-1] = 0
+            state[-2:] = 0
             state = state @ _hour(arrivals, agents, self.service_rate, self.abandon_rate, self._capacity)
-            waited += state[-1]
-        return self._cost(on_duty, waited)
+            waited, delayed = waited + state[-2], delayed + arrivals * state[-1]
+        return self._named(self._cost(on_duty, waited), on_duty, delayed, self.abandon_rate * waited)
 
     def approximation(self, x: Sequence[int]) -> float:
         """The cost if every hour were in the steady state of its own Erlang-A queue."""
@@ -111,6 +124,15 @@ class Staffing:
     def _cost(self, on_duty: Ints, waited: float) -> float:
         return float(self.wage * on_duty.sum() + (self.waiting_cost + self.abandon_cost * self.abandon_rate) * waited)
 
+    def _named(self, cost: float, on_duty: Ints, delayed: float, lost: float) -> dict[str, float]:
+        calls = sum(self.arrivals)
+        return {
+            "cost": cost,
+            "wages": float(self.wage * on_duty.sum()),
+            "service_level": float(1 - delayed / calls),
+            "abandonment": float(lost / calls),
+        }
+
     def _on_duty(self, x: Sequence[int]) -> Ints:
         if len(x) != len(self.shifts):
             raise ValueError(f"expected the agents on each of {len(self.shifts)} shifts; got {x!r}")
@@ -126,26 +148,27 @@ def _leaving(callers: Ints, agents: int, service_rate: float, abandon_rate: floa
 
 @functools.lru_cache(maxsize=2048)
 def _hour(arrivals: float, agents: int, service_rate: float, abandon_rate: float, capacity: int) -> Floats:
-    """An hour's transition matrix, with a last column for the expected time waited."""
+    """An hour's transition matrix, with two more columns: the expected time waited, and that with no agent free."""
     from scipy.linalg import expm
 
     callers = np.arange(capacity)
     rates = np.diag(np.full(capacity - 1, float(arrivals)), 1)
     rates += np.diag(_leaving(callers[1:], agents, service_rate, abandon_rate), -1)
-    generator = np.pad(rates - np.diag(rates.sum(axis=1)), (0, 1))
-    generator[:-1, -1] = np.maximum(callers - agents, 0)
+    generator = np.pad(rates - np.diag(rates.sum(axis=1)), (0, 2))
+    generator[:-2, -2] = np.maximum(callers - agents, 0)
+    generator[:-2, -1] = callers >= agents
     return expm(generator)
 
 
 @kernel()
-def _day(on_duty: Ints, times: Floats, work: Floats, patience: Floats) -> tuple[float, int]:
-    """The hours waited and the calls lost. Of those present, the first `agents` are being served.
+def _day(on_duty: Ints, times: Floats, work: Floats, patience: Floats) -> tuple[float, int, int]:
+    """The hours waited, the calls lost and the calls delayed. Of those present, the first `agents` are being served.
 
     A caller has two clocks, work and patience. By place in line, `due` is when the running one ends, and `paused`
     is what is left on the other.
     """
     due, paused = np.empty(len(times)), np.empty(len(times))
-    now, waited, lost, arrived, n, before = 0.0, 0.0, 0, 0, 0, 0
+    now, waited, lost, delayed, arrived, n, before = 0.0, 0.0, 0, 0, 0, 0, 0
     for hour, agents in enumerate(on_duty):
         for place in range(min(agents, before), min(max(agents, before), n)):
             due[place], paused[place] = now + paused[place], due[place] - now
@@ -168,5 +191,5 @@ def _day(on_duty: Ints, times: Floats, work: Floats, patience: Floats) -> tuple[
                     (work[arrived], patience[arrived]) if n < agents else (patience[arrived], work[arrived])
                 )
                 due[n], paused[n] = now + running, other
-                n, arrived = n + 1, arrived + 1
-    return waited, lost
+                n, arrived, delayed = n + 1, arrived + 1, delayed + (n >= agents)
+    return waited, lost, delayed

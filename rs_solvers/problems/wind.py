@@ -76,6 +76,15 @@ class Wind:
         """The exact mean output."""
         return float(self.speeds[:, self._column(x)].mean())
 
+    def outputs(self, x: str, seed: int) -> dict[str, float]:
+        """One day's `speed`, and `speed_cubed`, to which the power in the wind is proportional."""
+        speed = self(x, seed)
+        return {"speed": speed, "speed_cubed": speed**3}
+
+    def mean_outputs(self, x: str) -> dict[str, float]:
+        """The exact mean of each of `outputs`."""
+        return {"speed": self.mean(x), "speed_cubed": float(np.mean(self.speeds[:, self._column(x)] ** 3))}
+
     def optimum(self) -> tuple[str, float]:
         """The best alternative and its mean."""
         best = max(self.alternatives, key=self.mean)
