@@ -36,7 +36,7 @@ def kn_directly(problem, delta, alpha):
         outputs = np.ascontiguousarray(problem.first(n := 2 * n))
         ladder = outputs.ravel(), np.arange(k) * outputs.shape[1], np.full(k, outputs.shape[1])
         alive, rounds = kn._screen(ladder, state, alive, rounds, 20, 20, delta, alpha / (k - 1))
-    return alive[0], np.minimum(state[2], rounds).sum()
+    return alive[0], np.minimum(state[2], rounds)
 
 
 def replicate(name, make, seed, delta=DELTA, alpha=0.05, **options):
@@ -45,7 +45,7 @@ def replicate(name, make, seed, delta=DELTA, alpha=0.05, **options):
     good = problem.means >= problem.means.max() - delta
     if name == "kn":
         best, runs = kn_directly(problem, delta, alpha)
-        return good[best], runs, math.nan, math.nan
+        return good[best], runs.sum(), math.nan, math.nan
     if name == "halving":
         return good[successive_halving(problem, options["budget"])], options["budget"], math.nan, math.nan
     result = play(name, problem, delta=delta, alpha=alpha, **options).result()

@@ -1,23 +1,98 @@
-"""What a study is after, and how that turns what a run gave into the number that a policy sees."""
+"""What a study is after, and how that turns what a run gave into the numbers that a policy sees."""
 
+import difflib
+import functools
+import math
+import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats, checks
+from rs_solvers.base import Bools, Floats, OptionError, checks
+from rs_solvers.base.expressions import Expression
+from rs_solvers.base.named import Named, as_named, fields_of
 
 # Variances are multiplied with each other, so outputs must stay below the fourth root of the largest float.
 LARGEST_OUTPUT = 1e70
+UNNAMED = "output"  # what an expression calls a run that gave a plain number
+_NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_CONSTRAINT = re.compile(rf"(.+?)\s*(<=|>=)\s*({_NUMBER})(?:\s+margin\s+({_NUMBER}))?", re.DOTALL)
+
+
+class GoalError(ValueError):
+    """The goal does not fit the names of a run's outputs. Another try would not mend that."""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """The mean of `expression` must be at most `limit`, or if `sign` is -1, at least that."""
+
+    text: str
+    expression: Expression
+    sign: float
+    limit: float
+    margin: float | None
+
+    @staticmethod
+    def parse(text: Any) -> "Constraint":
+        match = _CONSTRAINT.fullmatch(text.strip()) if isinstance(text, str) else None
+        expression = Expression(match[1], "subject_to") if match else None
+        if not match or not expression or expression.is_condition:
+            raise OptionError(
+                f"subject_to={text!r} must be an expression, then <= or >=, then a number, and perhaps a margin: "
+                "'wait <= 5', 'prob(late > 0) <= 0.1' or 'fill >= 0.95 margin 0.01'. Give several as a list"
+            )
+        margin = None if match[4] is None else checks.positive(f"the margin of {text!r}", float(match[4]))
+        return Constraint(text.strip(), expression, 1.0 if match[2] == "<=" else -1.0, float(match[3]), margin)
+
+    def slack(self, value: Any) -> Any:
+        """How far a value is on the right side of the limit."""
+        return self.sign * (self.limit - value)
+
+
+class Reading(NamedTuple):
+    """A checked run: its objective in the user's direction, and its outputs if they have names."""
+
+    value: float
+    named: Named | None = None
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Outputs must lie within `bounds`, and be 0 or 1 if `binary`."""
+    """With no `objective`, it is the run's one output. That must lie within `bounds`, and be 0 or 1 if `binary`."""
 
     direction: str
+    objective: Expression | None = None
+    constraints: tuple[Constraint, ...] = ()
     bounds: tuple[float, float] | None = None
     binary: bool = False
+
+    @staticmethod
+    def parse(direction: Any, minimize: Any, maximize: Any, subject_to: Any) -> "Goal":
+        wanted = [
+            (way, text) for way, given in (("minimize", minimize), ("maximize", maximize)) for text in _each(given)
+        ]
+        constraints = tuple(map(Constraint.parse, _each(subject_to)))
+        if wanted and direction:
+            raise OptionError(f"give either direction= or {wanted[0][0]}=, and not both")
+        if len(wanted) > 1:
+            raise OptionError(
+                f"there can be only one objective; got {', '.join(repr(text) for _, text in wanted)}. "
+                "Combine them in one expression, or put limits on the others with subject_to="
+            )
+        if wanted:
+            return Goal(wanted[0][0], Expression(wanted[0][1], wanted[0][0]), constraints)
+        if not isinstance(direction, str) or direction not in ("minimize", "maximize"):
+            raise OptionError(
+                f"direction is required: 'minimize' or 'maximize'; got {direction or None!r}. "
+                "For named outputs, give minimize= or maximize= in its place"
+            )
+        return Goal(direction, Expression(UNNAMED, "the objective") if constraints else None, constraints)
+
+    @functools.cached_property
+    def expressions(self) -> list[Expression]:
+        return [*([self.objective] if self.objective else []), *(each.expression for each in self.constraints)]
 
     def signed(self, values: Any) -> Any:
         """From the user's direction to one in which larger is better, or back."""
@@ -27,17 +102,49 @@ class Goal:
         low, high = self.bounds or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
         return (outputs != 0) & (outputs != 1) if self.binary else ~((outputs >= low) & (outputs <= high))
 
-    def read(self, output: Any, where: str) -> float:
-        """What one run gave, checked."""
+    def read(self, output: Any, where: str, alternative: Any = None) -> Reading:
+        """What one run of `alternative` gave, checked."""
+        named = None if isinstance(output, float) else as_named(output)
+        if self.objective is None:
+            if named is not None and len(named) != 1:
+                raise GoalError(
+                    f"the run gave the outputs {_listed(named)}. In place of direction=, name the objective, "
+                    f"as in {self.direction}={next(iter(named), 'cost')!r}"
+                )
+            return Reading(self.number(output if named is None else next(iter(named.values())), where), named)
+        if named is None:
+            named = {UNNAMED: _one(output, where)}
+            if not math.isfinite(named[UNNAMED]):  # a failed run, and no sign that the goal is wrong
+                raise self.refusal(named[UNNAMED], where)
+        return Reading(self.number(self.measure(named, alternative, where)[0], where), named)
+
+    def measure(self, named: Named, alternative: Any, where: str = "") -> list[float]:
+        """The value of each of `expressions` in one run. An output hides a variable of the same name."""
+        values, variables = [], dict[str, Any]()
+        for expression in self.expressions:
+            if (
+                expression.is_name
+                and type(value := named.get(expression.name)) is float
+                and abs(value) < LARGEST_OUTPUT
+            ):
+                values.append(value)
+                continue
+            if not variables and not all(name in named for name in expression.names):
+                variables = {str(name): value for name, value in (fields_of(alternative) or {}).items()}
+            inputs = [_input(name, named, variables, expression, where) for name in expression.names]
+            values.append(value := expression.value(inputs))
+            if not abs(value) < LARGEST_OUTPUT:
+                raise ValueError(f"expected {expression.text!r} to be a finite number {where}; got {value}")
+        return values
+
+    def number(self, output: Any, where: str) -> float:
+        """A value of the objective, checked."""
         low, high = self.bounds or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
         if isinstance(output, float) and low <= output <= high and not self.binary:
             return float(output)
-        value = checks.reals("the output", output)
-        if value.size != 1:
-            raise ValueError(f"expected one number {where}; got shape {value.shape}")
-        if self.invalid(value):
-            raise self.refusal(value.item(), where)
-        return float(value.item())
+        if self.invalid(np.array(value := _one(output, where))):
+            raise self.refusal(value, where)
+        return value
 
     def refusal(self, output: float, where: str) -> ValueError:
         if not np.isfinite(output):
@@ -45,3 +152,37 @@ class Goal:
             return ValueError(f"expected a finite number {where}; got {got}")
         expected = f"within bounds={self.bounds}" if self.bounds else f"below {LARGEST_OUTPUT:g} in size"
         return ValueError(f"expected an output {'of 0 or 1, and ' * self.binary}{expected} {where}; got {output}")
+
+
+def _each(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _listed(names: Any) -> str:
+    return ", ".join(map(repr, list(names)[:40])) or "none"
+
+
+def _one(output: Any, where: str) -> float:
+    value = checks.reals("the output", output)
+    if value.size != 1:
+        raise ValueError(f"expected one number {where}; got shape {value.shape}")
+    return float(value.item())
+
+
+def _input(name: str, named: Named, variables: dict[str, Any], expression: Expression, where: str) -> float:
+    if name not in named and name not in variables:
+        close = difflib.get_close_matches(name, [*named, *variables], n=1)
+        raise GoalError(
+            f"{expression.text!r} names {name!r}, but the outputs are {_listed(named)}"
+            + f" and the variables are {_listed(variables)}" * bool(variables)
+            + (f". Did you mean {close[0]!r}?" if close else "")
+        )
+    value = given = named[name] if name in named else variables[name]
+    if name not in named:
+        try:
+            value = float(given)  # the cells of a table of alternatives are text
+        except (TypeError, ValueError):
+            raise GoalError(f"{expression.text!r} needs a number, but the variable {name!r} is {given!r}") from None
+    if not isinstance(value, float) or not math.isfinite(value):
+        raise ValueError(f"expected {name!r} to be a finite number {where}; got {str(given)[:80]!r}")
+    return value

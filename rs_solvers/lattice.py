@@ -48,6 +48,10 @@ class Point(tuple[Any, ...]):
             key = self._fields.index(key)
         return tuple.__getitem__(self, key)
 
+    def keys(self) -> tuple[str, ...]:
+        """The axes' names, so that `model(**x)` works."""
+        return self._fields
+
     def _asdict(self) -> dict[str, Any]:
         return dict(zip(self._fields, self))
 

@@ -12,22 +12,28 @@ from numpy.typing import ArrayLike
 
 from rs_solvers.base import OptionError, checks
 from rs_solvers.base.keywords import documented
+from rs_solvers.goal import Goal
 from rs_solvers.priors import Prior
 from rs_solvers.targets import Best, Target
 
 
 class Shared(TypedDict, total=False):
-    """Give `direction`, and at least one of `budget`, `delta` and `cost`. The first that is met ends the study.
+    """Give `direction`, `minimize` or `maximize`; and at least one of `budget`, `delta` and `cost`, which end the
+    study.
 
     Keyword Args:
-        direction: "minimize" or "maximize".
+        direction: "minimize" or "maximize", where a run gives one number.
+        minimize: the output, or an expression of outputs and variables, whose mean is to be least: "wages + 2 * wait".
+        maximize: as `minimize`, for a mean that is to be greatest.
+        subject_to: a limit on a mean, or a list of them: "wait <= 5", "prob(late > 0) <= 0.1 margin 0.01".
+        baseline: today's design, or its label. The result says how much the choice gains over it.
         budget: the most runs to make.
         delta: the smallest difference that matters. The study stops once its choice is within this of the best.
         alpha: the accepted chance that such a choice is wrong.
         rare: the rarest loss that a guarantee allows for, as a share of scenarios. None assumes near normal outputs.
         cost: the cost of a run in the output's units, or one for each alternative. It stops when runs are worth less.
         target: what to select, such as `rs.Top(3)`. By default, the best.
-        bounds: (low, high) between which every output lies.
+        bounds: (low, high) between which every run's objective lies.
         labels: a name for each alternative.
         prior: what is believed before any run, such as `rs.NormalPrior(mean, cov)`.
         noise: the sampling variance if it is known: a number, a vector, or the covariance matrix on a common seed.
@@ -37,6 +43,10 @@ class Shared(TypedDict, total=False):
     """
 
     direction: str | None
+    minimize: str | Sequence[str] | None
+    maximize: str | Sequence[str] | None
+    subject_to: str | Sequence[str] | None
+    baseline: Any
     budget: int | None
     delta: float | None
     alpha: float
@@ -92,14 +102,19 @@ class Settings:
     crn: bool | None = None
     seed: Any = None
     rare: float | None = 0.1
+    minimize: Any = None
+    maximize: Any = None
+    subject_to: Any = None
+    baseline: Any = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.direction, str) or self.direction not in ("minimize", "maximize"):
-            raise OptionError(f"direction is required: 'minimize' or 'maximize'; got {self.direction or None!r}")
+        goal = Goal.parse(self.direction, self.minimize, self.maximize, self.subject_to)
         if self.budget is None and self.delta is None and self.cost is None:
             raise OptionError("say when to stop: give at least one of budget, delta and cost")
         checks.one_of("crn", self.crn, (None, True, False))
         vars(self).update(
+            _goal=goal,
+            direction=goal.direction,
             budget=None if self.budget is None else checks.whole("budget", self.budget, 1),
             delta=None if self.delta is None else checks.positive("delta", self.delta),
             alpha=checks.positive("alpha", self.alpha, below=1),
@@ -120,6 +135,10 @@ class Settings:
             if ends.shape != (2,) or not ends[0] < ends[1]:
                 raise ValueError(f"bounds must be (low, high) with low < high; got {self.bounds!r}")
             vars(self)["bounds"] = tuple(ends.tolist())
+
+    @property
+    def goal(self) -> Goal:
+        return vars(self)["_goal"]
 
     def sizes(self) -> dict[str, int]:
         """The options that have a value for each alternative, with how many."""

@@ -3,10 +3,11 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from rs_solvers.engine.findings import Failure as Failure  # pickled results name it here
 from rs_solvers.engine.findings import Findings
-from rs_solvers.report import page, text
+from rs_solvers.report import frame, page, text
 from rs_solvers.tables.writing import refuse_overwriting
 
 
@@ -39,6 +40,13 @@ class Result(Findings):
         crn_gain: how many times as many runs separate seeds would need, or None if that was not measured.
         notes: sentences on what was assumed.
         failures: (alternative, seed, error, output) for each run that failed on every try.
+        objective: the output or expression that `means` are of, or None if a run gave one number.
+        outputs: by name, and by the goal's expressions, the `means` and `stderr` of each alternative.
+        feasible: whether the choice is shown to meet every constraint. If not, `best` is the likeliest or nearest.
+        constraints: for each, its `text`, and the choice's `estimate` and `interval`; and its `limit` and `margin`.
+        passed_over: by position, why one with a better mean than the choice's was not chosen under constraints.
+        baseline_index: the position of the baseline, or None.
+        gain: (estimate, low, high) of how much better the choice is than the baseline, or None.
     """
 
     def __repr__(self) -> str:
@@ -51,6 +59,10 @@ class Result(Findings):
             refuse_overwriting(path)
             Path(path).write_text(html, encoding="utf-8", errors="replace")
         return html
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each alternative, and a column for each variable and output. It needs pandas."""
+        return frame.frame(self)
 
     def _repr_html_(self) -> str:
         return page.fragment(self)

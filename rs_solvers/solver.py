@@ -33,7 +33,10 @@ class Solver:
         return self.engine.ask(ahead)
 
     def tell(self, plan: Plan | str, outputs: Any) -> None:
-        """Give a plan's outputs, a row for each alternative and a column for each seed."""
+        """Give a plan's outputs, a row for each alternative and a column for each seed.
+
+        A cell is a number or named outputs. Named outputs may also come as a mapping from names to such rectangles.
+        """
         self.engine.tell(plan, outputs)
 
     def tell_run(self, plan: Plan | str, row: int, column: int, output: Any) -> None:
@@ -52,8 +55,8 @@ class Solver:
         self, alternative: Any = UNSET, outputs: Any = None, seeds: Any = None, *, index: int | None = None
     ) -> None:
         """Add runs that were made earlier. Equal seeds mark common scenarios. They do not use up the budget."""
-        checked = self.engine.checked_observed(outputs, seeds)
-        self.engine.observe(self.engine.position(alternative, index), *checked)
+        position = self.engine.position(alternative, index)
+        self.engine.observe(position, *self.engine.checked_observed(position, outputs, seeds))
 
     def result(self) -> Result:
         """The choice and the estimates as they stand."""

@@ -149,3 +149,13 @@ def test_what_is_printed_agrees_with_itself(name, seed, budget, correlation):
 
 def test_a_short_study_casts_no_doubt_on_the_seeds():
     assert not any("uses its seed" in str(solve("auto", 4, Normal([0] * 4, 1), budget=60, seed=s)) for s in range(20))
+
+
+@pytest.mark.parametrize("name", ["auto", "kn"])
+def test_a_plan_that_is_never_told_does_not_set_off_endless_runs(name):
+    solver, simulate = rs.make_solver(name, 3, direction="maximize", delta=0.05, seed=1), normal_simulator([0, 0, 0])
+    drive(solver, simulate, 20)
+    lost = solver.ask()
+    assert len(drive(solver, simulate, 2000)) < 200 and not solver.done
+    solver.cancel(lost)
+    assert solver.ask()

@@ -257,7 +257,7 @@ class Generator(gest_api.Generator):
         return _RETRIES if self._retries is None else self._retries
 
     def _output(self, value: Any, where: str) -> float:
-        return self.solver.engine.view.goal.read(value, where)
+        return self.solver.engine.view.goal.number(value, where)
 
     def _outcome(
         self, result: dict[str, Any], point: tuple[Any, ...], run: _Run | None

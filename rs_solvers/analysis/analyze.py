@@ -1,15 +1,20 @@
 """What runs that exist already say about the best alternative."""
 
+import contextlib
+import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 
+from rs_solvers.analysis import goals
 from rs_solvers.analysis.intervals import Differences
 from rs_solvers.base import checks
+from rs_solvers.base.expressions import Expression
 from rs_solvers.base.keywords import documented
+from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.findings import Analysed
-from rs_solvers.goal import Goal
 from rs_solvers.options import Settings
 from rs_solvers.result import Result
 from rs_solvers.tables.runs import Reading, read_runs
@@ -31,6 +36,10 @@ def analyze(
     data: Any,
     *,
     direction: str = "",
+    minimize: str | None = None,
+    maximize: str | None = None,
+    subject_to: str | Sequence[str] | None = None,
+    baseline: Any = None,
     delta: float | None = None,
     alpha: float = 0.05,
     common: bool | None = None,
@@ -45,15 +54,23 @@ def analyze(
 
     Args:
         data: the runs, or the path of their file.
-        direction: "minimize" or "maximize".
+        direction: "minimize" or "maximize", where a run has one output.
+        minimize: the column of a long table, or an expression of its columns, whose mean is to be least.
+        maximize: as `minimize`, for a mean that is to be greatest.
+        subject_to: a limit on the mean of a column or an expression, or a list of them, such as "wait <= 5".
+        baseline: the name of today's design. The result says how much the choice gains over it.
         delta: the smallest difference that matters. The result then says how many more runs would settle the choice.
         alpha: the accepted chance that an interval is wrong.
         common: False ignores seeds and rows, which are otherwise taken as common scenarios.
     """
-    settings = Settings(direction, budget=1, delta=delta, alpha=alpha)
+    settings = Settings(
+        direction, budget=1, delta=delta, alpha=alpha, minimize=minimize, maximize=maximize, subject_to=subject_to
+    )
     for name in reading.keys() - Reading.__annotations__.keys():
         raise checks.OptionError(f"analyze has no option {name!r}")
-    runs = read_runs(data, common=checks.one_of("common", common, (None, True, False)), **reading)
+    read = functools.partial(read_runs, data, common=checks.one_of("common", common, (None, True, False)), **reading)
+    goal = settings.goal
+    runs = read(expression=goal.objective)
     labels, kept = [str(x) for x in runs.alternatives], np.array([len(outputs) > 0 for outputs in runs.outputs])
     if kept.sum() < 2 or len(set(labels)) < len(labels):
         raise ValueError(
@@ -62,11 +79,37 @@ def analyze(
         )
     if not kept.all():
         runs.notes.append(f"Left out, since they have no runs: {', '.join(np.compress(~kept, labels)[:10])}.")
-    at, sign = np.flatnonzero(kept).tolist(), Goal(direction).signed(1.0)
+    at, sign = np.flatnonzero(kept).tolist(), goal.signed(1.0)
     shared = runs.shared if runs.shared is None or kept.all() else runs.shared[:, at]
-    differences = Differences([runs.outputs[i] for i in at], shared, sign, settings.alpha)
-    (plausible, behind), order = differences.against_best(), np.argsort(-differences.means, kind="stable")
-    more = np.zeros(len(at), dtype=int) if delta is None else differences.more_runs(int(order[0]), plausible, delta)
+    names, differences = (
+        [labels[i] for i in at],
+        Differences([runs.outputs[i] for i in at], shared, sign, settings.alpha),
+    )
+    outputs = {}
+    for column in runs.columns:
+        with contextlib.suppress(ValueError):  # one that the goal does not use may hold anything
+            outputs[column] = goals.aligned(read(expression=Expression(f"`{column}`", "a column")), names)
+    for each in (each for each in goal.expressions if each.name not in outputs):
+        outputs[each.name] = goals.aligned(read(expression=each), names)
+
+    order, rivals, extra = np.argsort(-differences.means, kind="stable"), np.arange(len(at)), dict[str, Any]()
+    if goal.constraints:
+        values = [outputs[each.expression.name] for each in goal.constraints]
+        order, infeasible, verdict = goals.choose(goal, values, names, differences.means, settings.alpha)
+        rivals, extra = np.union1d(np.flatnonzero(~infeasible), order[:1]), verdict._asdict()
+    if baseline is not None:
+        extra["baseline_index"] = today = Space([runs.alternatives[i] for i in at], names).find(baseline)
+        extra["gain"] = goals.gain(runs, at[order[0]], at[today], goal.signed, settings.alpha)
+    among = differences
+    if len(rivals) < len(at):
+        among = Differences(
+            [runs.outputs[at[i]] for i in rivals], None if shared is None else shared[:, rivals], sign, settings.alpha
+        )
+    plausible, behind = np.zeros(len(at), dtype=bool), np.tile([-np.inf, np.inf], (len(at), 1))
+    plausible[rivals], behind[rivals] = among.against_best()
+    plausible[order[0]], more = True, np.zeros(len(at), dtype=int)
+    if delta is not None and not goal.constraints:
+        more = differences.more_runs(int(order[0]), plausible, delta)
     return Analysis(
         alternatives=tuple(runs.alternatives[i] for i in at),
         labels=tuple(labels[i] for i in at),
@@ -85,12 +128,15 @@ def analyze(
         seed=None,
         history=(),
         solver="analyze",
-        direction=direction,
+        direction=goal.direction,
         target=Best(),
         delta=settings.delta,
         alpha=settings.alpha,
         crn_gain=None,
         notes=tuple(runs.notes),
+        objective=goal.objective.name if goal.objective else None,
+        outputs={name: goals.estimates(each) for name, each in outputs.items()},
+        **extra,
         common_scenarios=shared is not None,
         more_runs={labels[at[i]]: int(more[i]) for i in order.tolist() if more[i]},
     )

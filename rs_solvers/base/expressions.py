@@ -1,4 +1,4 @@
-"""A lattice's `where` as text. It is arithmetic on the axes and nothing else, so a file may hold it.
+"""The language of a text `where`, of objectives and of constraints. It is only arithmetic, so a file may hold it.
 
 Most decimals have no exact float, so 0.1 + 0.2 is not 0.3. Each value therefore carries a bound on its rounding error,
 and two values that differ by no more than their bounds are equal. Whole numbers are exact.
@@ -7,8 +7,12 @@ and two values that differ by no more than their bounds are equal. Whole numbers
 import ast
 import math
 import operator
-from collections.abc import Callable, Sequence
+import re
+import unicodedata
+from collections.abc import Callable, Container, Sequence
 from typing import Any
+
+from rs_solvers.base.checks import OptionError
 
 Rounded = tuple[float, float]  # a value, and how far rounding may have moved it
 Term = Callable[[Sequence[Rounded]], Rounded]
@@ -62,34 +66,72 @@ _UNARY: dict[type, Callable[[Rounded], Rounded]] = {
 _FUNCTIONS: dict[str, Callable[..., Rounded]] = {"abs": lambda a: (abs(a[0]), a[1]), "min": min, "max": max}
 
 
-class Condition:
-    """With `decimal=False` floats are compared as they are, which is what some stored studies mean.
+class Expression:
+    """Arithmetic on `names`, which are in order of first use. A name that is no identifier stands in backticks.
 
-    >>> Condition("a + b == 0.3 and a < b", ["a", "b"])((0.1, 0.2))
-    True
+    `option` is what errors call it. With `decimal=False` floats are compared as they are, as some stored studies mean.
+
+    >>> Expression("2 * `mean wait` + prob(lost > 3)", "minimize").value([1.5, 4.0])
+    4.0
     """
 
-    def __init__(self, text: str, names: Sequence[str], decimal: bool = True) -> None:
-        self.text, self._names, self.decimal = text, tuple(names), decimal
+    def __init__(self, text: Any, option: str, decimal: bool = True) -> None:
+        if not isinstance(text, str):
+            raise OptionError(f"{option} must be text, such as 'cost' or 'wages + 2 * wait'; got {text!r}")
+        self.text, self._option, self.decimal = text.strip(), option, decimal
+        self.names: list[str] = []
+        self._quoted: dict[str, str] = {}
         try:
-            tree = ast.parse(text.strip(), mode="eval").body
+            self._tree = tree = ast.parse(
+                re.sub(r"`([^`]+)`|(?<![\w.])[^\W\d]\w*", self._alias, self.text), mode="eval"
+            ).body
             self._term = self._compiled(tree)
         except (SyntaxError, RecursionError, MemoryError, OverflowError) as error:
-            raise ValueError(
-                f"where={text!r} cannot be read ({error}). An example is 's <= S and s + S < 100'"
+            raise OptionError(
+                f"{option}={text!r} cannot be read ({getattr(error, 'msg', error)}). Examples are 's + S < 100' and "
+                "'wages + 2 * `mean wait`', with backticks around a name that has spaces or signs"
             ) from None
-        if not isinstance(tree, ast.Compare | ast.BoolOp | ast.UnaryOp):
-            raise ValueError(f"where={text!r} must be a comparison, such as 's <= S'")
+        self.is_condition = isinstance(tree, ast.Compare | ast.BoolOp) or isinstance(getattr(tree, "op", None), ast.Not)
+        self.is_name = isinstance(tree, ast.Name)
+        self.name = self.names[0] if self.is_name else self.text
 
-    def __call__(self, point: Sequence[Any]) -> bool:
+    def _alias(self, match: re.Match[str]) -> str:
+        """Python would refuse a name in backticks, and rewrite one such as µ."""
+        if match[1] is None and unicodedata.normalize("NFKC", match[0]) == match[0]:
+            return match[0]
+        self._quoted[alias := f"__name{len(self._quoted)}__"] = match[1] or match[0]
+        return alias
+
+    def value(self, inputs: Sequence[float]) -> float:
+        """For a value of each of `names`. A condition gives 1 or 0, and one that has no value gives NaN."""
+        if self.is_name:
+            return inputs[0]
         try:
-            value, error = self._term([self._rounded(float(value)) for value in point])
-        except (ArithmeticError, ValueError):  # a point at which it has no value is ruled out
-            return False
-        return abs(value) > error
+            value, error = self._term([self._rounded(value) for value in inputs])
+        except (ArithmeticError, ValueError):
+            return math.nan
+        return float(abs(value) > error) if self.is_condition else value
+
+    def is_linear(self, names: Container[str]) -> bool:
+        """Whether it is a constant plus multiples of these names, so that its mean follows from theirs."""
+
+        def degree(node: ast.AST) -> float:
+            parts = [degree(child) for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+            match node:
+                case ast.Name(written):
+                    return self._quoted.get(written, written) in names
+                case ast.BinOp(op=ast.Add() | ast.Sub()) | ast.UnaryOp(op=ast.USub() | ast.UAdd()):
+                    return max(parts)
+                case ast.BinOp(op=ast.Mult()):
+                    return sum(parts)
+                case ast.BinOp(op=ast.Div()) if not parts[1]:
+                    return parts[0]
+            return math.inf if any(parts) else 0
+
+        return degree(self._tree) <= 1
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Condition, (self.text, self._names, self.decimal)
+        return Expression, (self.text, self._option, self.decimal)
 
     def _rounded(self, value: float, error: float = 0.0) -> Rounded:
         exact = not self.decimal or math.isinf(value) or (value.is_integer() and abs(value) <= _EXACT_UP_TO)
@@ -100,17 +142,21 @@ class Condition:
             case ast.Constant(int(number) | float(number)) if not isinstance(number, bool):
                 constant = self._rounded(float(number))
                 return lambda _: constant
-            case ast.Name(name) if name in self._names:
-                return operator.itemgetter(self._names.index(name))
-            case ast.Name(name) | ast.Call(ast.Name(name)) if name not in _FUNCTIONS:
-                raise ValueError(f"where={self.text!r} names {name!r}, but the axes are {', '.join(self._names)}")
+            case ast.Name(written):
+                if (name := self._quoted.get(written, written)) not in self.names:
+                    self.names.append(name)
+                return operator.itemgetter(self.names.index(name))
+            case ast.Call(ast.Name("prob"), [ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()) as condition], []):
+                return _comparison(operator.ne, self._compiled(condition), lambda _: (0.0, 0.0))
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
                 combine, a, b = _ARITHMETIC[type(op)], self._compiled(left), self._compiled(right)
                 return lambda values: self._rounded(*combine(a(values), b(values)))
             case ast.UnaryOp(op, operand) if type(op) in _UNARY:
                 change, a = _UNARY[type(op)], self._compiled(operand)
                 return lambda values: change(a(values))
-            case ast.Call(ast.Name(name), arguments, []) if arguments and (len(arguments) == 1) == (name == "abs"):
+            case ast.Call(ast.Name(name), arguments, []) if name in _FUNCTIONS and min(len(arguments), 2) == 2 - (
+                name == "abs"
+            ):
                 function, terms = _FUNCTIONS[name], list(map(self._compiled, arguments))
                 return lambda values: function(*[term(values) for term in terms])
             case ast.BoolOp(op, operands):
@@ -119,10 +165,33 @@ class Condition:
                 terms = list(map(self._compiled, [first, *others]))
                 links = [_comparison(_COMPARISONS[type(op)], a, b) for op, a, b in zip(ops, terms, terms[1:])]
                 return links[0] if len(links) == 1 else _first_to_settle(links, False)
-        raise ValueError(
-            f"where={self.text!r} may hold only numbers, axes, arithmetic, comparisons, "
-            "and, or, not, abs(x), min(x, y) and max(x, y)"
+        raise OptionError(
+            f"{self._option}={self.text!r} may hold only numbers, names, arithmetic, comparisons, and, or, not, "
+            "abs(x), min(x, y), max(x, y) and prob(x > y). Put backticks around a name that has spaces or signs"
         )
+
+
+class Condition:
+    """A lattice's `where`, over the axes `names`. A point at which it has no value is ruled out.
+
+    >>> Condition("a + b == 0.3 and a < b", ["a", "b"])((0.1, 0.2))
+    True
+    """
+
+    def __init__(self, text: str, names: Sequence[str], decimal: bool = True) -> None:
+        self.text, self._names, self.decimal = text, tuple(names), decimal
+        self._expression = Expression(text, "where", decimal)
+        for name in (name for name in self._expression.names if name not in names):
+            raise ValueError(f"where={text!r} names {name!r}, but the axes are {', '.join(names)}")
+        if not self._expression.is_condition:
+            raise ValueError(f"where={text!r} must be a comparison, such as 's <= S'")
+        self._places = [self._names.index(name) for name in self._expression.names]
+
+    def __call__(self, point: Sequence[Any]) -> bool:
+        return self._expression.value([float(point[place]) for place in self._places]) == 1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Condition, (self.text, self._names, self.decimal)
 
 
 def _comparison(compare: Callable[[float, float], bool], left: Term, right: Term) -> Term:

@@ -5,6 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -14,7 +15,23 @@ from rs_solvers.lattice import MAX_ENUMERATED, Lattice
 from rs_solvers.options import Settings
 
 # A policy that can search lists a lattice only up to this many points, beyond which a dense step gets slow.
-_MAX_MODELLED = 1024
+MAX_MODELLED = 1024
+
+
+@dataclass(frozen=True)
+class At:
+    """Stands for the alternative at a position, where the alternative itself cannot be stored."""
+
+    position: int
+
+
+def with_labels(alternatives: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """A lattice or a list, and the options with a mapping's keys as their labels."""
+    if isinstance(alternatives, Mapping):
+        if options.get("labels") is not None:
+            raise ValueError("a mapping's keys are its labels, so give no labels= with it")
+        options = {**options, "labels": list(alternatives)}
+    return alternatives if isinstance(alternatives, Lattice) else listed(alternatives), options
 
 
 class Space:
@@ -26,7 +43,7 @@ class Space:
         self.items: list[Any]
         if self.lattice is None:
             self.items = listed(alternatives)
-        elif can_search and labels is None and count_if_few(self.lattice) > _MAX_MODELLED:
+        elif can_search and labels is None and count_if_few(self.lattice) > MAX_MODELLED:
             self.open, self.items = True, []
         elif self.lattice.size > MAX_ENUMERATED:
             raise ValueError(
@@ -64,12 +81,16 @@ class Space:
         return position
 
     def find(self, value: Any) -> int:
-        """The position of the one alternative equal to `value`."""
-        if self.lattice is not None:
+        """The position of the one alternative equal to `value`, or else labelled so."""
+        if isinstance(value, At):
+            return value.position
+        if self.lattice is not None and not (self._labels and isinstance(value, str)):
             return self.admit(self.lattice.geometry.locate(value))
         matches = [i for i, item in enumerate(self.items) if item is value or _same(item, value)]
+        if len(matches) != 1 and isinstance(value, str | numbers.Real) and str(value) in (self._labels or ()):
+            return (self._labels or []).index(str(value))
         if not matches:
-            raise ValueError(f"{value!r} is not one of the alternatives {reprlib.repr(self.items)}")
+            raise ValueError(f"{value!r} is not one of the alternatives {reprlib.repr(self._labels or self.items)}")
         if len(matches) > 1:
             raise ValueError(f"{value!r} is ambiguous: it is at positions {reprlib.repr(matches)}. Pass index= instead")
         return matches[0]
@@ -92,8 +113,8 @@ def label_of(item: Any) -> str:
 
 def count_if_few(lattice: Lattice) -> float:
     """The number of feasible points, or infinity if there are too many to model them all."""
-    count = sum(1 for _ in itertools.islice(lattice, _MAX_MODELLED + 1)) if lattice.size <= 20 * _MAX_MODELLED else None
-    return math.inf if count is None or count > _MAX_MODELLED else count
+    count = sum(1 for _ in itertools.islice(lattice, MAX_MODELLED + 1)) if lattice.size <= 20 * MAX_MODELLED else None
+    return math.inf if count is None or count > MAX_MODELLED else count
 
 
 def listed(alternatives: Any) -> list[Any]:
@@ -103,13 +124,13 @@ def listed(alternatives: Any) -> list[Any]:
         k = checks.whole("the number of alternatives", alternatives, 1)
         checks.require_memory(f"a list of {k:,} alternatives", 200 * k, "describe them as a Lattice")
         return list(range(k))
-    unordered = isinstance(alternatives, Mapping | set | frozenset) or hasattr(alternatives, "columns")
+    unordered = isinstance(alternatives, set | frozenset) or hasattr(alternatives, "columns")
     if unordered or isinstance(alternatives, str | bytes) or not isinstance(alternatives, Iterable):
         raise ValueError(
-            "alternatives must be a count, a Lattice or a sequence such as a list; "
+            "alternatives must be a count, a Lattice, a mapping or a sequence such as a list; "
             f"got the {type(alternatives).__name__} {reprlib.repr(alternatives)}"
         )
-    return list(alternatives)
+    return list(alternatives.values() if isinstance(alternatives, Mapping) else alternatives)
 
 
 def _checked_labels(labels: Any, k: int) -> list[str]:

@@ -2,19 +2,23 @@
 
 import copy
 from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rs_solvers.base import Floats, Ints, checks
+from rs_solvers.base.named import named_runs
 from rs_solvers.engine.alternatives import Space
-from rs_solvers.engine.findings import Findings, findings_of
+from rs_solvers.engine.baseline import Baseline
+from rs_solvers.engine.findings import Findings, findings_of, with_gain
 from rs_solvers.engine.protocol import Policy
 from rs_solvers.engine.requests import Batch, Request, within_budget
 from rs_solvers.engine.tally import locked
-from rs_solvers.engine.tickets import Ticket
+from rs_solvers.engine.tickets import NamedCells, Ticket
 from rs_solvers.engine.view import Books, View
-from rs_solvers.goal import Goal
+from rs_solvers.goal import Reading
 from rs_solvers.options import Settings
 from rs_solvers.plan import Plan
 
@@ -29,7 +33,7 @@ class Engine:
 
     def __init__(self, name: str, space: Space, settings: Settings, kind: type[Policy], options: Any) -> None:
         for_scenarios, for_policy = map(np.random.default_rng, np.random.SeedSequence(settings.seed).spawn(2))
-        goal = Goal(settings.direction, settings.bounds, kind.can.binary_only)
+        goal = replace(settings.goal, bounds=settings.bounds, binary=kind.can.binary_only)
         self._books = Books(space, goal, for_scenarios)
         self._tickets, self.scenarios = self._books.tickets, self._books.scenarios
         self.view = View(name, self._books, settings, goal, crn=kind.can.crn and settings.crn is not False)
@@ -38,17 +42,48 @@ class Engine:
         self._observed: set[tuple[int, int]] = set()
         self._observed_only: set[int] = set()  # scenarios that no plan has used
         self._verdict: tuple[str | None] | None = None  # the policy's `stop()`, until something is learnt
+        self._choice: int | None = None  # the policy's best, until something is learnt
         self._decided, self._failed = self.view.decided and not kind.can.always_runs, False
+        self._baseline, self._closing = None, set[str]()  # the ids of the plans that set the choice against it
+        if settings.baseline is not None:
+            self._baseline = Baseline(self._named_baseline(settings.baseline), settings.budget)
+            self._books.held = self._baseline.reserve
         self.policy = kind(self.view, options, for_policy)
 
     @property
     def done(self) -> bool:
-        return not self._tickets.pending and self._stop_reason() is not None
+        return not self._tickets.pending and self._stop_reason() is not None and not self._closing_request()
+
+    def _named_baseline(self, baseline: Any) -> int:
+        try:
+            return self.position(baseline)
+        except ValueError as error:
+            raise ValueError(f"the baseline must be an alternative or its label, but {error}") from None
+
+    def _closing_request(self) -> Request | None:
+        """The next of the fresh runs that set the choice against the baseline."""
+        baseline, books = self._baseline, self._books
+        if baseline is None or not books.active[baseline.position] or not books.tally.counts.any():
+            return None
+        if self._choice is None:
+            self._choice = int(self.policy.selection().order[0])
+        left, common = self.view.remaining + books.held, self.view.settings.crn is not False
+        return baseline.request(self._choice, books.n_runs, left, common=common)
+
+    def _ask_closing(self) -> Plan | None:
+        if self._baseline is None or self._tickets.pending or not (request := self._closing_request()):
+            return None
+        self._baseline.begin(self._choice or 0)
+        plan = self._hand_out(request, self.scenarios.fresh(request.beta), own=False)
+        self._closing.add(plan.id)
+        return plan
 
     def ask(self, ahead: int | None = None) -> Plan | None:
         books, view = self._books, self.view
         books.ahead = None if ahead is None else checks.whole("ahead", ahead, 1)
-        if self._stop_reason() is not None or self._tickets.foreign or (self._decided and self._tickets.pending):
+        if self._stop_reason() is not None:
+            return self._ask_closing()
+        if self._tickets.foreign or (self._decided and self._tickets.pending):
             return None
         if self._decided:
             request = within_budget([Request(self._untried())], view.remaining, common=True)[0]
@@ -87,17 +122,19 @@ class Engine:
 
     def tell(self, plan: Plan | str, outputs: Any) -> None:
         ticket = self.ticket(plan)
-        self.close(ticket, ticket.checked(outputs, self.view.goal, self.view.space, self.view.active))
+        self.close(ticket, *ticket.checked(outputs, self.view.goal, self.view.space, self.view.active))
 
     def tell_run(self, plan: Plan | str, row: int, column: int, output: Any) -> None:
         ticket = self.ticket(plan)
-        row, column, value = ticket.checked_run(row, column, output, self.view.goal, self.view.space)
-        ticket.told()[row, column] = value
+        row, column, reading = ticket.checked_run(row, column, output, self.view.goal, self.view.space)
+        ticket.told()[row, column] = reading.value
+        if reading.named is not None:
+            ticket.named[row, column] = reading.named
         ticket.n_told += 1
         if ticket.n_told == ticket.plan.n_runs or (not self.view.active.all() and self._all_told(ticket)):
             self.close(ticket)
 
-    def close(self, ticket: Ticket, outputs: Floats | None = None) -> None:
+    def close(self, ticket: Ticket, outputs: Floats | None = None, named: NamedCells | None = None) -> None:
         """End a plan with these checked outputs, by default those told so far. NaN gives a run's budget back."""
         plan, request, books = ticket.plan, ticket.request, self._books
         if self._tickets.lapsed.pop(plan.id, None):
@@ -110,15 +147,37 @@ class Engine:
             books.spent -= n_untold
             self._queue.clear()
         books.n_runs += signed.size - n_untold
+        measures = self._measure(plan.indices, untold, ticket.named if named is None else named)
+        if self._baseline is not None and plan.id in self._closing:
+            self._tickets.foreign.remove(plan.id)
+            for row, column in np.argwhere(~untold).tolist():
+                self._baseline.add(plan.indices[row], plan.scenarios[column], float(signed[row, column]))
+            books.asked[request.indices] -= (~untold).sum(axis=1)
+            books.held = max(books.held - (signed.size - n_untold), 0)
+            return
         if plan.id in self._tickets.foreign:
             self._tickets.foreign.remove(plan.id)
             for row in np.flatnonzero(~untold.all(axis=1)):
                 scenarios, made = tuple(np.compress(~untold[row], plan.scenarios).tolist()), signed[row, ~untold[row]]
-                self._record(Batch(request.indices[row, None], scenarios, made[None], observed=True))
+                own = None if measures is None else measures[row, ~untold[row]][None]
+                self._record(Batch(request.indices[row, None], scenarios, made[None], observed=True, measures=own))
         else:
-            self._record(Batch(request.indices, plan.scenarios, signed, request.rung))
+            self._record(Batch(request.indices, plan.scenarios, signed, request.rung, measures=measures))
         if books.n_runs and not self._queue:
             self.history = self.history_with(self.policy.leader())
+
+    def _measure(self, positions: Sequence[int], untold: Any, named: NamedCells) -> Floats | None:
+        """Record the named outputs, and give the values of the goal's expressions if it has constraints."""
+        goal, items = self.view.goal, self.view.space.items
+        if not named and not goal.constraints:
+            return None
+        names = [expression.name for expression in goal.expressions]
+        measures = np.full((*untold.shape, len(names)), np.nan)
+        for (row, column), outputs in sorted(named.items()):
+            if not untold[row, column]:
+                measures[row, column] = values = goal.measure(outputs, items[positions[row]])
+                self._books.record.add(positions[row], outputs, dict(zip(names, values)))
+        return measures if goal.constraints else None
 
     def exclude(self, position: int, *, failed: bool = False) -> None:
         """If it `failed`, the last ones left are run before they may win."""
@@ -129,6 +188,7 @@ class Engine:
             raise ValueError(f"cannot exclude {view.space.label(position)}: too few would be left for {target}")
         self._books.active = locked(view.active & (np.arange(len(view.active)) != position))
         self._decided, self._failed, self._verdict = view.decided, self._failed or failed, None
+        self._choice = None
         self.policy.dropped(position)
         self._queue.clear()
         for ticket in list(self._tickets.pending.values()):
@@ -136,12 +196,15 @@ class Engine:
                 self.close(ticket)
                 self._tickets.lapsed[ticket.plan.id] = ticket
 
-    def checked_observed(self, outputs: Any, seeds: Any) -> tuple[Floats, list[int] | None]:
-        values, goal = np.atleast_1d(checks.reals("outputs", outputs)), self.view.goal
-        if values.ndim != 1 or not len(values):
-            raise ValueError(f"expected a flat sequence of one or more outputs; got shape {values.shape}")
-        for at in np.flatnonzero(goal.invalid(values))[:1]:
-            raise goal.refusal(values[at], f"at position {at} of the outputs")
+    def checked_observed(self, position: int, outputs: Any, seeds: Any) -> tuple[list[Reading], list[int] | None]:
+        """`outputs` are a sequence of runs, or one run, or a sequence for each name."""
+        goal, alternative, cells = self.view.goal, self.view.space.items[position], named_runs(outputs)
+        if cells is None:
+            flat = np.atleast_1d(checks.reals("outputs", outputs))
+            if flat.ndim != 1 or not len(flat):
+                raise ValueError(f"expected a flat sequence of one or more outputs; got shape {flat.shape}")
+            cells = flat.tolist()
+        values = [goal.read(cell, f"at position {at} of the outputs", alternative) for at, cell in enumerate(cells)]
         if seeds is not None:
             seeds = [checks.whole("a seed", seed, -(2**63)) for seed in np.ravel(np.array(seeds, dtype=object))]
             if len(seeds) != len(values) or len(set(seeds)) != len(seeds):
@@ -151,7 +214,7 @@ class Engine:
                 )
         return values, seeds
 
-    def observe(self, position: int, values: Any, seeds: list[int] | None) -> None:
+    def observe(self, position: int, values: list[Reading], seeds: list[int] | None) -> None:
         """Add runs that `checked_observed` has passed."""
         self.refuse_repeats(position, seeds or [])
         known = len(self.scenarios.seeds)
@@ -163,7 +226,10 @@ class Engine:
             self._observed_only.update(range(known, len(self.scenarios.seeds)))
         self._books.asked[position] += len(values)
         self._queue.clear()
-        self._record(Batch(np.array([position]), scenarios, self.view.goal.signed(np.array([values])), observed=True))
+        signed = self.view.goal.signed(np.array([[reading.value for reading in values]]))
+        named = {(0, at): reading.named for at, reading in enumerate(values) if reading.named is not None}
+        measures = self._measure([position], np.isnan(signed), named)
+        self._record(Batch(np.array([position]), scenarios, signed, observed=True, measures=measures))
 
     def refuse_repeats(self, position: int, seeds: list[int]) -> None:
         """The same alternative on the same seed is the same run, and must not count twice."""
@@ -191,16 +257,22 @@ class Engine:
         changed = not self.history or self.history[-1][1] != best
         return [*self.history, (self._books.n_runs, best)] if changed else self.history
 
-    def findings(self, partial: dict[str, Floats] | None = None) -> Findings:
+    def findings(self, partial: dict[str, tuple[Floats, NamedCells]] | None = None) -> Findings:
         """With the finished runs of pending plans, by id. A policy learns from a plan when it ends, so a copy does."""
         if partial is None:
-            partial = {key: ticket.told() for key, ticket in self._tickets.pending.items() if ticket.n_told}
+            partial = {
+                key: (ticket.told(), ticket.named) for key, ticket in self._tickets.pending.items() if ticket.n_told
+            }
         engine = copy.deepcopy(self, {id(x): x for x in (self.view.space, self.view.settings)}) if partial else self
         for key in self._tickets.pending if partial else ():
-            engine.close(engine.ticket(key), partial.get(key))
-        reason, selection = (self.done and self._stop_reason()) or "running", engine.policy.selection()
-        history = engine.history_with(int(selection.order[0])) if engine.view.tally.batches else []
-        return findings_of(engine.view, selection, reason, history, self.policy.can.promise)
+            engine.close(engine.ticket(key), *partial.get(key, ()))
+        return engine.as_it_stands((self.done and self._stop_reason()) or "running")
+
+    def as_it_stands(self, reason: str) -> Findings:
+        selection = self.policy.selection()
+        history = self.history_with(int(selection.order[0])) if self.view.tally.batches else []
+        found = findings_of(self.view, selection, reason, history, self.policy.can.promise, self._books.record)
+        return found if self._baseline is None else with_gain(found, self._baseline, self.view)
 
     def _stop_reason(self) -> str | None:
         """Why nothing more is to be asked. A stage that has begun is finished first."""
@@ -228,7 +300,7 @@ class Engine:
 
     def _record(self, batch: Batch) -> None:
         self.view.tally.add(batch)
-        self._verdict = None
+        self._verdict = self._choice = None
         self.policy.learn(batch)
 
     def _all_told(self, ticket: Ticket) -> bool:

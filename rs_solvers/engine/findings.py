@@ -1,14 +1,28 @@
 """What a study has found, as data."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
+from rs_solvers.engine.baseline import Baseline, Gain
+from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.protocol import Selection
+from rs_solvers.engine.record import Estimates, Record
 from rs_solvers.engine.view import View
 from rs_solvers.targets import Target
+
+
+class _Nothing(dict[Any, Any]):
+    """An empty default, which a class can hold for the sake of results that were pickled without the field."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return 0
+
+
+_NOTHING = _Nothing()
 
 
 class Failure(NamedTuple):
@@ -48,6 +62,14 @@ class Findings:
     crn_gain: float | None
     notes: tuple[str, ...]
     failures: tuple[Failure, ...] = ()
+    _: KW_ONLY
+    objective: str | None = None
+    outputs: Mapping[str, Estimates] = _NOTHING
+    feasible: bool = True
+    constraints: tuple[ConstraintEstimate, ...] = ()
+    passed_over: Mapping[int, str] = _NOTHING
+    baseline_index: int | None = None
+    gain: Gain | None = None
 
     @property
     def best_index(self) -> Any:
@@ -84,7 +106,7 @@ class Analysed(Findings):
 
 
 def findings_of(
-    view: View, selection: Selection, reason: str, history: list[tuple[int, int]], promise: str
+    view: View, selection: Selection, reason: str, history: list[tuple[int, int]], promise: str, record: Record
 ) -> Findings:
     """A policy's selection in the user's terms. `promise` is what its stop for confidence means."""
     settings, space, order, notes = view.settings, view.space, selection.order, list(selection.notes)
@@ -96,10 +118,16 @@ def findings_of(
         notes.append(f"No run was made: {'there was nothing to compare' if view.decided else 'the prior chose'}.")
     if excluded := [space.label(i) for i in np.flatnonzero(~view.active).tolist()]:
         notes.append(f"Excluded: {', '.join(excluded[:10])}{', ...' if len(excluded) > 10 else '.'}")
+    means, outputs = view.goal.signed(selection.means) + 0.0, record.estimates(len(space))
+    if objective := view.goal.objective and view.goal.objective.name:
+        outputs[objective] = Estimates(means, selection.stderr.copy())
     return Findings(
+        objective=objective or None,
+        outputs=outputs,
+        **(selection.constrained._asdict() if selection.constrained else {}),
         alternatives=tuple(space.items),
         labels=tuple(map(space.label, range(len(space)))),
-        means=view.goal.signed(selection.means) + 0.0,
+        means=means,
         stderr=selection.stderr.copy(),
         counts=view.tally.counts.copy(),
         behind=selection.behind,
@@ -117,3 +145,13 @@ def findings_of(
         notes=tuple(notes),
         **{name: getattr(settings, name) for name in ("seed", "direction", "target", "delta", "alpha")},
     )
+
+
+def with_gain(found: Findings, baseline: Baseline, view: View) -> Findings:
+    """With the choice's gain over the baseline, and the fresh runs behind it in the counts."""
+    counts = found.counts + np.array([baseline.counts.get(i, 0) for i in range(len(found.counts))])
+    if not found.selected_indices or not view.active[baseline.position]:
+        return replace(found, counts=counts, baseline_index=baseline.position)
+    gain, fresh = baseline.gain(found.order[0], view.tally, found.alpha)
+    notes = [f"The gain is from {fresh:,} fresh runs of each, made after the choice."] * bool(fresh)
+    return replace(found, counts=counts, baseline_index=baseline.position, gain=gain, notes=(*notes, *found.notes))

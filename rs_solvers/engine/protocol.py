@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Protocol
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
+from rs_solvers.engine.constraints import Constrained
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.view import View
 from rs_solvers.options import Settings
@@ -42,6 +43,7 @@ class Capabilities:
     noise: bool = False  # whether it can use known sampling variances
     crn: bool = False
     rare: bool = False  # whether its guarantee can allow for occasional losses
+    constraints: bool = False
     priors: tuple[type[Prior], ...] = ()
     correlated_prior: bool = False
     targets: tuple[type[Target], ...] = ()  # besides `Best`
@@ -58,6 +60,7 @@ class Capabilities:
             "noise": settings.noise is not None and not self.noise,
             type(target).__name__: not isinstance(target, (Best, *self.targets)),
             "rare": settings.rare not in (None, Settings.rare) and not self.rare,
+            "subject_to": settings.goal.constraints and not self.constraints,
             "crn=True": settings.crn and not self.crn,
             type(prior).__name__: prior is not None and not isinstance(prior, self.priors),
             "a correlated prior": prior is not None and prior.correlated and not self.correlated_prior,
@@ -77,6 +80,7 @@ class Selection(NamedTuple):
     pcs: float | None = None
     finalists: Ints | None = None
     crn_gain: float | None = None
+    constrained: Constrained | None = None
 
 
 class Policy(Protocol):

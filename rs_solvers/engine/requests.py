@@ -26,6 +26,7 @@ class Batch(NamedTuple):
     outputs: Floats
     rung: int | None = None
     observed: bool = False
+    measures: Floats | None = None  # by row and column, the value of each of the goal's expressions
 
 
 def within_budget(requests: Iterable[Request], runs: float, *, common: bool) -> list[Request]:

@@ -1,16 +1,19 @@
 """Plans that are out with the user, and the checks on what comes back."""
 
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, checks
+from rs_solvers.base.named import Named, named_cells
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.requests import Request
-from rs_solvers.goal import Goal
+from rs_solvers.goal import Goal, Reading
 from rs_solvers.plan import Plan
+
+NamedCells = dict[tuple[int, int], Named]  # the named outputs of a plan's runs, by row and column
 
 
 @dataclass
@@ -21,19 +24,36 @@ class Ticket:
     request: Request
     outputs: Floats | None = None
     n_told: int = 0
+    named: NamedCells = field(default_factory=dict)
 
     def told(self) -> Floats:
         if self.outputs is None:
             self.outputs = np.full((len(self.plan.indices), self.plan.beta), np.nan)
         return self.outputs
 
-    def checked(self, outputs: Any, goal: Goal, space: Space, active: Bools) -> Floats:
-        """All the plan's outputs. Those of alternatives that are no longer `active` may be anything."""
-        block = _shaped(self.plan, outputs)
+    def checked(self, outputs: Any, goal: Goal, space: Space, active: Bools) -> tuple[Floats, NamedCells]:
+        """The plan's objectives and named outputs. Those of alternatives that are not `active` may be anything."""
+        shape, named = (len(self.plan.indices), self.plan.beta), dict(self.named)
+        cells = named_cells(outputs, shape)
+        if cells is None:
+            block = _shaped(self.plan, outputs)
+            cells = None if goal.objective is None else block.ravel().tolist()
+        if cells is not None:
+            block = np.full(shape, np.nan)
+            for (row, column), cell in zip(np.ndindex(shape), cells):
+                try:
+                    block[row, column], outputs = goal.read(
+                        cell, self._where(space, row, column), self.plan.alternatives[row]
+                    )
+                except ValueError:
+                    if active[self.plan.indices[row]]:
+                        raise
+                else:
+                    named.update({} if outputs is None else {(row, column): outputs})
         bad = goal.invalid(block)
         if bad.any():
             for row, column in np.argwhere(bad & active[self.request.indices, None])[:1]:
-                raise goal.refusal(block[row, column], self._where(space, row, column))
+                raise goal.refusal(float(block[row, column]), self._where(space, row, column))
             block = np.where(bad, np.nan if self.outputs is None else self.outputs, block)
         if self.outputs is not None:
             for row, column in np.argwhere(~np.isnan(self.outputs) & (self.outputs != block))[:1]:
@@ -41,12 +61,12 @@ class Ticket:
                     f"expected {self.outputs[row, column]} {self._where(space, row, column)}, as already told; "
                     f"got {block[row, column]}"
                 )
-        return block
+        return block, named
 
-    def checked_run(self, row: int, column: int, output: Any, goal: Goal, space: Space) -> tuple[int, int, float]:
+    def checked_run(self, row: int, column: int, output: Any, goal: Goal, space: Space) -> tuple[int, int, Reading]:
         row = checks.whole("row", row, 0, len(self.plan.indices) - 1)
         column = checks.whole("column", column, 0, self.plan.beta - 1)
-        value = goal.read(output, where := self._where(space, row, column))
+        value = goal.read(output, where := self._where(space, row, column), self.plan.alternatives[row])
         if not np.isnan(self.told()[row, column]):
             raise ValueError(f"expected a new run, but the output {where} was already told")
         return row, column, value

@@ -7,6 +7,7 @@ import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints, checks
 from rs_solvers.engine.alternatives import Space
+from rs_solvers.engine.record import Record
 from rs_solvers.engine.requests import Request
 from rs_solvers.engine.scenarios import Scenarios
 from rs_solvers.engine.tally import Tally, locked
@@ -23,7 +24,8 @@ class Books:
         self.tally = Tally(len(space), goal.bounds, goal.signed(1.0))
         self.active = locked(np.ones(len(space), dtype=bool))
         self.asked = np.zeros(len(space), dtype=np.int64)
-        self.spent = self.n_runs = 0
+        self.record, self.spent, self.n_runs = Record(), 0, 0
+        self.held = 0  # runs of the budget that are kept from the policy
         self.ahead: int | None = None  # what the last `ask` was given
 
     def grow(self) -> None:
@@ -66,11 +68,16 @@ class View:
 
     @property
     def remaining(self) -> float:
-        return (self.settings.budget or math.inf) - self._books.spent
+        return (self.settings.budget or math.inf) - self._books.spent - self._books.held
 
     @property
     def pending(self) -> list[Request]:
         return [ticket.request for ticket in self._books.tickets.pending.values()]
+
+    @property
+    def ahead(self) -> int:
+        """The pending runs that the last `ask` allowed, or 0 if it left that to the policy."""
+        return self._books.ahead or 0
 
     @property
     def may_guess(self) -> bool:
@@ -80,7 +87,16 @@ class View:
     @property
     def decided(self) -> bool:
         """Whether the target selects all that are left, so that there is nothing to compare."""
-        return not self.space.open and self.settings.target.tiers(int(self.active.sum()))[-1] == 0
+        return (
+            not (self.space.open or self.goal.constraints)
+            and self.settings.target.tiers(int(self.active.sum()))[-1] == 0
+        )
+
+    @property
+    def objective_is_fixed(self) -> bool:
+        """Whether the runs have shown the objective to be made of the alternatives' variables alone."""
+        objective, outputs = self.goal.objective, self._books.record.names
+        return objective is not None and bool(outputs) and not any(name in outputs for name in objective.names)
 
     def rung_of(self, scenario: int, otherwise: int) -> int:
         return self._books.scenarios.rung_of.get(scenario, otherwise)

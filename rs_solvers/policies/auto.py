@@ -5,19 +5,22 @@
 1
 """
 
+import math
 from dataclasses import replace
 from typing import Any
 
-from rs_solvers.engine.alternatives import count_if_few
+from rs_solvers.base import OptionError
+from rs_solvers.engine.alternatives import MAX_MODELLED, count_if_few
 from rs_solvers.engine.protocol import Policy, Stop
 from rs_solvers.lattice import Lattice
 from rs_solvers.options import Settings
 from rs_solvers.policies.classic.knowledge_gradient import CorrelatedKG, KGStar, PairKGStar
+from rs_solvers.policies.constrained.policy import ConstrainedPolicy
 from rs_solvers.policies.race.policy import RacePolicy
 from rs_solvers.policies.search.policy import SearchPolicy
 from rs_solvers.targets import Best
 
-AUTO_CAN = replace(RacePolicy.can, stops=Stop.ANY, searches=True, options=SearchPolicy.can.options)
+AUTO_CAN = replace(RacePolicy.can, stops=Stop.ANY, constraints=True, searches=True, options=SearchPolicy.can.options)
 _MOST_DENSE = 1000
 
 
@@ -32,6 +35,13 @@ class GrowingKG(CorrelatedKG):
 
 def auto(alternatives: list[Any] | Lattice, settings: Settings, own: dict[str, Any]) -> type[Policy]:
     """The policy that suits a checked problem. `own` has the search's options, where they were given."""
+    if settings.goal.constraints:
+        if isinstance(alternatives, Lattice) and count_if_few(alternatives) == math.inf:
+            raise OptionError(
+                f"subject_to= needs a list, or a lattice of at most {MAX_MODELLED:,} points, since each must be run. "
+                "Use coarser axes, or rule out points with where="
+            )
+        return ConstrainedPolicy
     best_only, prior = isinstance(settings.target, Best), settings.prior
     if isinstance(alternatives, Lattice) and best_only:
         if prior is not None or settings.sizes():

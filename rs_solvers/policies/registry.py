@@ -6,7 +6,7 @@ from types import SimpleNamespace
 from typing import Any, Unpack
 
 from rs_solvers.base import OptionError
-from rs_solvers.engine.alternatives import listed, space_for
+from rs_solvers.engine.alternatives import space_for, with_labels
 from rs_solvers.engine.core import Engine
 from rs_solvers.engine.protocol import Capabilities, Policy
 from rs_solvers.lattice import Lattice
@@ -32,14 +32,16 @@ def solver_class(name: str, can: Capabilities, choose: Chooser, title: str) -> t
     """A class whose solvers hold the policy that `choose` gives for their alternatives, settings and own options."""
 
     def build(self: Solver, alternatives: Any, **options: Any) -> None:
+        alternatives, options = with_labels(alternatives, options)
         own = {key: options.pop(key) for key in list(options) if key not in Shared.__annotations__}
         _refuse_unknown(name, own, can)
         settings, own = Settings(**options), {key: value for key, value in own.items() if value is not None}
-        alternatives = alternatives if isinstance(alternatives, Lattice) else listed(alternatives)
         kind = choose(alternatives, settings, own)
         _refuse_unknown(name, own, kind.can if isinstance(alternatives, Lattice) or name != "auto" else Capabilities())
-        for feature in kind.can.lacks(settings):
+        for feature in sorted(kind.can.lacks(settings), key=lambda feature: feature != "subject_to"):
             able = [other for other, cls in SOLVERS.items() if other != name and feature not in cls.can.lacks(settings)]
+            if settings.goal.constraints and feature != "subject_to":
+                raise OptionError(f"{feature} cannot be combined with subject_to=. Leave out one of them")
             raise OptionError(f"{name!r} cannot honour {feature}. These can: {', '.join(able)}")
         for option in kind.can.needs.options():
             if getattr(settings, option) is None:
@@ -79,7 +81,7 @@ def make_solver(name: str, alternatives: Any, **options: Unpack[Options]) -> Sol
 
     Args:
         name: "auto", or another key of `rs.SOLVERS`.
-        alternatives: a count, a sequence of any objects, or an `rs.Lattice`.
+        alternatives: a count, a sequence of any objects, a mapping from labels to them, or an `rs.Lattice`.
     """
     if not isinstance(name, str) or name not in SOLVERS:
         raise ValueError(f"there is no solver {name!r}. The solvers are: {', '.join(SOLVERS)}")

@@ -30,11 +30,18 @@ class Staged(BasePolicy):
     def propose(self) -> list[Request]:
         if (self.goal > self.ladder.claimed).any():
             return self.ladder.requests(self.goal)
-        goal = self.next_goal() if not self.view.pending else self.guessed_goal() if self.view.may_guess else None
+        goal = self.next_goal() if not self.view.pending else self.guessed_goal() if self._may_guess else None
         if goal is None:
             return []
         self.goal = goal * self.view.active
         return self.ladder.requests(self.goal)
+
+    @property
+    def _may_guess(self) -> bool:
+        """Runs beyond a pending one are of no use until it ends, so a lost plan must not let them pile up for ever."""
+        usable = int(self.ladder.filled.sum())
+        piled = self.settings.budget is None and self.ladder.claimed.sum() - usable > usable + 4 * self.view.ahead
+        return self.view.may_guess and not piled
 
     def could_ask(self, request: Request) -> bool:
         if request.rung is None or not all(self.ladder.claimed[request.indices] == request.rung):

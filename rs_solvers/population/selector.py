@@ -12,7 +12,7 @@ import numpy as np
 from rs_solvers.base import Floats, checks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.core import Engine
-from rs_solvers.goal import Goal
+from rs_solvers.goal import Goal, Reading
 from rs_solvers.options import Settings
 from rs_solvers.plan import Plan
 from rs_solvers.policies.base import BasePolicy
@@ -178,7 +178,7 @@ class PopulationSelector:
         for position, key in enumerate(distinct):
             outputs = self._memory.records[key].outputs if key in self._memory.records else {}
             if kept := [seed for seed in seeds if seed in outputs]:
-                engine.observe(position, [outputs[seed] for seed in kept], kept)
+                engine.observe(position, [Reading(outputs[seed]) for seed in kept], kept)
         return engine
 
     def _begin(self, engine: Engine, distinct: dict[Hashable, Any], keys: list[Hashable], m: int) -> None:

@@ -1,6 +1,7 @@
 """A result as HTML: one self-contained page, or a few lines for a notebook."""
 
 import base64
+import functools
 import io
 import math
 import warnings
@@ -20,17 +21,21 @@ _OPEN_ROWS, _MOST_ROWS, _PLOTTED = 15, 5000, 12
 
 def _headline(result: Findings) -> str:
     mean = result.means[result.order[0]]
+    for warning in text.warning(result):
+        return warning
     if not isinstance(result.target, Best) or math.isnan(mean) or not result.selected_indices:
         return text.choice(result)
     verb = "leads so far" if result.stop_reason in ("running", "interrupted", "failed") else "is the recommended choice"
     extreme = "lowest" if result.direction == "minimize" else "highest"
+    what = f"mean {result.objective or ''}".rstrip() + " that meets the constraints" * bool(result.constraints)
     about = with_error(mean, result.stderr[result.best_index])[0]
-    return f"“{text.name(result, result.best_index)}” {verb}, for the {extreme} mean: about {about}."
+    return f"“{text.name(result, result.best_index)}” {verb}, for the {extreme} {what}: about {about}."
 
 
 def _table(result: Findings, ranks: range) -> str:
     chosen, plausible, rows = set(result.selected_indices), set(result.plausible_indices), []
     marked = text.flattered(result) & {result.order[rank] for rank in ranks}
+    others = text.other_outputs(result)
     for rank in ranks:
         i = result.order[rank]
         low, high = result.behind[i]
@@ -45,15 +50,24 @@ def _table(result: Findings, ranks: range) -> str:
             *with_error(result.means[i], result.stderr[i]),
             f"{result.counts[i]:,}",
             behind,
+            *(with_error(each.means[i], each.stderr[i])[0] for each in others.values()),
         )
         kind = "chosen" if i in chosen else "plausible" if i in plausible else "out"
         rows.append(f'<tr class="{kind}">' + "".join(f"<td>{escape(str(cell))}</td>" for cell in cells) + "</tr>")
     header = "".join(
-        f"<th>{name}</th>"
-        for name in ("#", "Alternative", "Mean", "Std. error", "Runs", f"Behind {text.behind_whom(result)}")
+        f"<th>{escape(name)}</th>"
+        for name in (
+            "#",
+            "Alternative",
+            result.objective or "Mean",
+            "Std. error",
+            "Runs",
+            f"Behind {text.behind_whom(result)}",
+            *others,
+        )
     )
     table = f'<div class="scroll"><table><thead><tr>{header}</tr></thead><tbody>{"".join(rows)}</tbody></table></div>'
-    return table + _paragraphs([text.FLATTERED] * bool(marked))
+    return table + _paragraphs([text.why_marked(result)] * bool(marked))
 
 
 def _figure(title: str, caption: str, draw: Callable[[Any], Any], height: float) -> str:
@@ -92,6 +106,13 @@ def _figures(result: Findings) -> list[str]:
             height,
         ),
     ]
+    for found in result.constraints:
+        draw = functools.partial(plots.against_limit, result, found, top=_PLOTTED)
+        figures.append(
+            _figure(
+                escape(found.text), "Means with two standard errors. The shaded side breaks the limit.", draw, height
+            )
+        )
     if result.history:
         figures.append(
             _figure(
@@ -118,10 +139,16 @@ def _paragraphs(lines: Sequence[str]) -> str:
     return "".join(f"<p>{escape(line)}</p>" for line in lines)
 
 
+def _on_goal(result: Findings, most: int) -> list[str]:
+    """The gain, the constraints, and who was passed over."""
+    return [*text.headlines(result)[not text.warning(result) :], *text.on_goal(result, most, rest=False)]
+
+
 def fragment(result: Findings) -> str:
     """Plain tags, which take the notebook's own style. Dollar signs in labels are not to be typeset."""
     more = len(result.order) - 8
     lines = [f"And {more:,} more."] * (more > 0) + [
+        *_on_goal(result, 8),
         text.stop(result),
         text.promise(result),
         *result.notes,
@@ -144,12 +171,12 @@ def page(result: Findings) -> str:
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{escape(text.choice(result))}</title>
+<title>{escape([*text.warning(result), text.choice(result)][0])}</title>
 <style>:root {{ --chosen: {plots.CHOSEN}; --plausible: {plots.PLAUSIBLE} }}
 {files(__package__).joinpath("page.css").read_text()}</style></head><body>
 <h1>{escape(_headline(result))}</h1>
 <p class="promise">{escape(text.promise(result))}</p>
-{_paragraphs([text.stop(result), *text.failed(result)])}
+{_paragraphs([*_on_goal(result, 30), text.stop(result), *text.failed(result)])}
 <p class="small">Colours: <b class="chosen">chosen</b>, <b class="plausible">may still be the best</b>,
 and grey for ruled out.</p>
 <div class="plots">{figures}</div>

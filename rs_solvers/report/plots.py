@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.findings import Findings
 from rs_solvers.report import text
 from rs_solvers.report.landscape import Landscape, varying_axes
@@ -79,6 +80,35 @@ def runs(result: Findings, ax: Axes | None = None, *, top: int = 15) -> Axes:
     _name_rows(ax, result, shown, [f"{len(rest):,} others, each"] * bool(len(rest)))
     ax.set(xlabel="Runs", xlim=(0, 1.15 * max(result.counts.max(), 1)))
     ax.locator_params(axis="x", nbins=5, integer=True)
+    return ax
+
+
+def against_limit(result: Findings, found: ConstraintEstimate, ax: Axes | None = None, *, top: int = 15) -> Axes:
+    """One constraint's means against its limit, for the choice, those passed over for it, and the next best."""
+    ax, estimates = _axes(ax), result.outputs[found.expression]
+    shown = list(dict.fromkeys([result.order[0], *text.nearest_passed(result)[: top // 2], *result.order]))[:top]
+    shown.sort(key=lambda i: result.means[i] * (1 if result.direction == "minimize" else -1))
+    means, whiskers, colours = (
+        estimates.means[shown],
+        2 * np.nan_to_num(estimates.stderr[shown]),
+        _colours(result, shown),
+    )
+    # One that is far beyond the limit sits on the edge, so that it does not squeeze the others.
+    distances = np.abs(means - found.limit) + whiskers
+    usual = float(np.fmin(np.nanmax(distances), 3 * np.nanmedian(distances)))
+    reach = 1.1 * max(usual, abs(found.estimate - found.limit)) or 1.0
+    left = max(min(np.nanmin(means - whiskers), found.limit) - 0.1 * reach, found.limit - reach)
+    right = min(max(np.nanmax(means + whiskers), found.limit) + 0.1 * reach, found.limit + reach)
+    ax.axvspan(found.limit, right if found.is_upper else left, color="#fde8e8", zorder=0)
+    ax.axvline(found.limit, color="black", linewidth=0.8)
+    ax.hlines(range(len(shown)), means - whiskers, means + whiskers, colors=colours, linewidth=2.5, alpha=0.6)
+    for row, (mean, colour) in enumerate(zip(means, colours)):
+        marker = "<" if mean < left else ">" if mean > right else "o"
+        ax.plot(np.clip(mean, left, right), row, marker, color=colour, clip_on=False)
+    _name_rows(ax, result, shown)
+    ax.set_xlim(left, right)
+    ax.set_xlabel(textwrap.shorten(f"Mean of {found.expression}", 50), parse_math=False)
+    ax.locator_params(axis="x", nbins=5)
     return ax
 
 

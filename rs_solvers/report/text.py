@@ -7,7 +7,9 @@ import numpy as np
 
 from rs_solvers.base.formatting import aligned, with_error
 from rs_solvers.engine.findings import Analysed, Findings
+from rs_solvers.engine.record import Estimates
 from rs_solvers.lattice import Point, rounded
+from rs_solvers.report import limits
 from rs_solvers.targets import Best
 
 _STOPS = {
@@ -16,18 +18,66 @@ _STOPS = {
     "confidence": "Stopped after {runs}: the confidence asked for is reached.",
     "cost": "Stopped after {runs}: more would cost more than they are worth.",
     "complete": "Stopped after {runs}: there is nothing left to learn.",
+    "infeasible": "Stopped after {runs}: every alternative falls short of a constraint.",
     "failed": "Stopped after {runs}: a run failed.",
     "interrupted": "Interrupted after {runs}.",
 }
 _TABLE_ROWS = 8
-FLATTERED = (
+_COLUMNS = 4  # of further outputs
+_PASSED = "* Its mean looks better than the first one's, but it was passed over."
+_FLATTERED = (
     "* Its mean looks better than the first one's, but is less certain or from other scenarios, and may be luck."
 )
 
 
 def printed(result: Findings) -> str:
-    sentences = choice(result), stop(result), promise(result), *result.notes, *failed(result)
-    return "\n".join([*_table(result), "", *sentences])
+    sentences = *headlines(result), *on_goal(result), stop(result), promise(result), *result.notes, *failed(result)
+    return "\n".join([*warning(result), *_table(result), "", *sentences])
+
+
+def warning(result: Findings) -> list[str]:
+    """That nothing feasible was found, which comes before all else."""
+    said = limits.feasibility(result, name(result, result.order[0]))
+    return [] if said is None else [said]
+
+
+def headlines(result: Findings) -> list[str]:
+    """The choice, unless the warning has named it, and its gain."""
+    said = [] if warning(result) else [choice(result)]
+    if result.baseline_index is not None and result.selected_indices:
+        said.append(limits.gain(result, name(result, result.best_index), name(result, result.baseline_index)))
+    return said
+
+
+def on_goal(result: Findings, most: int = _TABLE_ROWS, *, rest: bool = True) -> list[str]:
+    """The constraints, why the nearest better-looking ones were passed over, and the outputs that no column shows."""
+    if not result.selected_indices:
+        return []
+    said, passed = [limits.constraint(result, each) for each in result.constraints], nearest_passed(result)
+    said += [f"Passed over {name(result, i)}: {result.passed_over[i]}." for i in passed[:most]]
+    said += [f"{len(passed) - most:,} more that look better were passed over."] * (len(passed) > most)
+    if rest and (others := list(other_outputs(result).items())[_COLUMNS:]):
+        each = (f"{key} {with_error(e.means[result.best_index], e.stderr[result.best_index])[0]}" for key, e in others)
+        said.append(f"The choice's other outputs: {', '.join(each)}.")
+    return said
+
+
+def nearest_passed(result: Findings) -> list[int]:
+    return sorted(
+        result.passed_over if result.feasible else (),
+        key=lambda i: abs(result.means[i] - result.means[result.order[0]]),
+    )
+
+
+def other_outputs(result: Findings) -> dict[str, Estimates]:
+    """Those with numbers, besides the objective, by a name that fits a line. The constraints' come first."""
+    names = sorted(result.outputs, key=lambda key: key not in {each.expression for each in result.constraints})
+    shown = (key for key in names if key != result.objective and np.isfinite(result.outputs[key].means).any())
+    return {printable(key): result.outputs[key] for key in shown}
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def flattered(result: Findings) -> set[int]:
@@ -36,30 +86,38 @@ def flattered(result: Findings) -> set[int]:
     return set(np.flatnonzero(means > means[result.order[0]]).tolist())
 
 
+def why_marked(result: Findings) -> str:
+    return _PASSED if result.constraints else _FLATTERED
+
+
 def behind_whom(result: Findings) -> str:
     return "the best" if isinstance(result, Analysed) else "the leader"
 
 
 def _table(result: Findings) -> list[str]:
-    chosen = result.selected_indices[:_TABLE_ROWS]
-    shown = set(chosen).union(result.order[: max(_TABLE_ROWS - len(chosen), 1)])
+    chosen, others = result.selected_indices[:_TABLE_ROWS], list(other_outputs(result).items())[:_COLUMNS]
+    also = {*nearest_passed(result)[:3], result.baseline_index}.intersection(result.order)
+    shown = also.union(chosen, result.order[: max(_TABLE_ROWS - len(chosen), 1)])
     marked = flattered(result) & shown
-    rows = [("rank", "alternative", "mean", "std. error", "runs")] + [
+    header = "rank", "alternative", printable(result.objective or "mean"), "std. error", "runs", *dict(others)
+    rows = [header] + [
         (
             str(rank),
             name(result, i) + " *" * (i in marked),
             *with_error(result.means[i], result.stderr[i]),
             f"{result.counts[i]:,}",
+            *(with_error(each.means[i], each.stderr[i])[0] for _, each in others),
         )
         for rank, i in enumerate(result.order, 1)
         if i in shown
     ]
     hidden = len(result.order) - len(shown)
-    return aligned(rows, "><>>>") + [f"      and {hidden:,} more"] * (hidden > 0) + [FLATTERED] * bool(marked)
+    footer = [f"      and {hidden:,} more"] * (hidden > 0) + [why_marked(result)] * bool(marked)
+    return aligned(rows, "><" + ">" * (len(header) - 2)) + footer
 
 
 def name(result: Findings, index: int, longest: int = 100) -> str:
-    label, item = "".join(c if c.isprintable() else " " for c in result.labels[index]), result.alternatives[index]
+    label, item = printable(result.labels[index]), result.alternatives[index]
     if isinstance(item, Point) and label == str(item):
         label = rounded(item)
     return label if len(label) <= longest else label[: longest - 3] + "..."
@@ -69,7 +127,11 @@ def choice(result: Findings) -> str:
     if not result.selected_indices:
         return "Nothing has been run yet, so there is no choice to report."
     if isinstance(result.target, Best):
-        return f"Best ({'lowest' if result.direction == 'minimize' else 'highest'}): {name(result, result.best_index)}."
+        extreme = "lowest" if result.direction == "minimize" else "highest"
+        goal = (
+            extreme + f" {printable(result.objective or '')}".rstrip() + " that is feasible" * bool(result.constraints)
+        )
+        return f"Best ({goal}): {name(result, result.best_index)}."
     names = [name(result, i) for i in result.selected_indices[:_TABLE_ROWS]]
     return f"Selected for {result.target}: {', '.join(names)}{', ...' * (len(result.selected_indices) > len(names))}."
 
@@ -99,7 +161,14 @@ def promise(result: Findings) -> str:
         return _analysed_promise(result)
     if not result.selected_indices:
         return "Nothing is promised."
-    level = f"{100 * (1 - result.alpha):.10g}%"
+    level = limits.level(result)
+    if result.constraints and result.promise == "guarantee":
+        return (
+            f"Guarantee: over repeated use, at least {level} of such choices meet every constraint, and are within "
+            f"{result.delta:g} of the best that meets them with the margins to spare."
+        )
+    if result.stop_reason == "infeasible":
+        return f"Where one meets them with the margins to spare, it is found at least {level} of the time."
     if isinstance(result.target, Best):
         good = f"within {result.delta:g} of the best" if result.delta else "the best"
     else:
@@ -120,15 +189,18 @@ def promise(result: Findings) -> str:
 
 
 def _analysed_promise(result: Analysed) -> str:
-    level, most = f"{100 * (1 - result.alpha):.10g}%", result.behind[result.best_index, 1]
+    level, most = limits.level(result), result.behind[result.best_index, 1]
     rivals = [name(result, i) for i in result.plausible_indices if i != result.best_index]
+    if not result.feasible:
+        return "Nothing is promised."
     if not rivals:
         return f"With {level} confidence it is the best, if averages are roughly normal."
     listed = ", ".join(rivals[:5]) + (f" and {len(rivals) - 5:,} more" if len(rivals) > 5 else "")
     bound = f" It is at most {most:.3g} behind the best." if np.isfinite(most) else ""
     said = f"At {level} confidence, these cannot be ruled out as the best: {listed}.{bound}"
     if result.delta is None or not result.more_runs:
-        return said + (f" That is within {result.delta:g}, so no more runs are needed." if result.delta else "")
+        enough = result.delta and not result.constraints
+        return said + (f" That is within {result.delta:g}, so no more runs are needed." if enough else "")
     needs = [
         f"{runs:,} of {name(result, result.labels.index(label))}" for label, runs in list(result.more_runs.items())[:6]
     ]
@@ -156,5 +228,19 @@ def as_json(result: Findings) -> dict[str, Any]:
         **{key: getattr(result, key) for key in plain},
         "failures": [{**failure._asdict(), "alternative": str(failure.alternative)} for failure in result.failures],
         **{key: getattr(result, key) for key in ("common_scenarios", "more_runs") if isinstance(result, Analysed)},
-        "notes": [stop(result), promise(result), *result.notes],
+        "objective": result.objective,
+        "outputs": {
+            key: {"means": by_label(e.means), "stderr": by_label(e.stderr)} for key, e in result.outputs.items()
+        },
+        "feasible": result.feasible,
+        "constraints": [{key: _finite(value) for key, value in vars(each).items()} for each in result.constraints],
+        "passed_over": {labels[i]: reason for i, reason in result.passed_over.items()},
+        "gain": result.gain and _finite(result.gain),
+        "notes": [*warning(result), stop(result), promise(result), *result.notes],
     }
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_finite, value))
+    return value if isinstance(value, str) or math.isfinite(value) else None

@@ -2,11 +2,13 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rs_solvers.base.named import fields_of
+from rs_solvers.goal import UNNAMED, Reading
 from rs_solvers.study.chunks import Chunk
 from rs_solvers.study.failures import Judge
 from rs_solvers.study.journal import Journal
@@ -18,13 +20,7 @@ from rs_solvers.tables.table import Table, tidy
 
 def variables(alternative: Any) -> dict[str, Any]:
     """A lattice's point, or a row of a table of alternatives, by name."""
-    return (
-        alternative._asdict()
-        if hasattr(alternative, "_asdict")
-        else dict(alternative)
-        if isinstance(alternative, Mapping)
-        else {}
-    )
+    return dict(fields_of(alternative) or {})
 
 
 def sheet(rows: list[tuple[str, Any, str, list[Any]]], last: list[str]) -> tuple[list[str], list[list[Any]]]:
@@ -35,8 +31,13 @@ def sheet(rows: list[tuple[str, Any, str, list[Any]]], last: list[str]) -> tuple
 
 
 def runs_sheet(runs: list[Any]) -> tuple[list[str], list[list[Any]]]:
-    """A study's finished runs."""
-    return sheet([(run.id, run.alternative, run.label, list(run[3:])) for run in runs], ["seed", "output", "error"])
+    """A study's finished runs. "output" is the objective, and any named outputs come last."""
+    names = list({name: None for run in runs for name in run.outputs})
+    if names == [UNNAMED] and all(run.outputs.get(UNNAMED, run.output) == run.output for run in runs if run.outputs):
+        names = []
+    rows = [(run.id, run.alternative, run.label, [*run[3:], *map(run.outputs.get, names)]) for run in runs]
+    taken = ("run", "alternative", "seed", "output", "error")
+    return sheet(rows, ["seed", "output", "error", *(f"{n} (named)" if n.lower() in taken else n for n in names)])
 
 
 def ask_sheet(journal: Journal, runs: int | None, *, only_new: bool) -> tuple[list[str], list[list[Any]]]:
@@ -119,7 +120,9 @@ def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise"
             if number not in stored:
                 stored[number] = {(each.row, each.column): each for each in journal.store.runs(number)}
             old, failed = stored[number].get((row, column)), math.isnan(value)
-            run = Run(row, column, value if failed else journal.engine.view.goal.read(value, f"at {at_output}"))
+            x = journal.alternative(asked[number]["alternatives"][row])
+            reading = Reading(value) if failed else journal.engine.view.goal.read(value, f"at {at_output}", x)
+            run, value = Run(row, column, reading.value, None, reading.named), reading.value
             if old and (old.failure if failed else math.isclose(old.output, value, rel_tol=1e-6)):  # as Excel rounds
                 known += 1
             elif old and (failed or place in seen or not correct):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rs_solvers.base import checks
+from rs_solvers.base.named import named_cells
 from rs_solvers.plan import Plan
 from rs_solvers.study.ledger import Entry, Ledger
 from rs_solvers.study.task import Raised
@@ -87,17 +88,21 @@ class RunQueue:
         if self._vectorized:
             if isinstance(returned[0], Raised):
                 return self.blame(chunk, returned[0])
-            shape = tuple(len(set(side)) for side in zip(*chunk.cells))
-            block = checks.reals("a vectorized simulator's outputs", returned[0])
-            if block.shape != shape and not (block.ndim <= 1 and 1 in shape and block.size == len(chunk.cells)):
-                raise ValueError(
-                    f"expected outputs of shape {shape} from the vectorized simulator, a row for each alternative and "
-                    f"a column for each seed; got shape {block.shape}"
-                )
-            returned = block.ravel().tolist()
+            rows, columns = (len(set(side)) for side in zip(*chunk.cells))
+            returned = named_cells(returned[0], (rows, columns)) or _numbers(returned[0], (rows, columns))
         if rest := chunk.cells[len(returned) :]:
             self.put_back(chunk._replace(cells=rest))
         return [(Chunk(chunk.number, chunk.plan, [cell]), outcome) for cell, outcome in zip(chunk.cells, returned)]
+
+
+def _numbers(outputs: Any, shape: tuple[int, int]) -> list[float]:
+    block = checks.reals("a vectorized simulator's outputs", outputs)
+    if block.shape != shape and not (block.ndim <= 1 and 1 in shape and block.size == shape[0] * shape[1]):
+        raise ValueError(
+            f"expected outputs of shape {shape} from the vectorized simulator, a row for each alternative and "
+            f"a column for each seed; got shape {block.shape}"
+        )
+    return block.ravel().tolist()
 
 
 def _as_array(alternatives: list[Any]) -> Any:

@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 
 from rs_solvers.base import Floats, checks
+from rs_solvers.base.expressions import Expression
+from rs_solvers.base.named import as_named
 from rs_solvers.engine.alternatives import Space
+from rs_solvers.engine.core import Engine
+from rs_solvers.goal import Goal
 from rs_solvers.options import Settings
 from rs_solvers.policies.registry import SOLVERS, make_solver
 from rs_solvers.priors import NormalPrior
@@ -31,7 +35,8 @@ def compare(
     """Run each solver `replications` times, and score its choices by the true means.
 
     `solvers` are names, or a mapping from labels to options of their own, in which "solver" defaults to the label.
-    `problem` is a simulator, whose `truth` is a vector or a function of an alternative. Or it is a prior, from which
+    `problem` is a simulator, whose `truth` is a vector or a function of an alternative. With named outputs the truth is
+    named too, by output, and by expression where that is not linear. Or `problem` is a prior, from which
     each replication draws true means; outputs are then normal with covariance `noise`, and the solvers that can use
     the prior and the noise are given them.
     """
@@ -51,7 +56,10 @@ def compare(
     else:
         alternatives = getattr(problem, "alternatives", None) if alternatives is None else alternatives
         truth = getattr(problem, "mean", None) if truth is None else truth
-        options = {"direction": getattr(problem, "direction", None), **options}
+        named = options.get("minimize") or options.get("maximize")
+        options = {"direction": None if named else getattr(problem, "direction", None), **options}
+        if named and hasattr(problem, "mean_outputs"):  # an example problem
+            truth, source = problem.mean_outputs if truth == getattr(problem, "mean", None) else truth, problem.outputs  # type: ignore[attr-defined]
         if not callable(problem) or truth is None:
             raise ValueError("problem must be a NormalPrior, or a simulator whose true means are given as truth=")
 
@@ -60,8 +68,8 @@ def compare(
         name = extra.get("solver", label)
         usable = {key: value for key, value in known.items() if name in SOLVERS and _can_use(name, key, value)}
         entries[label] = name, {key: v for key, v in {**usable, **options, **extra}.items() if key != "solver"}
-        make_solver(name, alternatives, **entries[label][1])  # refuse bad options before any work
-    values = None if known else _true_means(truth, alternatives)
+        goal = make_solver(name, alternatives, **entries[label][1]).engine.view.goal  # refuses bad options at once
+    values = None if known else _true_means(truth, alternatives, goal)
 
     jobs = (delayed(_replicate)(entries, source, alternatives, values, (seed, n)) for n in range(replications))
     rows = []
@@ -76,9 +84,28 @@ def _can_use(name: str, option: str, value: Any) -> bool:
     return not SOLVERS[name].can.lacks(Settings("maximize", 1, **{option: value}))
 
 
-def _true_means(truth: Any, alternatives: Any) -> Floats:
+def _true_means(truth: Any, alternatives: Any, goal: Goal) -> Floats:
+    """A row for the objective, and one for each constraint."""
     items = Space(alternatives).items
-    return checks.per_alternative("truth", [truth(x) for x in items] if callable(truth) else truth, len(items))
+    if isinstance(truth, Mapping):
+        truth = [dict(zip(truth, values)) for values in zip(*truth.values())]
+    each = [truth(x) for x in items] if callable(truth) else truth
+    named = [as_named(value) for value in each] if isinstance(each, list | tuple) and len(each) == len(items) else []
+    if goal.objective is None or not named or None in named:
+        if goal.constraints:
+            raise ValueError("with subject_to=, truth must give the named means of each alternative")
+        return checks.per_alternative("truth", each, len(items))[None]
+    return np.array([[_true_value(e, means or {}, x) for means, x in zip(named, items)] for e in goal.expressions])
+
+
+def _true_value(expression: Expression, means: dict[str, Any], alternative: Any) -> float:
+    if expression.name in means:
+        return means[expression.name]
+    if not expression.is_linear(means):
+        raise ValueError(
+            f"the mean of {expression.text!r} does not follow from the outputs'. Give it that key in truth"
+        )
+    return Goal("maximize", expression).measure(means, alternative)[0]
 
 
 def _replicate(
@@ -88,7 +115,7 @@ def _replicate(
     simulate, seed, outcomes = source, int(rng.integers(2**63)), []
     if values is None:
         simulate = source.draw(rng)
-        values = simulate.means
+        values = simulate.means[None]
     listed = Space(alternatives)
     for name, options in entries.values():
         engine = make_solver(name, alternatives, **{**options, "seed": seed}).engine
@@ -99,11 +126,28 @@ def _replicate(
         positions = np.array(
             [listed.find(x) for x in engine.view.space.items] if engine.view.space.open else range(len(listed))
         )
-        signed, settings, order = engine.view.goal.signed(values), engine.view.settings, positions[ranked]
+        signed, settings, order = engine.view.goal.signed(values[0]), engine.view.settings, positions[ranked]
         order = np.concatenate([order, np.setdiff1d(np.arange(len(listed)), order)])
+        if settings.goal.constraints:
+            outcomes.append(_constrained(engine, values, int(order[0])))
+            continue
         places = settings.target.places(len(order))
         cost = np.abs(np.sort(signed)[::-1][places] - np.sort(signed[order[places]])[::-1]).mean()
         good = settings.target.shortfall(order, signed) <= (settings.delta or 0.0)
         path = [(runs, signed.max() - signed[positions[i]]) for runs, i in engine.history_with(ranked[0])]
         outcomes.append(Outcome(float(cost), good, engine.view.n_runs, np.array(path)))
     return outcomes
+
+
+def _constrained(engine: Engine, values: Floats, choice: int) -> Outcome:
+    """A choice that breaks a limit is not good, and costs as much as the worst alternative."""
+    goal, found = engine.view.goal, engine.findings()
+    signed, slacks = goal.signed(values[0]), np.array([c.slack(v) for c, v in zip(goal.constraints, values[1:])])
+    feasible, margins = slacks.min(axis=0) >= 0, np.array([[each.margin] for each in found.constraints])
+    costs = np.where(feasible, signed[feasible].max(initial=signed.min()) - signed, np.ptp(signed) * feasible.any())
+    rivals = signed[(slacks - margins).min(axis=0) >= 0]
+    good = feasible[choice] and not (rivals > signed[choice] + (found.delta or 0.0)).any()
+    path = [(runs, costs[i]) for runs, i in engine.history_with(choice)]
+    return Outcome(
+        float(costs[choice]), bool(good if found.feasible or len(rivals) else True), found.n_runs, np.array(path)
+    )

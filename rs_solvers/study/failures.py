@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from rs_solvers.base import checks
+from rs_solvers.base.named import as_named
 from rs_solvers.engine.core import Engine
+from rs_solvers.goal import GoalError
 from rs_solvers.result import Result
 from rs_solvers.study.chunks import Chunk
 from rs_solvers.study.ledger import Ledger
@@ -32,7 +34,7 @@ class Judge:
     def __init__(
         self,
         retries: int = 2,
-        on_failure: str | float = "raise",
+        on_failure: Any = "raise",
         timeout: float | None = None,
         *,
         excludes: bool = True,
@@ -45,30 +47,45 @@ class Judge:
         self._retries, self._on_failure = checks.whole("retries", retries), on_failure
         self.timeout = math.inf if timeout is None else checks.positive("timeout", timeout)
         number = isinstance(on_failure, numbers.Real) and not isinstance(on_failure, bool) and math.isfinite(on_failure)
-        if not number and not (isinstance(on_failure, str) and on_failure in ("raise", "exclude")):
+        if (
+            not number
+            and as_named(on_failure) is None
+            and not (isinstance(on_failure, str) and on_failure in ("raise", "exclude"))
+        ):
             raise ValueError(f"on_failure must be 'raise', 'exclude' or a finite output; got {on_failure!r}")
         self.error: SimulationError | None = None
         self._tries: Counter[tuple[int, int, int]] = Counter()
+        self._goal_fits = False
         self._doomed: set[int] = set()  # to be excluded
         self._last_excluded: tuple[Chunk, BaseException] | None = None
 
     def check(self, engine: Engine) -> None:
-        if not isinstance(self._on_failure, str):
-            engine.view.goal.read(self._on_failure, "as on_failure")
+        if not isinstance(self._on_failure, str) and as_named(self._on_failure) is None:
+            engine.view.goal.number(self._on_failure, "as on_failure")
+            if engine.view.goal.constraints:
+                raise ValueError("with subject_to=, on_failure must be 'raise', 'exclude' or a mapping of outputs")
 
     def run_of(self, ledger: Ledger, chunk: Chunk, outcome: Any) -> Run | None:
         """The run to record, or None if it is to be tried again or ends the study."""
-        row, column = chunk.cells[0]
+        (row, column), view = chunk.cells[0], ledger.engine.view
         if not isinstance(outcome, Raised):
             try:
-                return Run(row, column, ledger.engine.view.goal.read(outcome, "from the simulator"))
+                value, named = view.goal.read(outcome, "from the simulator", chunk.plan.alternatives[row])
+                self._goal_fits = True
+                return Run(row, column, value, None, named)
             except ValueError as error:
+                # Once the goal has fitted a run, a name that is missing from another is that run's failure.
+                if isinstance(error, GoalError) and not (self._goal_fits or view.tally.counts.any()):
+                    raise
                 outcome = Raised(error)
         self._tries[chunk.number, row, column] += 1
         if self._tries[chunk.number, row, column] <= self._retries:
             return None
         if not isinstance(self._on_failure, str):
-            return Run(row, column, float(self._on_failure), _summary(outcome.error))
+            if as_named(self._on_failure) is None:
+                return Run(row, column, float(self._on_failure), _summary(outcome.error))
+            value, named = view.goal.read(self._on_failure, "in on_failure", chunk.plan.alternatives[row])
+            return Run(row, column, value, _summary(outcome.error), named)
         if self._on_failure == "raise":
             self.fail(ledger, chunk, outcome.error, self._advice)
         elif self._can_spare(ledger, chunk.plan.indices[row]):

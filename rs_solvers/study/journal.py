@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.engine.alternatives import Space, label_of
+from rs_solvers.engine.alternatives import At, label_of, with_labels
 from rs_solvers.engine.protocol import Stop
-from rs_solvers.lattice import Lattice
+from rs_solvers.goal import Reading
 from rs_solvers.policies.registry import SOLVERS, make_solver
 from rs_solvers.result import Result
 from rs_solvers.study import definition, summary
@@ -39,9 +39,12 @@ class Journal(Ledger):
         self._applied: int | None = None  # the last event that the solver has had
         self._diverged = False  # whether it adopted stored plans, and the file does not say so yet
         if alternatives is not None:
-            alternatives = alternatives if isinstance(alternatives, Lattice) else Space(alternatives).items
+            alternatives, labelled = with_labels(alternatives, options)
+            options = labelled if options else options
             if not os.path.exists(path) or options:  # bad options must not leave a file behind
                 fresh = make_solver(options.get("solver", "auto"), alternatives, **_without_solver(options))
+                if isinstance(alternatives, list) and not is_whole(encode(options.get("baseline"))):
+                    options = {**options, "baseline": At(fresh.engine.position(options["baseline"]))}
         elif options:
             raise ValueError(f"options need the alternatives too; got only {', '.join(options)}")
         self.store = store = Store(path, create=alternatives is not None)
@@ -81,9 +84,11 @@ class Journal(Ledger):
         )
         asked = (key for _, _, plan in store.events(kind="ask") for key in plan["alternatives"])
         cause = definition.difference(first[2], alternatives, asked)
-        for name in ("direction", "seed", "labels"):
-            if old.get(name) != new.get(name) and (name != "labels" or (name in old and name in new)):
-                cause = cause or f"it has {name}={decode(old[name])!r}, not {decode(new[name])!r}"
+        for name in ("direction", "minimize", "maximize", "seed", "labels"):
+            if _same_text(old.get(name)) != _same_text(new.get(name)) and (
+                name != "labels" or (name in old and name in new)
+            ):
+                cause = cause or f"it has {name}={decode(old.get(name))!r}, not {decode(new.get(name))!r}"
         if cause:
             raise ValueError(f"{store.path} holds another study: {cause}. Use a new file, or the original arguments")
         changed = {name for name in old | new if old.get(name, ...) != new.get(name, ...)}
@@ -164,9 +169,8 @@ class Journal(Ledger):
         elif kind == "exclude":
             engine.exclude(self._position(detail))
         elif kind == "observe":
-            engine.observe(
-                self._position(detail["alternative"]), *engine.checked_observed(detail["outputs"], detail["seeds"])
-            )
+            position, outputs = self._position(detail["alternative"]), detail.get("named") or detail["outputs"]
+            engine.observe(position, *engine.checked_observed(position, outputs, detail["seeds"]))
         self._applied = number
         return True
 
@@ -239,8 +243,10 @@ class Journal(Ledger):
     def exclude(self, position: int) -> None:
         self._log("exclude", self._keys([position])[0])
 
-    def observe(self, position: int, outputs: list[float], seeds: list[int] | None) -> None:
-        self._log("observe", {"alternative": self._keys([position])[0], "outputs": outputs, "seeds": seeds})
+    def observe(self, position: int, runs: list[Reading], seeds: list[int] | None) -> None:
+        detail = {"alternative": self._keys([position])[0], "outputs": [run.value for run in runs], "seeds": seeds}
+        named = [run.value if run.named is None else run.named for run in runs]
+        self._log("observe", detail | ({"named": named} if named != detail["outputs"] else {}))
 
     def _log(self, kind: str, detail: Any) -> None:
         self._apply(self.store.append(kind, detail), kind, detail, adopt=False)
@@ -270,23 +276,41 @@ class Journal(Ledger):
         if self.store.writable:
             with self._lock, contextlib.suppress(OSError), self.store.transaction():
                 kept = summary.describe(result, self._keys(range(len(result.alternatives))))
-                if all(map(is_whole, kept["fields"].values())):
+                if self.store.is_current and all(map(is_whole, kept["fields"].values())):
                     self.store.put_checked("result", {**kept, "state": state})
         return self._with_caveats(result)
 
     def _with_caveats(self, result: Result, *more: str) -> Result:
         return dataclasses.replace(result, notes=(*result.notes, *self._caveats, *more))
 
-    def table(self) -> Iterator[tuple[int, int, int, Any, int | None, float, str | None]]:
-        """Every stored run: its plan, row and column, its alternative's key, its seed, its output and any error."""
+    def table(self) -> Iterator[tuple[Any, ...]]:
+        """Every stored run: its plan, row and column, its alternative's key, its seed, its objective, any error and any
+        named outputs.
+        """
         for number, kind, detail in self.store.events():
             if kind == "ask":
-                for row, column, output, failure in self.store.runs(number):
-                    yield number, row, column, detail["alternatives"][row], detail["seeds"][column], output, failure
+                for row, column, *outcome in self.store.runs(number):
+                    yield number, row, column, detail["alternatives"][row], detail["seeds"][column], *outcome
             elif kind == "observe":
                 for column, output in enumerate(detail["outputs"]):
                     seed = detail["seeds"] and detail["seeds"][column]
-                    yield number, 0, column, detail["alternative"], seed, output, None
+                    named = detail["named"][column] if "named" in detail else None
+                    yield (
+                        number,
+                        0,
+                        column,
+                        detail["alternative"],
+                        seed,
+                        output,
+                        None,
+                        named if isinstance(named, dict) else None,
+                    )
+
+
+def _same_text(option: Any) -> Any:
+    """An objective is the same with other spacing, or alone in a list."""
+    option = option[0] if isinstance(option, list) and len(option) == 1 else option
+    return "".join(option.split()) if isinstance(option, str) else option
 
 
 def _without_solver(options: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rs_solvers.base import Bools
 from rs_solvers.engine.core import Engine
+from rs_solvers.engine.tickets import NamedCells
 from rs_solvers.plan import Plan
 from rs_solvers.result import Failure, Result
 from rs_solvers.study.store import Run
@@ -20,6 +21,7 @@ class Entry:
         self.number, self.plan = number, plan
         self.outputs = np.full((len(plan.indices), plan.beta), np.nan)
         self.failures: dict[tuple[int, int], str] = {}
+        self.named: NamedCells = {}
         self.ends = np.full(len(plan.indices), plan.beta)
 
     @property
@@ -27,8 +29,10 @@ class Entry:
         return int(np.count_nonzero(~np.isnan(self.outputs)))
 
     def add(self, runs: Iterable[Run]) -> None:
-        for row, column, output, failure in runs:
+        for row, column, output, failure, named in runs:
             self.outputs[row, column] = output
+            if named is not None:
+                self.named[row, column] = named
             if failure is not None:
                 self.failures[row, column] = failure
                 self.ends[row] = min(self.ends[row], column) if np.isnan(output) else self.ends[row]
@@ -77,7 +81,7 @@ class Ledger:
         """Tell the solver the plan's finished runs, and cancel the rest."""
         entry, engine = self.open.pop(number), self.engine
         self._failures += self._failures_of(entry)
-        engine.close(engine.ticket(entry.plan), np.where(self.wanted(entry), entry.outputs, np.nan))
+        engine.close(engine.ticket(entry.plan), np.where(self.wanted(entry), entry.outputs, np.nan), entry.named)
         for row in np.flatnonzero(entry.ends < entry.plan.beta).tolist():
             engine.exclude(entry.plan.indices[row], failed=True)
 
@@ -91,7 +95,7 @@ class Ledger:
         ]
 
     def result(self) -> Result:
-        outputs = {e.plan.id: np.where(self.wanted(e), e.outputs, np.nan) for e in self.open.values()}
-        result = self.engine.findings({key: block for key, block in outputs.items() if not np.isnan(block).all()})
+        outputs = {e.plan.id: (np.where(self.wanted(e), e.outputs, np.nan), e.named) for e in self.open.values()}
+        result = self.engine.findings({key: part for key, part in outputs.items() if not np.isnan(part[0]).all()})
         failures = self._failures + [failure for entry in self.open.values() for failure in self._failures_of(entry)]
         return Result(**vars(result) | {"failures": tuple(failures)})

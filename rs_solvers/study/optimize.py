@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
 from rs_solvers.base import checks
@@ -29,7 +29,7 @@ def optimize(
     store: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     retries: int = 2,
-    on_failure: str | float = "raise",
+    on_failure: str | float | Mapping[str, float] = "raise",
     timeout: float | None = None,
     vectorized: bool = False,
     repeatable: bool = True,
@@ -40,15 +40,15 @@ def optimize(
     Whatever ends a study early is passed on, with the result of the finished runs as its `result` attribute.
 
     Args:
-        simulate: a function of an alternative and a seed, which gives the output. A seed must fix the scenario.
-        alternatives: a count, a sequence of any objects, or an `rs.Lattice`.
+        simulate: a function of an alternative and a seed, which gives a number or named outputs.
+        alternatives: a count, a sequence of any objects, a mapping from labels to them, or an `rs.Lattice`.
         solver: "auto", or another key of `rs.SOLVERS`.
         executor: a `concurrent.futures` executor or a Dask client to make the runs.
         workers: the number of processes to make the runs, or of runs at once on the `executor`.
         store: a file that keeps every run. The same call resumes from it.
         progress: whether to show a bar. By default only a terminal or a notebook gets one.
         retries: further tries of a run that raises, gives NaN, dies or times out.
-        on_failure: what then becomes of it: "raise", "exclude" its alternative, or the output to give it.
+        on_failure: what then becomes of it: "raise", "exclude" its alternative, or the output or outputs to give it.
         timeout: the most seconds for one run.
         vectorized: whether `simulate` takes arrays of alternatives and seeds, and gives a row for each alternative.
         repeatable: whether the result must not depend on the order in which runs finish.

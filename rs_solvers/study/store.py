@@ -12,10 +12,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rs_solvers.base.named import Named
 from rs_solvers.study.folders import folder_of
 from rs_solvers.tables import databases
 
-FORMAT = 1
+FORMAT = 2
 _APPLICATION = 0x52537376  # "RSsv"
 _SYNC_EVERY = 0.1  # seconds. A commit always outlives the process; this often, it also waits for the disk
 _LOCK_ERRORS = ("LOCK", "SQLITE_IOERR_SHMMAP", "SQLITE_PROTOCOL")  # how the names of SQLite's errors end
@@ -25,8 +26,11 @@ _TABLES = (
     "events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, detail TEXT NOT NULL, checksum INTEGER NOT NULL)",
     "leases (plan INTEGER PRIMARY KEY, expires REAL NOT NULL, times INTEGER NOT NULL)",
     "runs (plan INTEGER, row INTEGER, col INTEGER, output REAL, failure TEXT, checksum INTEGER NOT NULL,"
-    " PRIMARY KEY (plan, row, col)) WITHOUT ROWID",
+    " named TEXT, PRIMARY KEY (plan, row, col)) WITHOUT ROWID",
 )
+
+
+_compact = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class StoreError(ValueError, OSError):
@@ -40,10 +44,12 @@ class Run(NamedTuple):
     column: int
     output: float
     failure: str | None = None
+    named: Named | None = None
 
 
-def _checksum(plan: int, row: int, column: int, output: float | None) -> int:
-    return zlib.crc32(struct.pack("<qqqd", plan, row, column, math.inf if output is None else output + 0.0))
+def _checksum(plan: int, row: int, column: int, output: float | None, named: str | None) -> int:
+    packed = struct.pack("<qqqd", plan, row, column, math.inf if output is None else output + 0.0)
+    return zlib.crc32(packed + (named or "").encode())
 
 
 class Store:
@@ -53,6 +59,7 @@ class Store:
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"a store is the path of a file, such as 'study.db'; got {path!r}")
         self.path, self._synced, self._syncing = Path(path), 0.0, True
+        self._current = False  # whether the file is known to be in the present format
         file = self.path.resolve()
         exists = file.is_file()
         if not exists and (file.exists() or not create or not file.parent.is_dir()):
@@ -183,6 +190,7 @@ class Store:
                 if self._syncing and self._db.total_changes > changes:
                     self._synced = time.monotonic()
             except BaseException:
+                self._current = False
                 self._db.rollback()
                 raise
 
@@ -233,8 +241,20 @@ class Store:
         value = kept.get("value") if isinstance(kept, dict) else None
         return value if value and kept.get("checksum") == zlib.crc32(json.dumps(value).encode()) else None
 
+    @property
+    def is_current(self) -> bool:
+        return self._current or self._one("PRAGMA user_version") == FORMAT
+
+    def _migrate(self) -> None:
+        """To the present format, as part of the first change. So reading changes nothing, and nor does a kill."""
+        if not self.is_current:
+            self._db.execute("ALTER TABLE runs ADD COLUMN named TEXT")
+            self._db.execute(f"PRAGMA user_version = {FORMAT}")
+        self._current = True
+
     def append(self, kind: str, detail: Any) -> int:
-        text = json.dumps(detail, separators=(",", ":"))
+        self._migrate()
+        text = _compact(detail)
         cursor = self._db.execute("INSERT INTO events VALUES (NULL, ?, ?, ?)", (kind, text, zlib.crc32(text.encode())))
         return cursor.lastrowid or 0
 
@@ -255,19 +275,22 @@ class Store:
     def add_runs(self, plan: int, runs: Iterable[Run], *, replace: bool = False) -> None:
         """Unless `replace`, a run that is there already stays as it is."""
         rows = []
-        for row, column, value, failure in runs:
-            output = None if math.isnan(value) else value
-            rows.append((plan, row, column, output, failure, _checksum(plan, row, column, output)))
+        self._migrate()
+        for row, column, value, failure, named in runs:
+            output, text = None if math.isnan(value) else value, None if named is None else _compact(named)
+            rows.append((plan, row, column, output, failure, _checksum(plan, row, column, output, text), text))
         self._db.executemany(
-            f"INSERT OR {'REPLACE' if replace else 'IGNORE'} INTO runs VALUES (?, ?, ?, ?, ?, ?)", rows
+            f"INSERT OR {'REPLACE' if replace else 'IGNORE'} INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", rows
         )
 
     def runs(self, plan: int) -> list[Run]:
         runs = []
-        for _, row, column, output, failure, checksum in self._db.execute("SELECT * FROM runs WHERE plan = ?", (plan,)):
-            if not isinstance(output, float | None) or _checksum(plan, row, column, output) != checksum:
+        for stored in self._db.execute("SELECT * FROM runs WHERE plan = ?", (plan,)):
+            _, row, column, output, failure, checksum, text = (*stored, None)[:7]  # format 1 has no named outputs
+            typed = isinstance(output, float | None) and isinstance(text, str | None)
+            if not typed or _checksum(plan, row, column, output, text) != checksum:
                 raise self.damaged(f"a run of plan {plan} does not match its checksum")
-            runs.append(Run(row, column, math.nan if output is None else output, failure))
+            runs.append(Run(row, column, math.nan if output is None else output, failure, text and json.loads(text)))
         return runs
 
     def state(self) -> list[int]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from rs_solvers.base import checks
+from rs_solvers.base.named import Named
 from rs_solvers.engine import tickets
 from rs_solvers.engine.core import UNSET
 from rs_solvers.options import Options, with_options
@@ -22,9 +23,7 @@ from rs_solvers.study.store import Run
 from rs_solvers.tables import writing
 
 
-class StoredRun(NamedTuple):
-    """`id` names the run within its study. A failed one has its `error`, and NaN unless it was given a value."""
-
+class _Run(NamedTuple):
     id: str
     alternative: Any
     label: str
@@ -33,13 +32,22 @@ class StoredRun(NamedTuple):
     error: str | None
 
 
+class StoredRun(_Run):
+    """`id` names the run within its study. A failed one has its `error`, and NaN unless it was given a value.
+
+    `output` is the objective. `outputs` has all the named ones, and is no item of the tuple, which keeps its six.
+    """
+
+    outputs: Named
+
+
 @with_options
 class Study:
     """A solver's ask, tell and result, on a file. With `alternatives` and options it makes the study, or resumes it.
 
     Args:
         path: the study's file, which any number of processes may have open.
-        alternatives: a count, a sequence of any objects, or an `rs.Lattice`. Leave it out to open an existing study.
+        alternatives: as for `rs.make_solver`. Leave it out to open an existing study.
         lease: the seconds after which a plan that is not told is handed out again.
         solver: a key of `rs.SOLVERS`, by default "auto".
     """
@@ -98,7 +106,7 @@ class Study:
         """Give a plan's outputs. If it was handed out twice, the first outputs count and later ones are ignored."""
         self._tell(plan, None, outputs)
 
-    def tell_run(self, plan: Plan | str, row: int, column: int, output: float) -> None:
+    def tell_run(self, plan: Plan | str, row: int, column: int, output: Any) -> None:
         """Give the output of `plan.alternatives[row]` on `plan.seeds[column]`."""
         self._tell(plan, (row, column), output)
 
@@ -113,13 +121,14 @@ class Study:
             if not shared and told.any():
                 ticket.outputs = entry.outputs.copy()
             if cell is None:
-                block = ticket.checked(outputs, view.goal, view.space, view.active)
+                block, named = ticket.checked(outputs, view.goal, view.space, view.active)
                 runs = [
-                    Run(row, column, float(block[row, column]))
+                    Run(row, column, float(block[row, column]), None, named.get((row, column)))
                     for row, column in np.argwhere(~np.isnan(block)).tolist()
                 ]
             else:
-                runs = [Run(*ticket.checked_run(*cell, outputs, view.goal, view.space))]
+                row, column, reading = ticket.checked_run(*cell, outputs, view.goal, view.space)
+                runs = [Run(row, column, reading.value, None, reading.named)]
             journal.record(entry.number, [run for run in runs if not told[run.row, run.column]])
             if not journal.missing(entry).any():
                 journal.close(entry.number)
@@ -147,8 +156,8 @@ class Study:
     ) -> None:
         """Add runs that were made earlier. Equal seeds mark common scenarios. They do not use up the budget."""
         with self.journal.changing():
-            values, seeds = self.journal.engine.checked_observed(outputs, seeds)
-            self.journal.observe(self.journal.engine.position(alternative, index), values.tolist(), seeds)
+            position = self.journal.engine.position(alternative, index)
+            self.journal.observe(position, *self.journal.engine.checked_observed(position, outputs, seeds))
 
     def result(self) -> Result:
         """The choice and the estimates as they stand."""
@@ -159,10 +168,13 @@ class Study:
         journal = self.journal
         with journal.reading():
             rows: list[Any] = list(journal.table())
-        return [
-            StoredRun(f"{journal.id}-{plan}-{row}-{column}", journal.alternative(key), journal.label(key), *rest)
-            for plan, row, column, key, *rest in rows
-        ]
+        runs = []
+        for plan, row, column, key, *rest, named in rows:
+            runs.append(
+                StoredRun(f"{journal.id}-{plan}-{row}-{column}", journal.alternative(key), journal.label(key), *rest)
+            )
+            runs[-1].outputs = named or {}
+        return runs
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write every finished run to a CSV file, or to a workbook if the name ends in .xlsx."""

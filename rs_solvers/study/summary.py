@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+from rs_solvers.engine.baseline import Gain
 from rs_solvers.result import Failure, Result
 from rs_solvers.study.codec import decode, encode
 
@@ -24,9 +25,10 @@ def describe(result: Result, keys: list[Any]) -> dict[str, Any]:
 
 def restore(described: dict[str, Any], alternative: Callable[[Any], Any]) -> Result:
     items = tuple(map(alternative, described["alternatives"]))
+    fields = {name: decode(value) for name, value in described["fields"].items()}
     return Result(
         alternatives=items,
         history=tuple((runs, items[position]) for runs, position in described["history"]),
         failures=tuple(Failure(items[position], *rest) for position, *rest in described["failures"]),
-        **{name: decode(value) for name, value in described["fields"].items()},
+        **fields | {"gain": Gain(*fields["gain"]) if fields.get("gain") else None},
     )

@@ -14,6 +14,9 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 import cloudpickle
+import numpy as np
+
+from rs_solvers.base.named import as_named
 
 _LONGEST_CHUNK = 0.5  # seconds, after which a chunk hands back what it has, so that little is ever in flight
 _ALWAYS_SENT = 2**16  # bytes, below which sending a simulator is quicker than risking a second trip
@@ -115,7 +118,12 @@ def _arrive(pickled: bytes, summary: str, where: str) -> Raised:
 
 def attempt(simulate: Callable[..., Any], *arguments: Any) -> Any:
     try:
-        return copy.copy(simulate(*arguments))  # a simulator may fill the same array every time
+        output = simulate(*arguments)
+        if type(output) is float:
+            return output
+        # A simulator may fill the same container every time, and its class may not be known where this is sent.
+        named = None if isinstance(arguments[1], np.ndarray) else as_named(output)
+        return copy.deepcopy(output) if named is None else named
     except Exception as error:
         return Raised(error)
 

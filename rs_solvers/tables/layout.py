@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rs_solvers.base import checks
+from rs_solvers.base.expressions import Expression
 from rs_solvers.tables import numbers
 from rs_solvers.tables.table import Table, kind_of
 
@@ -25,6 +26,7 @@ class Layout(NamedTuple):
     alternative: int | None
     seed: int | None
     outputs: list[int]
+    others: Sequence[int] = ()  # of a long table with named outputs, all the columns of numbers that are no keys
 
 
 class _Columns:
@@ -112,6 +114,19 @@ def find_layout(
             )
         output = found[0]
     return Layout(alternative, seed, [output])
+
+
+def find_named(table: Table, expression: Expression, **given: Any) -> Layout:
+    """A long table, whose `outputs` are the columns that an expression names."""
+    if given.pop("output_column", None) is not None or given.get("layout") == "wide" or not expression.names:
+        raise ValueError(f"{expression.text!r} must name columns of a long table, in place of output_column=")
+    inputs = [table.column(name, repr(expression.text)) for name in expression.names]
+    alternative, seed, *_ = find_layout(table, **{**given, "layout": "long"}, output_column=str(inputs[0] + 1))
+    ignored = given.get("ignore_column") or ()
+    columns = _Columns(table, [table.column(name, "") for name in ([ignored] if isinstance(ignored, str) else ignored)])
+    free = [i for i in columns.used if i not in (alternative, seed) and columns.cells[i] and table.names[i]]
+    keys = [i for i in columns.named(_ROW, free) if columns.whole(i) and not columns.named("time", [i])]
+    return Layout(alternative, seed, inputs, [i for i in free if i not in keys and set(columns.kinds[i]) == {"number"}])
 
 
 def _alternative(columns: _Columns, free: list[int], *, must: bool) -> int | None:

@@ -11,9 +11,11 @@ from typing import Any, TypedDict
 import numpy as np
 
 from rs_solvers.base import Floats, checks
+from rs_solvers.base.expressions import Expression
+from rs_solvers.base.named import as_named
 from rs_solvers.tables import numbers, summaries
 from rs_solvers.tables.files import Source, open_file
-from rs_solvers.tables.layout import Layout, find_layout
+from rs_solvers.tables.layout import Layout, find_layout, find_named
 from rs_solvers.tables.table import Table, tidy
 from rs_solvers.tables.workbook import cell_text
 
@@ -29,6 +31,7 @@ class Runs:
     outputs: list[Floats]
     shared: Floats | None
     notes: list[str] = field(default_factory=list)
+    columns: list[str] = field(default_factory=list)  # the other columns that hold outputs
 
 
 class Reading(TypedDict, total=False):
@@ -63,6 +66,7 @@ def read_runs(
     data: Any,
     *,
     common: bool | None = None,
+    expression: Expression | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     sheet: str | None = None,
@@ -70,23 +74,30 @@ def read_runs(
     decimal: str | None = None,
     **columns: Any,
 ) -> Runs:
+    """With an `expression` of its columns, the table must be long, and that is each run's output."""
     if isinstance(data, str | os.PathLike):
         table = Table(open_file(data, encoding, delimiter, sheet), header_row, decimal)
     elif (rows := _records(data)) is not None:
         table = Table(
             Source("the data", lambda: ([cell_text(cell) for cell in row] for row in rows())), 1, decimal or "."
         )
+    elif expression is not None:
+        raise ValueError(
+            "named outputs need a table with a row for each run, or a mapping from alternatives to such runs"
+        )
     else:
         return _from_mapping(data, common) if isinstance(data, Mapping) else _from_array(data, common)
-    layout = find_layout(table, **columns)
+    layout = find_layout(table, **columns) if expression is None else find_named(table, expression, **columns)
     runs = (
-        _wide(table, layout, common) if layout.alternative is None else _long(table, layout, layout.alternative, common)
+        _wide(table, layout, common)
+        if layout.alternative is None
+        else _long(table, layout, layout.alternative, common, expression)
     )
     if hasattr(data, "columns"):  # a DataFrame's own objects come back
         own = data.columns if layout.alternative is None else _indexed(data).iloc[:, layout.alternative].unique()
         originals = {tidy(cell_text(each)): each for each in own.tolist()}
         runs.alternatives = [originals.get(name, name) for name in runs.alternatives]
-    runs.notes = table.notes + runs.notes
+    runs.notes, runs.columns = table.notes + runs.notes, [table.names[i] for i in layout.others]
     return runs
 
 
@@ -104,9 +115,19 @@ def _records(data: Any) -> Any:
         if len(set(map(len, data.values()))) > 1:
             raise ValueError(f"the columns {', '.join(data)} must have the same length")
         return lambda: [data, *zip(*data.values())]
+    if isinstance(data, Mapping) and all(
+        isinstance(runs, list | tuple) and runs and as_named(runs[0]) for runs in data.values()
+    ):
+        paired = len(set(map(len, data.values()))) == 1  # as for plain numbers, positions are then common scenarios
+        data = [
+            {"alternative": x, **({"seed": j} if paired else {}), **(as_named(run) or {})}
+            for x, runs in data.items()
+            for j, run in enumerate(runs)
+        ]
     first = data[0] if isinstance(data, list | tuple) and data else None
     if isinstance(first, Mapping):
-        return lambda: [first, *([row.get(name) for name in first] for row in data)]
+        names = list({name: None for row in data for name in row})
+        return lambda: [names, *([row.get(name) for name in names] for row in data)]
     if isinstance(first, list | tuple) and len(first) in (2, 3) and isinstance(first[0], str):
         return lambda: [["alternative", *["seed"] * (len(first) - 2), "output"], *data]
     return None
@@ -181,13 +202,16 @@ def _wide(table: Table, layout: Layout, common: bool | None) -> Runs:
     return _of_matrix([table.names[i] for i in layout.outputs], matrix, common, notes)
 
 
-def _long(table: Table, layout: Layout, alternative: int, common: bool | None) -> Runs:
-    seed, (output,) = None if common is False else layout.seed, layout.outputs
-    mark, names, seeds, parts = table.decimal_mark([output]), dict[str, int](), dict[str, int](), []
-    notes = [f"The alternatives are column {table.names[alternative]!r}, and the outputs {table.names[output]!r}."]
+def _long(table: Table, layout: Layout, alternative: int, common: bool | None, expression: Expression | None) -> Runs:
+    seed, what = (
+        None if common is False else layout.seed,
+        expression.text if expression else table.names[layout.outputs[0]],
+    )
+    mark, names, seeds, parts = table.decimal_mark(layout.outputs), dict[str, int](), dict[str, int](), []
+    notes = [f"The alternatives are column {table.names[alternative]!r}, and the outputs {what!r}."]
     for stretch in table.stretches():
         rows, cells = stretch
-        values = table.numbers(stretch, output, mark)
+        values = _computed(expression, [table.numbers(stretch, column, mark) for column in layout.outputs])
         positions = np.array([names.setdefault(name, len(names)) for name in cells[alternative]])
         scenarios = rows if seed is None else np.array([seeds.setdefault(s, len(seeds)) for s in cells[seed]])
         if len(names) > 4 * MOST_ALTERNATIVES:
@@ -236,6 +260,14 @@ def _long(table: Table, layout: Layout, alternative: int, common: bool | None) -
     shared = np.full((len(distinct), len(labels)), np.nan)
     shared[at, positions[in_common]] = values[in_common]
     return Runs(labels, outputs, shared, [*notes, f"The scenarios are column {table.names[seed or 0]!r}."])
+
+
+def _computed(expression: Expression | None, inputs: list[Floats]) -> Floats:
+    """NaN where an input is missing."""
+    if expression is None or expression.is_name:
+        return inputs[0]
+    rows = np.column_stack(inputs)
+    return np.where(np.isnan(rows).any(axis=1), np.nan, [expression.value(row) for row in rows.tolist()])
 
 
 def _seed(cell: str) -> str:

@@ -14,7 +14,7 @@ _MOST_ROWS = 2**20
 
 def header(before: list[str], variables: Iterable[str], after: list[str]) -> list[str]:
     """Variables go between our own columns, and are renamed where one has the same name."""
-    taken = set(before + after)
+    taken = {name.lower() for name in before + after}
     return [*before, *(f"{name} (variable)" if name.lower() in taken else name for name in variables), *after]
 
 

@@ -111,7 +111,7 @@ def judge(gaps: Gaps, risks: Risks, delta: float, levels: Floats, loss_level: fl
         lead, n, error = max(gaps.lead[p] + delta, 1e-3 * delta), min(n_upper, n_lower), _error_variance(gaps, p)
         level, rise = _level(levels, gaps.own[p] / n_upper, error)
         plain = n * error * (1 + (_CAUTION + _EARLY_CAUTION * level / df) / df)
-        variance = guarded_variance(plain + lead * risks.windfalls[p] / 2, lead, risks.width)
+        variance = guarded_variance(plain + lead * risks.windfalls[p], lead, risks.width)
         if variance > 0:
             shortfalls[p] = squared_boundary(n * delta**2 / variance, level) / squared_score(lead, variance, n, df)
         lower += (variance - plain) * (n_lower == n)

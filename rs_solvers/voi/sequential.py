@@ -23,6 +23,10 @@ def squared_boundary(time: float, level: float) -> float:
     return level + _EARLY_CAUTION * math.log1p(level / 4 / time)
 
 
+def squared_boundaries(times: Floats, level: float) -> Floats:
+    return level + _EARLY_CAUTION * np.log1p(level / 4 / times)
+
+
 @kernel()
 def squared_score(lead: float, variance: float, n: int, df: float) -> float:
     """The squared normal deviate with about the tail area of the t statistic (Wallace's approximation)."""

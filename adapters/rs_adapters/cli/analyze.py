@@ -10,6 +10,12 @@ from rs_adapters.cli import options
 @click.command(epilog="Example: rs-solvers analyze runs.csv --direction minimize --delta 0.5")
 @click.argument("file", type=click.Path())
 @options.confidence
+@click.option(
+    "--minimize", metavar="EXPRESSION", help="In place of --direction: a column, or an expression of columns."
+)
+@click.option("--maximize", metavar="EXPRESSION", help="The same, to be greatest.")
+@click.option("--subject-to", metavar="'wait <= 5'", multiple=True, help="A limit on a mean.")
+@click.option("--baseline", metavar="NAME", help="Today's design, to say what the choice gains over it.")
 @click.option("--independent", is_flag=True, help="Do not treat rows or seeds as common scenarios.")
 @click.option(
     "--layout", type=click.Choice(["long", "wide"]), help="A row for each run, or a column for each alternative."
@@ -23,8 +29,10 @@ from rs_adapters.cli import options
 @options.as_json
 def analyze(file: str, independent: bool, report: str | None, as_json: bool, **flags: Any) -> None:
     """Find the best among runs that exist already, in a CSV or xlsx file."""
-    if flags["direction"] is None:
-        raise ValueError("pass --direction minimize or --direction maximize")
+    if not (flags["direction"] or flags["minimize"] or flags["maximize"]):
+        raise ValueError(
+            "pass --direction minimize or --direction maximize, or name a column with --minimize or --maximize"
+        )
 
     import rs_solvers as rs
     from rs_solvers.tables.writing import refuse_overwriting

@@ -26,6 +26,7 @@ _FLAGS = {
         "timeout",
     ),
     *("layout", "alternative_column", "output_column", "seed_column", "ignore_column", "common", "correct"),
+    *("minimize", "maximize", "subject_to", "baseline"),
     *("header_row", "decimal", "encoding", "delimiter", "sheet"),
 }
 

@@ -11,25 +11,33 @@ from rs_solvers.policies.race.verdicts import Rule, Verdicts
 _SLIGHT = 0.2  # a correlation below which common seeds are of next to no use
 
 
+def _unseen(n: int, alpha: float) -> str:
+    """The commonest event that n scenarios may well have missed."""
+    return f"{100 * (1 - alpha ** (1 / n)):.2g}%"
+
+
+def _allowed(rare: float | None) -> str:
+    if rare is None:
+        return "It assumes outputs that are near normal, since rare=None."
+    return f"It allows for losses that strike {100 * rare:.3g}% of scenarios or more."
+
+
+def unseen_loss(n: int, alpha: float, rare: float | None) -> str:
+    return (
+        f"{_allowed(rare)} The choice ran on {n:,} scenarios, so a loss on up to {_unseen(n, alpha)} of them could "
+        "have gone unseen."
+    )
+
+
 def missed(rule: Rule, verdicts: Verdicts, *, bounded: bool) -> str:
     """What a guarantee could still have missed, in numbers."""
+    if bounded:
+        return f"{_allowed(rule.rare)} Rarer events of either kind are allowed for within the outputs' bounds."
     counts, tiers = verdicts.own.counts[verdicts.order], rule.target.tiers(len(verdicts.order))
     chosen, fewest = int(counts[tiers < tiers[-1]].min()), int(counts[tiers > 0].min())
-
-    def unseen(n: int) -> str:
-        return f"{100 * (1 - rule.alpha ** (1 / n)):.2g}%"
-
-    allowed = (
-        f"It allows for losses that strike {100 * rule.rare:.3g}% of scenarios or more."
-        if rule.rare
-        else "It assumes outputs that are near normal, since rare=None."
-    )
-    if bounded:
-        return f"{allowed} Rarer events of either kind are allowed for within the outputs' bounds."
     return (
-        f"{allowed} The choice ran on {chosen:,} scenarios, so a loss on up to {unseen(chosen)} of them could "
-        f"have gone unseen. Others ran on as few as {fewest:,}, which could hide a windfall on up to "
-        f"{unseen(fewest)}. To allow for those, give bounds=."
+        f"{unseen_loss(chosen, rule.alpha, rule.rare)} Others ran on as few as {fewest:,}, which could hide a windfall "
+        f"on up to {_unseen(fewest, rule.alpha)}. To allow for those, give bounds=."
     )
 
 

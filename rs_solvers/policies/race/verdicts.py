@@ -57,14 +57,19 @@ class Rule:
 
 
 class Verdicts:
-    """One look at the runs of `members`. Ties keep their order. `width` is the outputs' range, or 0 if unknown."""
+    """One look at the runs of `members`. Ties keep their order. `width` is the outputs' range, or 0 if unknown.
 
-    def __init__(self, ladder: Ladder, members: Ints, rule: Rule, width: float) -> None:
+    `first` is to be judged as the best, whatever its mean.
+    """
+
+    def __init__(self, ladder: Ladder, members: Ints, rule: Rule, width: float, first: int | None = None) -> None:
         self._ladder, self._members, self._rule, self._width = ladder, members, rule, width
         self.own = paired.moments(ladder)
         reference = int(members[self.own.counts[members].argmax()])
         self.adjusted = paired.Adjusted(ladder, self.own, reference, common=rule.common)
         self.means, self.order = self.own.origin + self.adjusted.means, ranked(members, self.adjusted.means)
+        if first is not None:
+            self.order = np.r_[first, self.order[self.order != first]]
         self._fewest = 1 if rule.known is not None and not rule.rare else FEWEST_TO_SETTLE
 
     @property
@@ -121,6 +126,15 @@ class Verdicts:
         own = (close * gaps.own).sum() / (close.sum() or 1.0) * (counts[order[0]] - 1) / self.own.squares[order[0]]
         tail = self._rule.alpha / 2
         return critical_value(tail, 1 + close.sum(), own) / critical_value(tail, 1, own)
+
+    def comparison_variances(self) -> Floats:
+        """Each mean's error variance in a comparison, from its paired differences with the one that ran longest."""
+        counts, everyone = self.own.counts, np.arange(len(self.means))
+        reference = int(self._members[counts[self._members].argmax()])
+        n, _, squares = self._ladder.differences(everyone, np.full(len(counts), reference))
+        known = (n > 1) & (everyone != reference)
+        typical = np.median(squares[known] / (n[known] - 1)) if known.any() else np.nanvar(self.means) if n.any() else 1
+        return (squares + 2 * typical) / (np.maximum(n - 1, 0) * known + 2) / 2 / np.maximum(counts, 1)
 
     def _compare(self, upper: Ints, lower: Ints) -> tuple[pairs.Gaps, pairs.Risks]:
         ladder, own, rule = self._ladder, self.own, self._rule

@@ -51,7 +51,8 @@ class SearchPolicy(BasePolicy):
         if lattice is None:
             raise ValueError("only a Lattice can be searched")
         self.view.require_budget(4, "a first design")
-        start, guess = self.options.start, self.options.approximation
+        start = settings.baseline if self.options.start is None else self.options.start
+        guess = self.options.approximation
         self.options = replace(self.options, approximation=None)  # a lambda would not pickle
         self._sampler = sampler = Sampler(lattice, None if start is None else lattice.geometry.locate(start), self.rng)
         approximation = None if guess is None else Approximation(guess, lattice, self.view.goal)

@@ -1,0 +1,53 @@
+"""Which alternatives are settled as feasible, and which may be passed over.
+
+An alternative is feasible once every mean slack is clearly above 0, and may be passed over once one is clearly below
+its margin. Between the two lies a zone in which either verdict is right, so the test ends, as in Andradóttir and Kim
+(2010). Any of k infeasible ones could be accepted by luck, so that test shares its alpha among them. Passing over does
+harm only if it strikes the best, so that test shares its alpha only among the constraints.
+"""
+
+import math
+
+import numpy as np
+
+from rs_solvers.base import Bools, Floats
+from rs_solvers.beliefs.slack import Slacks
+from rs_solvers.policies.race.verdicts import FEWEST_IF_CONSTANT, FEWEST_TO_SETTLE
+from rs_solvers.voi.sequential import level_for, squared_boundaries
+
+ACCEPT_SHARE, PASS_SHARE, COMPARE_SHARE = 0.35, 0.3, 0.35  # of alpha
+_CAUTION = 5.0  # an estimated variance is raised by this over its degrees of freedom, for the many looks at it
+
+
+class Feasibility:
+    """One look. `broken` marks each constraint for which an alternative is passed over, and `needs` its runs."""
+
+    def __init__(self, slacks: Slacks, alpha: float, rare: float | None) -> None:
+        (m, k), n, margins, variances = slacks.means.shape, slacks.counts, slacks.margins, slacks.variances
+        caution = variances * _CAUTION / np.maximum(n - 1, 1)
+        times = np.maximum(
+            n * (margins / 2) ** 2 / np.where(variances > 0, variances, np.inf), n / 400 * (variances == 0)
+        )
+        times = np.maximum(times, 1e-9)
+        accept = squared_boundaries(times, level_for(ACCEPT_SHARE * alpha / k))
+        reject = squared_boundaries(times, level_for(PASS_SHARE * alpha / m))
+        # A sample that missed a long tail of good outputs looks both worse and steadier than it is.
+        hidden = np.maximum(margins - slacks.means, 0) * np.maximum(slacks.cubes, 0)
+        hidden = hidden / np.where(slacks.squares > 0, slacks.squares, np.inf)
+        inside, outside = slacks.scores(0.0, caution + slacks.guard(rare)), -slacks.scores(margins, caution + hidden)
+
+        # Equal outputs are taken for a constant sooner where that constraint has never varied for any alternative.
+        steady = (variances == 0) & ~slacks.binary & variances.any(axis=1, keepdims=True)
+        fewest = np.where(steady, FEWEST_IF_CONSTANT, FEWEST_TO_SETTLE)
+        to_show = math.ceil(math.log(ACCEPT_SHARE * alpha / k) / math.log1p(-rare)) if rare else 0
+        to_accept = np.maximum(n * _shortfall(inside, accept), np.maximum(fewest, to_show)).max(axis=0)
+        to_pass = np.maximum(n * _shortfall(outside, reject), fewest)
+        self.feasible: Bools = to_accept <= n
+        self.broken: Bools = (to_pass <= n) & ~self.feasible
+        self.passed: Bools = self.broken.any(axis=0)
+        self.needs: Floats = np.minimum(to_accept, to_pass.min(axis=0))
+
+
+def _shortfall(scores: Floats, squared_bar: Floats) -> Floats:
+    """How many times its runs a test needs."""
+    return squared_bar / np.maximum(scores, 1e-3) ** 2

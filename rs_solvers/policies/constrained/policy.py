@@ -1,0 +1,181 @@
+"""The best alternative of a list among those that meet the constraints."""
+
+import functools
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.beliefs import standing
+from rs_solvers.beliefs.slack import Slacks
+from rs_solvers.engine.protocol import Capabilities, Selection
+from rs_solvers.engine.requests import Batch
+from rs_solvers.policies.constrained.feasibility import COMPARE_SHARE, Feasibility
+from rs_solvers.policies.constrained.odds import Odds
+from rs_solvers.policies.race import notes
+from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts, ranked
+from rs_solvers.policies.staged import Staged
+
+_STAGES = 12  # a stage of a budget is this part of the runs so far
+
+
+class Step(NamedTuple):
+    """Towards the guarantee: the `choice` so far, those whose feasibility must be checked next, or else comparisons."""
+
+    choice: int | None
+    unchecked: Ints
+    verdicts: Verdicts | None = None
+    settled: bool = False
+
+
+class ConstrainedPolicy(Staged):
+    """With `delta`, it checks the feasibility only of those that look better than the best that looks feasible.
+
+    Once that one is settled as feasible, it is raced against all that were not passed over. With a budget that is too
+    small for this, or no `delta`, runs go where they most raise the chance of a good choice.
+    """
+
+    can = Capabilities(crn=True, rare=True, constraints=True, promise="guarantee")
+
+    def setup(self) -> None:
+        super().setup()
+        view, k = self.view, len(self.view.space)
+        view.require_budget(k, "one run of each alternative")
+        self._slacks, self._shuffled = Slacks(view.goal.constraints, k), self.rng.permutation(k)
+        self._rule = replace(Rule.of(view), alpha=COMPARE_SHARE * self.settings.alpha)
+        self._for_guarantee = self.settings.delta is not None
+
+    def learn(self, batch: Batch) -> None:
+        super().learn(batch)
+        for position, values in zip(batch.indices.tolist(), () if batch.measures is None else batch.measures):
+            if (made := ~np.isnan(values[:, 0])).any():
+                self._slacks.add(position, values[made, 1:].T)
+        self._forget()
+
+    def dropped(self, position: int) -> None:
+        super().dropped(position)
+        self._forget()
+
+    def _forget(self) -> None:
+        for name in ("_members", "_everyone", "_checks", "_step", "_odds"):
+            vars(self).pop(name, None)
+
+    @functools.cached_property
+    def _members(self) -> Ints:
+        return self._shuffled[self.view.active[self._shuffled]]
+
+    @functools.cached_property
+    def _everyone(self) -> Verdicts:
+        return Verdicts(self.ladder, self._members, self._rule, self.tally.width)
+
+    @functools.cached_property
+    def _checks(self) -> Feasibility:
+        return Feasibility(self._slacks, self.settings.alpha, self.settings.rare)
+
+    @property
+    def _pilot(self) -> int:
+        """An objective made of the variables alone is known after one run, and the first run shows if it is."""
+        return 1 if self.view.objective_is_fixed or not self.tally.batches else FEWEST_TO_SETTLE
+
+    @property
+    def _noiseless(self) -> bool:
+        return self.view.objective_is_fixed or not (self.tally.squares.any() or self.tally.width)
+
+    @functools.cached_property
+    def _step(self) -> Step:
+        checks, slacks, members, delta = self._checks, self._slacks, self._members, self.settings.delta or 0.0
+        if not delta or self.ladder.filled[members].min() < self._pilot:
+            return Step(None, members[:0])
+        left, means = members[~checks.passed[members]], self._objectives()
+        if not len(left):
+            return Step(None, left, settled=True)
+        # Of equal objectives, the one with the most room comes first.
+        left = ranked(left[np.argsort(-np.round(slacks.hopes(0.0).min(axis=0)[left], 6), kind="stable")], means)
+        near = means[left] >= means[left[0]] - (delta if self._noiseless else delta / 2)
+        if (sure := left[near & checks.feasible[left]]).size:
+            if self._noiseless or len(left) == 1:
+                return Step(int(sure[0]), left[:0], settled=True)
+            verdicts = Verdicts(self.ladder, left, self._rule, self.tally.width, first=int(sure[0]))
+            return Step(int(sure[0]), left[:0], verdicts, verdicts.settled)
+        likely = checks.feasible[left] | (slacks.means >= slacks.margins / 2)[:, left].all(axis=0)
+        if not likely.any():
+            return Step(None, left)
+        choice = int(left[likely.argmax()])
+        ahead = (means[left] > means[choice] + (delta if self._noiseless else delta / 2)) | (left == choice)
+        return Step(choice, left[ahead & ~checks.feasible[left]])
+
+    def _objectives(self) -> Floats:
+        return self.tally.means if self._noiseless else self._everyone.means
+
+    @functools.cached_property
+    def _odds(self) -> Odds:
+        members = self._members
+        errors = np.zeros(len(members)) if self._noiseless else self._everyone.comparison_variances()[members]
+        means = np.nan_to_num(self._objectives()[members], nan=-1e150)
+        return Odds(self._slacks, members, means, errors, self.settings.delta or 0.0)
+
+    def next_goal(self) -> Ints:
+        view, counts, members = self.view, self.ladder.claimed, self._members
+        unfinished = view.remaining + view.spent - view.n_runs
+        self._for_guarantee = self.settings.delta is not None and self._runs_needed() <= unfinished
+        goal, step = counts.copy(), self._step
+        fewest = self._pilot if self._for_guarantee else 1 + (view.remaining + view.spent >= 4 * len(members))
+        if self.ladder.filled[members].min() < fewest:
+            goal[members] = np.maximum(counts[members], max(fewest, counts[members].min() + 1))
+        elif not self._for_guarantee:
+            goal = self._odds.goal(counts, int(max(min(view.spent, 2 * view.remaining) / _STAGES, 4)))
+        elif step.verdicts is not None:
+            goal = step.verdicts.goal(counts)
+        else:
+            runs, needs = counts[step.unchecked], self._checks.needs[step.unchecked]
+            more = np.clip(needs - runs, 1 + runs // 16, 1 + runs // 4).astype(np.int64)
+            goal[step.unchecked] = np.maximum(runs + more, FEWEST_TO_SETTLE)
+        return goal
+
+    guessed_goal = next_goal
+
+    def _runs_needed(self) -> float:
+        step, counts = self._step, self.ladder.filled
+        if step.verdicts is not None:
+            return step.verdicts.runs_needed()
+        piloting = np.maximum(self._pilot - counts[self._members], 0).sum()
+        # A few runs say little of how many are needed, so the forecast is held to a multiple of them.
+        needs = np.minimum(self._checks.needs, 30 * np.maximum(counts, 2))[step.unchecked]
+        return float(piloting + np.maximum(needs - counts[step.unchecked], 0).sum())
+
+    def stop(self) -> str | None:
+        if self.settings.delta is None or not self._step.settled:
+            return None
+        return "infeasible" if self._step.choice is None else "confidence"
+
+    def leader(self) -> int:
+        spent = self.view.remaining <= 0 and not self.view.pending
+        if self.stop() == "infeasible":
+            return int(self._slacks.nearest_miss(self._members)[0])
+        if self._step.choice is not None and (self.stop() or (self._for_guarantee and not spent)):
+            return self._step.choice
+        hopeless = (self._slacks.means[:, self._members] < 0).any(axis=0).all()
+        return int(self._slacks.nearest_miss(self._members)[0]) if hopeless else self._odds.choice
+
+    def selection(self) -> Selection:
+        view, slacks, everyone, choice = self.view, self._slacks, self._everyone, self.leader()
+        settled, members = self.stop() is not None, self._members
+        passed: Bools = self._checks.broken if self.settings.delta is not None else np.zeros_like(self._checks.broken)
+        means = np.where(everyone.own.counts == self.tally.counts, self._objectives(), self.tally.means)
+        judged = standing.judge(slacks, members, choice, means, self.settings.alpha, passed)
+        feasible = self.stop() == "confidence" if settled else judged.verdict.feasible
+        order, said = judged.order, [] if self._noiseless else notes.assumptions(view, self._rule)
+        if self._noiseless:
+            stderr, behind = np.where(self.tally.counts, 0.0, np.nan), np.tile((means[choice] - means)[:, None], 2)
+            behind[np.isnan(means)] = -np.inf, np.inf
+        else:
+            stderr, behind = everyone.adjusted.stderr(view.variances(own=True)), everyone.behind(order)
+            stderr[choice] *= everyone.luck(order[~judged.infeasible[order] | (order == choice)])
+        if settled and feasible:
+            said.insert(0, notes.unseen_loss(int(slacks.counts[choice]), self.settings.alpha, self.settings.rare))
+        if self._noiseless and not view.objective_is_fixed and self.tally.counts.max() > 1:
+            said.append("The objective never varied between runs, and was taken to be exact.")
+        plausible = order[((behind[order, 0] <= 0) & ~judged.infeasible[order]) | (order == choice)]
+        verdict = judged.verdict._replace(feasible=feasible)
+        return Selection(order, means, stderr, behind, plausible, said, constrained=verdict)

@@ -1,0 +1,53 @@
+"""Constraints and the gain over a baseline, in words."""
+
+import math
+
+from rs_solvers.base.formatting import with_error
+from rs_solvers.engine.constraints import ConstraintEstimate
+from rs_solvers.engine.findings import Findings
+
+
+def level(result: Findings) -> str:
+    return f"{100 * (1 - result.alpha):.10g}%"
+
+
+def interval(estimate: float, low: float, high: float) -> tuple[str, str]:
+    """An estimate and its interval, to the digits that the interval's width supports."""
+    error = (high - low) / 4
+    ends = " to ".join(with_error(end, error)[0] for end in (low, high)) if math.isfinite(error) else "not known"
+    return with_error(estimate, error)[0], ends
+
+
+def constraint(result: Findings, found: ConstraintEstimate) -> str:
+    estimate, ends = interval(found.estimate, *found.interval)
+    return (
+        f"{found.text}: the choice has {estimate} ({level(result)} interval {ends}). The margin is {found.margin:.2g}."
+    )
+
+
+def feasibility(result: Findings, name: str) -> str | None:
+    """What must be said first if the choice, called `name`, is not shown to be feasible."""
+    if result.feasible or not result.selected_indices:
+        return None
+    if result.stop_reason == "infeasible":
+        return (
+            f"Nothing is feasible: no alternative meets every constraint with its margin. The nearest miss is {name}."
+        )
+    if all(
+        each.estimate <= each.limit if each.is_upper else each.estimate >= each.limit for each in result.constraints
+    ):
+        return f"The choice is not shown to be feasible: {name} looks so, but the runs are too few to be sure."
+    return f"Nothing was found to be feasible. The nearest miss is {name}."
+
+
+def gain(result: Findings, choice: str, baseline: str) -> str:
+    if result.gain is None:
+        return f"The baseline, {baseline}, could not be compared."
+    if result.baseline_index == result.best_index:
+        return f"The choice is the baseline, {baseline}, so no gain over it was shown."
+    estimate, ends = interval(*result.gain)
+    what = f" in {result.objective}" if result.objective else ""
+    if result.gain.low > 0:
+        return f"Against the baseline, {baseline}, {choice} gains {estimate}{what} ({level(result)} interval {ends})."
+    verdict = f"{choice} is worse{what} than" if result.gain.high < 0 else "No gain was shown over"
+    return f"{verdict} the baseline, {baseline}: the gain is put at {estimate} ({level(result)} interval {ends})."
