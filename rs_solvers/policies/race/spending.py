@@ -17,7 +17,7 @@ from rs_solvers.voi.stages import share_stage
 
 _FEWEST_CHECKED, _FEWEST_SCENARIOS = 30, 3  # the noise's degrees of freedom, and the scenarios, for a check
 _MISFIT = 3.0  # standard deviations by which the noise's size may differ between scenarios
-_STAGES = 12  # a stage is this part of the runs so far, and smaller towards the end
+_STAGES = 32  # a stage is this part of the runs so far, and smaller towards the end
 _HORIZON = 0.05  # of the runs left: the batch that a run is valued as part of
 
 
