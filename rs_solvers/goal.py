@@ -43,6 +43,11 @@ class Constraint:
                 f"subject_to={text!r} must be an expression, then <= or >=, then a number, and perhaps a margin: "
                 "'wait <= 5', 'prob(late > 0) <= 0.1' or 'fill >= 0.95 margin 0.01'. Give several as a list"
             )
+        if expression.is_share and (float(match[3]) <= 0 if match[2] == "<=" else float(match[3]) >= 1):
+            raise OptionError(
+                f"subject_to={text!r} cannot be shown by any number of runs, since the next might break it. "
+                "Allow a small share, as in 'prob(late > 0) <= 0.01' or 'prob(late == 0) >= 0.99'"
+            )
         margin = None if match[4] is None else checks.positive(f"the margin of {text!r}", float(match[4]))
         return Constraint(text.strip(), expression, 1.0 if match[2] == "<=" else -1.0, float(match[3]), margin)
 

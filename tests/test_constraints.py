@@ -72,7 +72,7 @@ def test_a_margin_lets_a_borderline_design_be_passed_over_and_saves_runs():
 def test_several_limits_of_either_side_and_one_that_is_met_exactly():
     limits = ["wait >= 1.7", "prob(wait > 6) <= 0.02", "0.1 * servers + 0.2 <= 0.9"]
     assert fewest(limits, minimize=None, maximize="staff", delta=0.5).best == (7,)
-    assert fewest("prob(wait > 12) <= 0", delta=0.5).best == (3,)
+    assert fewest("max(wait - 12, 0) <= 0", delta=0.5).best == (3,)
 
 
 def test_a_small_limit_on_0_or_1_needs_the_runs_to_show_it():
@@ -159,9 +159,7 @@ def test_every_solver_sets_its_choice_against_the_baseline_on_fresh_runs(name, c
     )
     last = {x: [simulate.simulate(x, seed) for run, seed in simulate.runs if run == x][-30:] for x in (0, 1)}
     assert result.gain.estimate == pytest.approx(np.mean(last[0]) - np.mean(last[1])) and result.gain.low > 2
-    assert result.n_runs == result.counts.sum() == len(
-        simulate.runs
-    ) <= 300 and "Against the baseline, a, b gains" in str(result)
+    assert result.n_runs == result.counts.sum() == len(simulate.runs) <= 300 and "The choice, b, gains" in str(result)
     assert crn is None or len({seed for _, seed in simulate.runs}) == result.n_runs
 
 
@@ -184,3 +182,90 @@ def test_a_baseline_on_a_searched_lattice_and_one_that_a_file_cannot_hold(tmp_pa
         study.tell(plan := study.ask(), outputs(plan, lambda f, seed: f(0, 5)))
         drive(other, lambda label, seed: 5 * (label == "max") + seed % 2)
         assert study.result().gain.estimate == 5
+
+
+def noisy_wait(x, seed):
+    return {"cost": float(x), "wait": 12 / x + np.random.default_rng([seed, x]).normal()}
+
+
+def cheapest(simulate=noisy_wait, **options):
+    return rs.optimize(
+        simulate, [1, 2, 3, 4, 5], **{"minimize": "cost", "subject_to": "wait <= 5", "seed": 1, **options}
+    )
+
+
+@pytest.mark.parametrize("text", ["x <= 0.005", "x <= 0.3", "x >= 0.99", "x >= 0.2"])
+def test_the_margin_of_a_rate_is_a_tenth_of_the_deviation_at_that_rate(text):
+    slacks = Slacks([Constraint.parse(text)], 1)
+    rate = slacks.values(slacks.margins).item()
+    assert slacks.margins.item() == pytest.approx(0.1 * stats.bernoulli(rate).std())
+
+
+def test_a_rate_well_under_a_small_limit_is_feasible():
+    def simulate(x, seed):
+        return {"late": float(np.random.default_rng([seed, x]).random() < (0.3, 0.003)[x])}
+
+    options = {"minimize": "0 * late", "subject_to": "prob(late > 0) <= 0.01", "delta": 0.5}
+    results = [rs.optimize(simulate, [0, 1], seed=seed, **options) for seed in range(6)]
+    assert [(result.best, result.feasible) for result in results] == [(1, True)] * 6
+
+
+@pytest.mark.parametrize("text", ["prob(wait > 9) <= 0", "prob(wait < 9) >= 1"])
+def test_never_cannot_be_shown(text):
+    with pytest.raises(ValueError, match="any number of runs"):
+        cheapest(subject_to=text, delta=0.5)
+
+
+@pytest.mark.parametrize("seeds", [3, 4, 5])
+def test_one_that_may_be_infeasible_rules_nothing_out(seeds):
+    import pandas as pd
+
+    rows = [{"alternative": x, "seed": seed, **noisy_wait(x, seed)} for x in range(1, 6) for seed in range(seeds)]
+    found = rs.analyze(pd.DataFrame(rows), minimize="cost", subject_to="wait <= 5.5")
+    assert "3" in map(str, found.plausible)
+
+
+@pytest.mark.parametrize("budget", [5, 15, 30])
+def test_the_verdict_agrees_with_the_figures(budget):
+    for result in (cheapest(budget=budget, seed=seed) for seed in range(20)):
+        (found,) = result.constraints
+        assert found.estimate <= 5 and (result.feasible or found.interval[1] > 4.95)
+
+
+def test_the_gain_says_which_side_is_not_feasible():
+    assert "The baseline was passed over: it breaks wait <= 5" in str(cheapest(budget=100, baseline=1))
+    hopeless = cheapest(subject_to="wait <= 1", delta=0.5, baseline=1)
+    assert "But the choice is not shown to be feasible" in str(hopeless)
+    assert hopeless.n_runs == cheapest(subject_to="wait <= 1", delta=0.5).n_runs
+
+
+def test_an_exact_gain_takes_one_run_of_each():
+    result = fewest(delta=0.5, baseline=(6,))
+    assert result.gain == (2, 2, 2) and result.n_runs == fewest(delta=0.5).n_runs + 2
+    assert fewest(budget=200, baseline=(6,)).n_runs == 200
+
+
+def test_the_runs_kept_for_a_gain_are_accounted_for():
+    with pytest.raises(ValueError, match=r"needs 5 runs .* beside 4 to measure the gain"):
+        cheapest(budget=8, baseline=5)
+    assert "The last 40 runs were kept" in str(cheapest(budget=200, baseline=3))
+
+
+def test_a_baseline_with_two_meanings_is_refused():
+    options = {"minimize": "cost", "budget": 30, "seed": 1}
+    with pytest.raises(ValueError, match="is the label of one alternative"):
+        rs.optimize(noisy_wait, {1: 5, 5: 1, 2: 3}, baseline=1, **options)
+    assert rs.optimize(noisy_wait, {1: 5, 5: 1, 2: 3}, baseline="1", **options).gain.estimate == 4
+
+
+def test_on_failure_must_give_what_the_goal_uses():
+    with pytest.raises(ValueError, match=r"on_failure must give .* 'wait'"):
+        cheapest(delta=0.5, on_failure={"cost": 99})
+
+
+def test_a_misspelt_objective_does_not_spoil_the_store(tmp_path):
+    with pytest.raises(ValueError, match="Did you mean 'cost'"):
+        cheapest(minimize="cots", budget=40, store=tmp_path / "study.db")
+    assert cheapest(budget=40, store=tmp_path / "study.db").n_runs == 40
+    with pytest.raises(ValueError, match="holds another study"):
+        cheapest(minimize="wait", budget=40, store=tmp_path / "study.db")

@@ -93,10 +93,12 @@ def analyze(
         outputs[each.name] = goals.aligned(read(expression=each), names)
 
     order, rivals, extra = np.argsort(-differences.means, kind="stable"), np.arange(len(at)), dict[str, Any]()
+    unsure = np.zeros(len(at), dtype=bool)  # not shown to be feasible, so they can rule nothing out
     if goal.constraints:
         values = [outputs[each.expression.name] for each in goal.constraints]
         order, infeasible, verdict = goals.choose(goal, values, names, differences.means, settings.alpha)
-        rivals, extra = np.union1d(np.flatnonzero(~infeasible), order[:1]), verdict._asdict()
+        unsure = ~infeasible & ((differences.means > differences.means[order[0]]) | (not verdict.feasible))
+        rivals, extra = np.union1d(np.flatnonzero(~infeasible & ~unsure), order[:1]), verdict._asdict()
     if baseline is not None:
         extra["baseline_index"] = today = Space([runs.alternatives[i] for i in at], names).find(baseline)
         extra["gain"] = goals.gain(runs, at[order[0]], at[today], goal.signed, settings.alpha)
@@ -107,6 +109,7 @@ def analyze(
         )
     plausible, behind = np.zeros(len(at), dtype=bool), np.tile([-np.inf, np.inf], (len(at), 1))
     plausible[rivals], behind[rivals] = among.against_best()
+    plausible |= unsure
     plausible[order[0]], more = True, np.zeros(len(at), dtype=int)
     if delta is not None and not goal.constraints:
         more = differences.more_runs(int(order[0]), plausible, delta)

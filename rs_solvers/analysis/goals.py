@@ -41,7 +41,7 @@ def choose(goal: Goal, values: list[list[Floats]], labels: list[str], means: Flo
         if len(own[0]):
             slacks.add(position, np.array(own))
     looks: Bools = np.all(slacks.means >= 0, axis=0) & (slacks.counts > 0)
-    allowed = next((mask for mask in (standing.confirmed(slacks, everyone, alpha), looks) if mask.any()), None)
+    allowed = next((mask for mask in (standing.confirmed(slacks, everyone, alpha)[0], looks) if mask.any()), None)
     choice = slacks.nearest_miss(everyone)[0] if allowed is None else np.where(allowed, means, -np.inf).argmax()
     return standing.judge(slacks, everyone, int(choice), means, alpha, np.zeros(slacks.means.shape, dtype=bool))
 

@@ -92,6 +92,7 @@ class Expression:
                 "'wages + 2 * `mean wait`', with backticks around a name that has spaces or signs"
             ) from None
         self.is_condition = isinstance(tree, ast.Compare | ast.BoolOp) or isinstance(getattr(tree, "op", None), ast.Not)
+        self.is_share = isinstance(tree, ast.Call) and getattr(tree.func, "id", None) == "prob"
         self.is_name = isinstance(tree, ast.Name)
         self.name = self.names[0] if self.is_name else self.text
 

@@ -46,9 +46,13 @@ class Slacks:
 
     @property
     def margins(self) -> Floats:
-        """The given ones, or else a tenth of each one's standard deviation, which for 0 or 1 is that at the limit."""
-        variances = np.where(self.binary, self._limits * (1 - self._limits), self.variances)
-        return np.where(np.isnan(self._given), _DEFAULT_MARGIN * np.sqrt(variances), self._given)
+        """The given ones, or else a tenth of each one's standard deviation.
+
+        For 0 or 1 that depends on the rate, so it is solved for the rate that meets the limit with just that to spare.
+        """
+        c, limits = _DEFAULT_MARGIN, np.clip(self._limits, 0, 1)
+        of_rate = c * (np.sqrt(limits * (1 - limits) + c**2 / 4) + self._signs * c * (limits - 0.5)) / (1 + c**2)
+        return np.where(np.isnan(self._given), np.where(self.binary, of_rate, c * np.sqrt(self.variances)), self._given)
 
     def values(self, slacks: Floats) -> Floats:
         """Back in the units of the constraints' expressions."""
@@ -100,14 +104,19 @@ class Slacks:
         return np.maximum(lead * seen, (lead * np.minimum(self.means - self.worst, deepest) - variances) / 2)
 
     def intervals(self, position: int, alpha: float) -> Floats:
-        """For each constraint, (low, high) for one alternative's mean: Student's, or Clopper and Pearson's."""
+        """For each constraint, (low, high) for one alternative's mean: Clopper and Pearson's, or Student's with
+        `guard`.
+        """
         from scipy import stats
 
         n, means = int(self.counts[position]), self.values(self.means)[:, position]
         if n < 2:
             return np.tile([-np.inf, np.inf], (len(means), 1))
-        half = stats.t.isf(alpha / 2, n - 1) * np.sqrt(self.variances[:, position] / n)
-        found = np.column_stack([means - half, means + half])
+        # Student's quantile by the same approximation as in `scores`, so that an interval and a verdict agree.
+        t_squared = (n - 1) * math.expm1(stats.norm.isf(alpha / 2) ** 2 / (n - 1.5))
+        away = np.sqrt(t_squared * self.variances[:, position] / n)
+        to_limit = np.sqrt(away**2 + t_squared * self.guard(None)[:, position] / n)
+        found = np.sort(np.column_stack([means - self._signs[:, 0] * away, means + self._signs[:, 0] * to_limit]))
         for row in np.flatnonzero(self.binary):
             found[row] = stats.binomtest(round(means[row] * n), n).proportion_ci(1 - alpha)
         return found

@@ -20,13 +20,13 @@ class Standing(NamedTuple):
     verdict: Constrained
 
 
-def confirmed(slacks: Slacks, members: Ints, alpha: float) -> Bools:
-    """Those that clearly meet every limit, allowing for how many others were close to looking so."""
+def confirmed(slacks: Slacks, members: Ints, alpha: float) -> tuple[Bools, float]:
+    """Those that clearly meet every limit, and the alpha of each test, which allows for how many were close to it."""
     from scipy.special import ndtri
 
     scores = slacks.scores(0.0, slacks.guard(None)).min(axis=0)
-    near = np.exp(-(scores[members] ** 2) / _CLOSE).sum()
-    return scores >= -ndtri(alpha / 2 / max(near, 1))
+    alpha /= max(np.exp(-(scores[members] ** 2) / _CLOSE).sum(), 1)
+    return scores >= -ndtri(alpha / 2), alpha
 
 
 def judge(slacks: Slacks, members: Ints, choice: int, means: Floats, alpha: float, passed: Bools) -> Standing:
@@ -41,7 +41,7 @@ def judge(slacks: Slacks, members: Ints, choice: int, means: Floats, alpha: floa
     if infeasible[choice] or (slacks.means[:, members] < 0).any(axis=0).all():
         order = np.r_[choice, np.delete(missed := slacks.nearest_miss(members), missed == choice)]
 
-    reasons, sure = {}, confirmed(slacks, members, alpha)
+    reasons, (sure, each_alpha) = {}, confirmed(slacks, members, alpha)
     for i in members[means[members] > means[choice]].tolist():
         row = int(np.lexsort((scores[:, i], ~passed[:, i], ~broken[:, i]))[0])
         text, about = slacks.constraints[row].text, with_error(values[row, i], errors[row, i])[0]
@@ -67,7 +67,7 @@ def judge(slacks: Slacks, members: Ints, choice: int, means: Floats, alpha: floa
             float(margin),
         )
         for c, value, (low, high), margin in zip(
-            slacks.constraints, values[:, choice], slacks.intervals(choice, alpha), stated
+            slacks.constraints, values[:, choice], slacks.intervals(choice, each_alpha), stated
         )
     )
     return Standing(order, infeasible, Constrained(bool(sure[choice]), estimates, reasons))

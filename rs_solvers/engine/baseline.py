@@ -36,11 +36,14 @@ class Baseline:
         self._each = None if budget is None else max(budget // _SHARE, min(_ENOUGH, 2 * budget // _SHARE), 2)
         self.reserve = 2 * (self._each or 0)
 
-    def request(self, choice: int, n_runs: int, left: float, *, common: bool) -> Request | None:
-        """The next fresh runs, if `left` allows. Unless seeds are `common`, the two take turns."""
+    def request(self, choice: int, n_runs: int, left: float, *, common: bool, exact: bool) -> Request | None:
+        """The next fresh runs, if `left` allows. Unless seeds are `common`, the two take turns.
+
+        Of an `exact` objective, one each is enough.
+        """
         both = np.array([choice, self.position])
         made = [len(self.samples.get(i, ())) * (choice == self.choice) for i in both.tolist()]
-        wanted = self._each or max((n_runs - sum(self.counts.values())) // _SHARE, _ENOUGH)
+        wanted = 1 if exact else self._each or max((n_runs - sum(self.counts.values())) // _SHARE, _ENOUGH)
         beta = int(min(wanted - min(made), left / 2 if common else (left + sum(made)) / 2 - min(made)))
         if choice == self.position or beta <= 0:
             return None
@@ -54,11 +57,13 @@ class Baseline:
         self.samples.setdefault(position, {})[scenario] = output
         self.counts[position] = self.counts.get(position, 0) + 1
 
-    def gain(self, choice: int, tally: Tally, alpha: float) -> tuple[Gain, int]:
+    def gain(self, choice: int, tally: Tally, alpha: float, *, exact: bool) -> tuple[Gain, int]:
         """With the number of fresh scenarios behind it. With none, it holds for every alternative at once."""
         if choice == self.position:
             return Gain(0.0, 0.0, 0.0), 0
         samples = [self.samples.get(i, {}) if choice == self.choice else {} for i in (choice, self.position)]
+        if exact and all(samples):
+            return Gain(*[max(samples[0].values()) - max(samples[1].values())] * 3), 0
         if (fresh := min(map(len, samples))) > 1:
             return gain_of(*samples, alpha=alpha, width=tally.width), fresh
         positions, scenarios, outputs = tally.runs()

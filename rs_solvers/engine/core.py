@@ -56,19 +56,28 @@ class Engine:
 
     def _named_baseline(self, baseline: Any) -> int:
         try:
-            return self.position(baseline)
+            position = self.position(baseline)
         except ValueError as error:
             raise ValueError(f"the baseline must be an alternative or its label, but {error}") from None
+        space = self.view.space
+        if space.label(position) != str(baseline) and str(baseline) in map(space.label, range(len(space))):
+            raise ValueError(
+                f"baseline={baseline!r} is the label of one alternative, and also the alternative that is labelled "
+                f"{space.label(position)!r}. Give a label as text, and use labels that differ from the alternatives"
+            )
+        return position
 
     def _closing_request(self) -> Request | None:
         """The next of the fresh runs that set the choice against the baseline."""
         baseline, books = self._baseline, self._books
         if baseline is None or not books.active[baseline.position] or not books.tally.counts.any():
             return None
+        if self._stop_reason() == "infeasible":
+            return None
         if self._choice is None:
             self._choice = int(self.policy.selection().order[0])
         left, common = self.view.remaining + books.held, self.view.settings.crn is not False
-        return baseline.request(self._choice, books.n_runs, left, common=common)
+        return baseline.request(self._choice, books.n_runs, left, common=common, exact=self.view.objective_is_fixed)
 
     def _ask_closing(self) -> Plan | None:
         if self._baseline is None or self._tickets.pending or not (request := self._closing_request()):
@@ -148,6 +157,8 @@ class Engine:
             self._queue.clear()
         books.n_runs += signed.size - n_untold
         measures = self._measure(plan.indices, untold, ticket.named if named is None else named)
+        if books.held > 2 and self.view.objective_is_fixed:
+            books.held = 2
         if self._baseline is not None and plan.id in self._closing:
             self._tickets.foreign.remove(plan.id)
             for row, column in np.argwhere(~untold).tolist():

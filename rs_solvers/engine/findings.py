@@ -152,6 +152,9 @@ def with_gain(found: Findings, baseline: Baseline, view: View) -> Findings:
     counts = found.counts + np.array([baseline.counts.get(i, 0) for i in range(len(found.counts))])
     if not found.selected_indices or not view.active[baseline.position]:
         return replace(found, counts=counts, baseline_index=baseline.position)
-    gain, fresh = baseline.gain(found.order[0], view.tally, found.alpha)
-    notes = [f"The gain is from {fresh:,} fresh runs of each, made after the choice."] * bool(fresh)
-    return replace(found, counts=counts, baseline_index=baseline.position, gain=gain, notes=(*notes, *found.notes))
+    gain, fresh = baseline.gain(found.order[0], view.tally, found.alpha, exact=view.objective_is_fixed)
+    after = "the choice and the verdict on its constraints" if found.constraints else "the choice"
+    notes = [f"The gain is from {fresh:,} fresh runs of each, made after {after}."] * bool(fresh)
+    if found.stop_reason == "budget" and (unused := (view.settings.budget or 0) - found.n_runs) > 2 and not fresh:
+        notes.append(f"The last {unused:,} runs were kept to measure a gain, and were not needed.")
+    return replace(found, counts=counts, baseline_index=baseline.position, gain=gain, notes=(*found.notes, *notes))

@@ -29,13 +29,12 @@ def feasibility(result: Findings, name: str) -> str | None:
     """What must be said first if the choice, called `name`, is not shown to be feasible."""
     if result.feasible or not result.selected_indices:
         return None
+    looks = all(c.estimate <= c.limit if c.is_upper else c.estimate >= c.limit for c in result.constraints)
     if result.stop_reason == "infeasible":
-        return (
-            f"Nothing is feasible: no alternative meets every constraint with its margin. The nearest miss is {name}."
-        )
-    if all(
-        each.estimate <= each.limit if each.is_upper else each.estimate >= each.limit for each in result.constraints
-    ):
+        advice = ", which looks just within the limits. A smaller margin might show that, in more runs" * looks
+        said = "Nothing is feasible: no alternative meets every constraint with its margin."
+        return f"{said} The nearest miss is {name}{advice}."
+    if looks:
         return f"The choice is not shown to be feasible: {name} looks so, but the runs are too few to be sure."
     return f"Nothing was found to be feasible. The nearest miss is {name}."
 
@@ -48,6 +47,13 @@ def gain(result: Findings, choice: str, baseline: str) -> str:
     estimate, ends = interval(*result.gain)
     what = f" in {result.objective}" if result.objective else ""
     if result.gain.low > 0:
-        return f"Against the baseline, {baseline}, {choice} gains {estimate}{what} ({level(result)} interval {ends})."
-    verdict = f"{choice} is worse{what} than" if result.gain.high < 0 else "No gain was shown over"
-    return f"{verdict} the baseline, {baseline}: the gain is put at {estimate} ({level(result)} interval {ends})."
+        said = f"The choice, {choice}, gains {estimate}{what} over the baseline, {baseline}"
+    else:
+        verdict = f"The choice, {choice}, is worse{what} than" if result.gain.high < 0 else "No gain was shown over"
+        said = f"{verdict} the baseline, {baseline}: the gain is put at {estimate}"
+    said += f" ({level(result)} interval {ends})."
+    if not result.feasible:
+        return f"{said} But the choice is not shown to be feasible."
+    if result.baseline_index in result.passed_over:
+        return f"{said} The baseline was passed over: {result.passed_over[result.baseline_index]}."
+    return said

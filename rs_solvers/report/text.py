@@ -18,7 +18,7 @@ _STOPS = {
     "confidence": "Stopped after {runs}: the confidence asked for is reached.",
     "cost": "Stopped after {runs}: more would cost more than they are worth.",
     "complete": "Stopped after {runs}: there is nothing left to learn.",
-    "infeasible": "Stopped after {runs}: every alternative falls short of a constraint.",
+    "infeasible": "Stopped after {runs}: every alternative falls short of a constraint or its margin.",
     "failed": "Stopped after {runs}: a run failed.",
     "interrupted": "Interrupted after {runs}.",
 }

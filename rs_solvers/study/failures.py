@@ -64,6 +64,11 @@ class Judge:
             engine.view.goal.number(self._on_failure, "as on_failure")
             if engine.view.goal.constraints:
                 raise ValueError("with subject_to=, on_failure must be 'raise', 'exclude' or a mapping of outputs")
+        elif as_named(self._on_failure) is not None and len(engine.view.space):
+            try:
+                engine.view.goal.read(self._on_failure, "in on_failure", engine.view.space.items[0])
+            except GoalError as error:
+                raise ValueError(f"on_failure must give every output that the goal uses: {error}") from None
 
     def run_of(self, ledger: Ledger, chunk: Chunk, outcome: Any) -> Run | None:
         """The run to record, or None if it is to be tried again or ends the study."""

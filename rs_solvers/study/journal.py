@@ -84,7 +84,8 @@ class Journal(Ledger):
         )
         asked = (key for _, _, plan in store.events(kind="ask") for key in plan["alternatives"])
         cause = definition.difference(first[2], alternatives, asked)
-        for name in ("direction", "minimize", "maximize", "seed", "labels"):
+        goal = ("direction", "minimize", "maximize") if old.get("direction") or store.has_runs() else ()
+        for name in (*goal, "seed", "labels"):  # a misspelt objective may be mended while no run is stored
             if _same_text(old.get(name)) != _same_text(new.get(name)) and (
                 name != "labels" or (name in old and name in new)
             ):

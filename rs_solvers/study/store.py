@@ -293,6 +293,9 @@ class Store:
             runs.append(Run(row, column, math.nan if output is None else output, failure, text and json.loads(text)))
         return runs
 
+    def has_runs(self) -> bool:
+        return bool(self._one("SELECT EXISTS (SELECT 1 FROM runs)"))
+
     def state(self) -> list[int]:
         """Changes whenever anything is added."""
         return [self._one("SELECT max(number) FROM events"), self._one("SELECT count(*) FROM runs")]

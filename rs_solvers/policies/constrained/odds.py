@@ -34,7 +34,10 @@ class Odds:
         better[np.arange(len(rows)), rows] = -40
         good = np.round(feasible[rows] + _log_not(self._threat + log_ndtr(better)).sum(axis=1), 9)
         self._at, self._better = int(rows[good.argmax()]), better[good.argmax()]
-        self.choice = int(members[self._at])
+        # Runs go to the likeliest even if it seems to break a limit, but then one that seems not to is the answer.
+        looks = (self._inside >= 0).all(axis=0) & (slacks.counts[members] > 0)
+        instead = np.where(looks, np.round(feasible + unbeaten, 9), -np.inf).argmax()
+        self.choice = int(members[instead if looks.any() and not looks[self._at] else self._at])
 
     def goal(self, counts: Ints, runs: int) -> Ints:
         """The counts after a stage of about `runs` more, shared in proportion to how fast each lowers the risk."""

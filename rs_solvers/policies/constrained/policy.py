@@ -176,6 +176,7 @@ class ConstrainedPolicy(Staged):
             said.insert(0, notes.unseen_loss(int(slacks.counts[choice]), self.settings.alpha, self.settings.rare))
         if self._noiseless and not view.objective_is_fixed and self.tally.counts.max() > 1:
             said.append("The objective never varied between runs, and was taken to be exact.")
-        plausible = order[((behind[order, 0] <= 0) & ~judged.infeasible[order]) | (order == choice)]
+        contending = (behind[order, 0] <= 0) | (not feasible)  # a choice that may be infeasible rules nothing out
+        plausible = order[(contending & ~judged.infeasible[order]) | (order == choice)]
         verdict = judged.verdict._replace(feasible=feasible)
         return Selection(order, means, stderr, behind, plausible, said, constrained=verdict)

@@ -18,6 +18,7 @@ from rs_solvers.voi.stages import share_stage
 _FEWEST_CHECKED, _FEWEST_SCENARIOS = 30, 3  # the noise's degrees of freedom, and the scenarios, for a check
 _MISFIT = 3.0  # standard deviations by which the noise's size may differ between scenarios
 _STAGES = 32  # a stage is this part of the runs so far, and smaller towards the end
+_FINEST = 250  # but at least this part, since the model is fitted to every run for each stage
 _HORIZON = 0.05  # of the runs left: the batch that a run is valued as part of
 
 
@@ -42,7 +43,8 @@ class Spending:
         self._by_rank = fit is None or self._refuted or fit.df < _FEWEST_CHECKED or not counts[self._members].all()
         if fit is None or self._by_rank:
             return self._field.goal(view.remaining)
-        runs = min(max(min(int(counts.sum()) - len(fit.means) / 2, 2 * view.remaining) / _STAGES, 4), view.remaining)
+        runs = min(int(counts.sum()) - len(fit.means) / 2, 2 * view.remaining) / _STAGES
+        runs = min(max(runs, int(counts.sum()) / _FINEST, 4), view.remaining)
         goal, gaps = counts.copy(), _gaps_to_cut(fit.means, view.settings.target.tiers(len(fit.means)))
         goal[self._members] = share_stage(
             gaps,
