@@ -54,6 +54,6 @@ def gain(result: Findings, choice: str, baseline: str) -> str:
     said += f" ({level(result)} interval {ends})."
     if not result.feasible:
         return f"{said} But the choice is not shown to be feasible."
-    if result.baseline_index in result.passed_over:
+    if result.baseline_index is not None and result.baseline_index in result.passed_over:
         return f"{said} The baseline was passed over: {result.passed_over[result.baseline_index]}."
     return said

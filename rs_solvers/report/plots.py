@@ -54,7 +54,8 @@ def intervals(result: Findings, ax: Axes | None = None, *, top: int = 15) -> Axe
     # A very wide interval runs off the edge, so that it does not squeeze the others.
     widths = (high - low)[np.isfinite(high - low) & (high > low)]
     reach = 1.5 * np.median(widths) if len(widths) else 0.0
-    left, right = np.maximum(low, -reach).min(initial=0), np.minimum(high, estimates + reach).max(initial=0)
+    left = np.minimum(np.maximum(low, -reach), estimates).min(initial=0)  # one that was passed over may be ahead
+    right = np.minimum(high, estimates + reach).max(initial=0)
     margin = 0.05 * (right - left) or 1.0
     left, right, colours, rows = left - margin, right + margin, _colours(result, shown), np.arange(len(shown))
     ax.hlines(rows, np.maximum(low, left), np.minimum(high, right), colors=colours, linewidth=2.5, alpha=0.6)
