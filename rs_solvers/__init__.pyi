@@ -1,6 +1,7 @@
 from . import voi as voi
 from .analysis.analyze import analyze as analyze
 from .beliefs.fitter import Surface as Surface
+from .lattice import Choice as Choice
 from .lattice import Interval as Interval
 from .lattice import Lattice as Lattice
 from .plan import Plan as Plan

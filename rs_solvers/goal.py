@@ -3,6 +3,7 @@
 import difflib
 import functools
 import math
+import numbers
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -174,7 +175,7 @@ def _one(output: Any, where: str) -> float:
     return float(value.item())
 
 
-def _input(name: str, named: Named, variables: dict[str, Any], expression: Expression, where: str) -> float:
+def _input(name: str, named: Named, variables: dict[str, Any], expression: Expression, where: str) -> Any:
     if name not in named and name not in variables:
         close = difflib.get_close_matches(name, [*named, *variables], n=1)
         raise GoalError(
@@ -183,6 +184,8 @@ def _input(name: str, named: Named, variables: dict[str, Any], expression: Expre
             + (f". Did you mean {close[0]!r}?" if close else "")
         )
     value = given = named[name] if name in named else variables[name]
+    if name not in expression.numeric:
+        return float(given) if isinstance(given, numbers.Real) else given
     if name not in named:
         try:
             value = float(given)  # the cells of a table of alternatives are text

@@ -6,26 +6,34 @@ import functools
 import itertools
 import math
 import numbers
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import operator
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import cloudpickle
 import numpy as np
 
-from rs_solvers.base import Floats, checks
+from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.base.expressions import Condition
 
 MAX_ENUMERATED = 250_000
+_LOG_DIGITS = 12  # of a value on a log axis, so that it comes back unchanged from its logarithm
+_LARGEST_LOG = 600.0
 
 
 @dataclass(frozen=True)
 class Interval:
-    """An axis of all numbers, or all integers, from `low` to `high` inclusive. Either end may be infinite."""
+    """An axis of all numbers, or all integers, from `low` to `high` inclusive. Either end may be infinite.
+
+    With `log=True` it is searched and drawn on a log scale, which suits a rate that may be 0.001 or 10.
+    """
 
     low: float
     high: float
     integer: bool = False
+    log: bool = False
 
     def __post_init__(self) -> None:
         numeric = isinstance(self.low, numbers.Real) and isinstance(self.high, numbers.Real)
@@ -33,6 +41,38 @@ class Interval:
             raise ValueError(f"an Interval needs numbers with low <= high; got {self.low!r} and {self.high!r}")
         if self.integer and np.ceil(self.low) > np.floor(self.high):
             raise ValueError(f"there is no integer from {self.low} to {self.high}")
+        if self.log and not self.low > 0:
+            raise ValueError(f"an Interval with log=True must start above 0; got {self.low!r}")
+
+
+class Choice(tuple[Any, ...]):
+    """An axis whose values have no order, so that no two count as nearer than any other two.
+
+    A list of text, booleans, `None` or other objects is taken so by itself. Numbers need `Choice([3, 7, 12])`.
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, values: Iterable[Any]) -> Choice:
+        if isinstance(values, str | bytes | set | frozenset | Mapping) or not isinstance(values, Iterable):
+            raise ValueError(f"a Choice needs a list of values, such as ['fifo', 'shortest']; got {values!r}")
+        choice = super().__new__(cls, (value.item() if isinstance(value, np.generic) else value for value in values))
+        if not choice:
+            raise ValueError("a Choice needs at least one value")
+        for place, value in enumerate(choice):
+            if _place(choice, value) != place:
+                raise ValueError(f"a Choice needs values that differ; got {value!r} twice")
+        return choice
+
+    def __repr__(self) -> str:
+        return f"Choice({list(self)!r})"
+
+
+@dataclass(frozen=True)
+class At:
+    """Stands for what is at a position of a list or of a `Choice`, where that itself cannot be stored."""
+
+    position: int
 
 
 class Point(tuple[Any, ...]):
@@ -59,7 +99,12 @@ class Point(tuple[Any, ...]):
         return _make_point, (self._fields, tuple(self))
 
     def __repr__(self) -> str:
-        return f"({', '.join(f'{name}={value!r}' for name, value in zip(self._fields, self))})"
+        return f"({', '.join(f'{name}={shown(value)}' for name, value in zip(self._fields, self))})"
+
+
+def shown(value: Any) -> str:
+    """A value of an axis, as a point prints it."""
+    return str(value.__name__) if callable(value) and hasattr(value, "__name__") else repr(value)
 
 
 def rounded(point: Point) -> str:
@@ -84,17 +129,33 @@ def _make_point(names: tuple[str, ...], values: tuple[Any, ...]) -> Point:
 Axis = Interval | range | tuple[Any, ...]
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Number) and not isinstance(value, bool)
+
+
 def _checked_axis(name: Any, axis: Any) -> Axis:
     if not isinstance(name, str):
         raise ValueError(f"axis names must be text; got {name!r}")
-    if isinstance(axis, Interval) or (isinstance(axis, range) and axis):
+    if isinstance(axis, Interval | Choice) or (isinstance(axis, range) and axis):
         return axis
+    if isinstance(axis, Iterable) and not isinstance(axis, str | bytes | set | frozenset | Mapping):
+        axis = axis if isinstance(axis, list | tuple) else list(axis)
+        if not all(map(is_number, axis)):
+            try:
+                return Choice(axis)
+            except ValueError as error:
+                raise ValueError(f"axis {name!r} is unordered, and {error}") from None
+    if isinstance(axis, str | bytes | set | frozenset | Mapping):
+        raise ValueError(f"axis {name!r} must be a range, a list of values or an Interval; got {axis!r}")
     values = checks.finite(f"axis {name!r}", axis)
     if values.ndim != 1 or not len(values):
-        raise ValueError(f"axis {name!r} must be a non-empty range, sequence of numbers or Interval; got {axis!r}")
+        raise ValueError(f"axis {name!r} must be a non-empty range, list of values or Interval; got {axis!r}")
     steps = np.diff(values)
     if not ((steps > 0).all() or (steps < 0).all()):
-        raise ValueError(f"axis {name!r} must be in order, without repeats: pass sorted(set(values))")
+        raise ValueError(
+            f"axis {name!r} must be in order, without repeats: pass sorted(set(values)), "
+            "or Choice(values) if the numbers are only names"
+        )
     return tuple(value.item() if isinstance(value, np.generic) else value for value in axis)
 
 
@@ -118,7 +179,15 @@ class Lattice:
         self.axes = {name: _checked_axis(name, axis) for name, axis in {**(axes or {}), **named}.items()}
         if not self.axes:
             raise ValueError("a Lattice needs at least one axis, as in Lattice(s=range(20, 81))")
-        self.where = Condition(where, list(self.axes)) if isinstance(where, str) else where
+        for name, axis in {**(axes or {}), **named}.items():
+            if type(axis) is tuple and len(axis) == 2 and all(isinstance(end, float) for end in axis):
+                warnings.warn(
+                    f"axis {name!r} has just the two values {axis[0]!r} and {axis[1]!r}. For every number between "
+                    f"them, write Interval{axis!r}. A list gives the two values without this warning",
+                    stacklevel=2,
+                )
+        choices = {name: axis for name, axis in self.axes.items() if isinstance(axis, Choice)}
+        self.where = Condition(where, list(self.axes), choices=choices) if isinstance(where, str) else where
         self.geometry = Geometry(self)
 
     @property
@@ -139,7 +208,7 @@ class Lattice:
         return True
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.axes, cloudpickle.dumps(self.where))
+        return _restore, (cloudpickle.dumps(self.axes), cloudpickle.dumps(self.where))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Lattice:
         return self
@@ -151,8 +220,8 @@ class Lattice:
 class Geometry:
     """A lattice as models see it.
 
-    A point's coordinate is its value on an `Interval`, and its position on any other axis, so that [1, 10, 100] counts
-    as evenly spaced. `low`, `high` and `discrete` describe the coordinates.
+    A point's coordinate is its value on an `Interval`, or on a log scale its logarithm. On any other axis it is its
+    position, so that [1, 10, 100] counts as evenly spaced. `low` and `high` are the coordinates' ends.
     """
 
     def __init__(self, lattice: Lattice) -> None:
@@ -160,10 +229,12 @@ class Geometry:
         self._lattice, self._axes, self._where = lattice, axes, lattice.where
         self.point_class = _point_class(tuple(axes))
         self.discrete = np.array([not isinstance(a, Interval) or a.integer for a in axes.values()])
+        self.unordered = np.array([isinstance(axis, Choice) for axis in axes.values()])
+        self._log = np.array([isinstance(axis, Interval) and axis.log for axis in axes.values()])
         ends = np.array([(a.low, a.high) if isinstance(a, Interval) else (0, len(a) - 1) for a in axes.values()])
-        self.low = np.where(self.discrete, np.ceil(ends[:, 0]), ends[:, 0]).astype(float)
-        self.high = np.where(self.discrete, np.floor(ends[:, 1]), ends[:, 1]).astype(float)
-        widths = self.high - self.low
+        self._ends = ends = np.where(self.discrete, [np.ceil(ends[:, 0]), np.floor(ends[:, 1])], ends.T).astype(float)
+        self.low, self.high = np.log(ends, out=ends.copy(), where=self._log)
+        widths = ends[1] - ends[0]
         endless = not np.isfinite(widths).all() or widths[~self.discrete].any()
         self.size = math.inf if endless else math.prod(int(width) + 1 for width in widths)
 
@@ -171,8 +242,10 @@ class Geometry:
         return getattr, (self._lattice, "geometry")
 
     def points(self) -> Iterator[Point]:
-        steps = [np.arange(high - low + 1) + low for low, high in zip(self.low, self.high)]
-        values = [[_value(axis, step) for step in along] for axis, along in zip(self._axes.values(), steps)]
+        values = [
+            axis if not isinstance(axis, Interval) else range(int(low), int(high) + 1) if axis.integer else [float(low)]
+            for axis, low, high in zip(self._axes.values(), *self._ends)
+        ]
         return filter(self.allows, map(self.point_class, itertools.product(*values)))
 
     def allows(self, point: Point) -> bool:
@@ -183,35 +256,83 @@ class Geometry:
 
     def snap(self, coordinates: Floats) -> Floats:
         """The nearest coordinates on the axes, for one point or for rows of them."""
-        return np.clip(np.where(self.discrete, np.rint(coordinates), coordinates), self.low, self.high) + 0.0
+        snapped = np.clip(np.where(self.discrete & ~self._log, np.rint(coordinates), coordinates), self.low, self.high)
+        for at in np.flatnonzero(self._log).tolist():
+            axis, column = list(self._axes.values())[at], snapped[..., at]
+            column.flat = [_coordinate(axis, _value(axis, each)) for each in column.ravel().tolist()]
+        return snapped + 0.0
+
+    def spacing(self, coordinates: Floats) -> Floats:
+        """How far it is from a point to the next value on each axis: 0 on a continuous one."""
+        return self.discrete * np.where(self._log, np.log1p(np.exp(-np.abs(coordinates))), 1.0)
+
+    def features(self, rows: Floats) -> tuple[Floats, Ints]:
+        """Rows with a column of 0 and 1 for each value of an unordered axis, and the axis of each column."""
+        widths = np.where(self.unordered, self.high + 1, 1).astype(np.int64)
+        axes = np.repeat(np.arange(len(widths)), widths)
+        values = np.concatenate([np.arange(width) for width in widths])
+        return np.where(self.unordered[axes], rows[:, axes] == values, rows[:, axes]), axes
+
+    def coordinates(self, point: Sequence[Any]) -> Floats:
+        """Those of a point that is known to be on the axes."""
+        return np.array([_coordinate(axis, value) for axis, value in zip(self._axes.values(), point)])
 
     def locate(self, point: Any) -> Floats:
         """The coordinates of a feasible point, given as a sequence or a mapping."""
         if isinstance(point, Mapping) and set(point) == set(self._axes):
             point = [point[name] for name in self._axes]
-        if not isinstance(point, Sequence | np.ndarray) or checks.finite("a point", point).shape != self.low.shape:
-            raise ValueError(f"a point needs one number for each of {', '.join(self._axes)}; got {point!r}")
-        coordinates = np.array([_coordinate(axis, value) for axis, value in zip(self._axes.values(), point)])
-        for name, value, on_axis in zip(self._axes, point, self.snap(coordinates) == coordinates):
-            if not on_axis:
-                raise ValueError(f"{value!r} is not on the axis {name!r}, which is {self._axes[name]!r}")
+        listed = isinstance(point, Sequence) or (isinstance(point, np.ndarray) and point.ndim == 1)
+        if not listed or isinstance(point, str) or len(point) != len(self._axes):
+            raise ValueError(f"a point needs one value for each of {', '.join(self._axes)}; got {point!r}")
+        for (name, axis), value in zip(self._axes.items(), point):
+            if not _holds(axis, value):
+                raise ValueError(f"{value!r} is not on the axis {name!r}, which is {axis!r}")
+        coordinates = self.snap(self.coordinates(point))
         if not self.allows(self.point(coordinates)):
             raise ValueError(f"the point {self.point(coordinates)} is ruled out by the lattice's `where`")
         return coordinates
 
 
-def _value(axis: Axis, coordinate: float) -> Any:
+def _holds(axis: Axis, value: Any) -> bool:
+    if not isinstance(axis, Choice) and not (isinstance(value, numbers.Number | np.bool_) and abs(value) < math.inf):  # type: ignore[arg-type]
+        return False
     if isinstance(axis, Interval):
+        return bool(axis.low <= value <= axis.high and not (axis.integer and value != int(value)))
+    return not math.isnan(_coordinate(axis, value))
+
+
+def _value(axis: Axis, coordinate: float) -> Any:
+    if not isinstance(axis, Interval):
+        return axis[int(coordinate)]
+    if not axis.log:
         return int(coordinate) if axis.integer else float(coordinate)
-    return axis[int(coordinate)]
+    value = math.exp(min(coordinate, _LARGEST_LOG))
+    return round(value) if axis.integer else float(min(max(float(f"{value:.{_LOG_DIGITS}g}"), axis.low), axis.high))
 
 
 def _coordinate(axis: Axis, value: Any) -> float:
     if isinstance(axis, Interval):
-        return float(value)
+        return math.log(value) if axis.log else float(value)
+    if isinstance(axis, Choice):
+        return _place(axis, value)
     value = int(value) if value == int(value) else value  # a range finds an int without scanning
     return float(axis.index(value)) if value in axis else math.nan
 
 
-def _restore(axes: dict[str, Axis], where: bytes) -> Lattice:
-    return Lattice(axes, where=cloudpickle.loads(where))
+def _place(choice: Choice, value: Any) -> float:
+    if isinstance(value, At):
+        return float(value.position)
+    for matches in (operator.is_, checks.same):
+        for place, each in enumerate(choice):
+            if matches(each, value):
+                return float(place)
+    return math.nan
+
+
+def as_given(axes: Mapping[str, Axis]) -> dict[str, Any]:
+    """A lattice's axes, in the form that builds it again without a warning."""
+    return {name: list(axis) if type(axis) is tuple else axis for name, axis in axes.items()}
+
+
+def _restore(axes: dict[str, Axis] | bytes, where: bytes) -> Lattice:
+    return Lattice(as_given(cloudpickle.loads(axes) if isinstance(axes, bytes) else axes), where=cloudpickle.loads(where))

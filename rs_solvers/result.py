@@ -47,6 +47,7 @@ class Result(Findings):
         passed_over: by position, why one with a better mean than the choice's was not chosen under constraints.
         baseline_index: the position of the baseline, or None.
         gain: (estimate, low, high) of how much better the choice is than the baseline, or None.
+        lattice: the lattice that the alternatives are points of, or None.
     """
 
     def __repr__(self) -> str:

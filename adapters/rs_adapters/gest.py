@@ -1,10 +1,10 @@
 """Our solvers as generators of the gest-api standard, which libEnsemble and Xopt drive."""
 
 import dataclasses
-import itertools
 import math
 import numbers
 from collections import deque
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,6 +76,8 @@ class _Variable:
 class Generator(gest_api.Generator):
     """Each point has its scenario under `seed_name`, which the simulator must use. `options` are the solver's.
 
+    `axes` says what a VOCS cannot, by variable: a log scale, or numbers that have no order.
+
     A failed run is suggested again up to `retries` times. Then `on_failure` decides: "raise", "exclude" or the output
     to give it. `retries` is 2 by default, or 0 if `on_failure` is "raise" and Xopt has not marked the run as failed.
     """
@@ -87,6 +89,7 @@ class Generator(gest_api.Generator):
         *,
         seed_name: str = "seed",
         where: Any = None,
+        axes: Mapping[str, Any] | None = None,
         retries: int | None = None,
         on_failure: str | float = "raise",
         **options: Any,
@@ -98,7 +101,7 @@ class Generator(gest_api.Generator):
         self._contexts = [name for name, variable in declared.items() if isinstance(variable, _CONTEXTUAL)]
         self._variables = [_Variable(*item) for item in declared.items() if item[0] not in self._contexts]
         direction = "maximize" if isinstance(goal, kinds.MaximizeObjective) else "minimize"
-        self.solver = rs.make_solver(solver, self._alternatives(where), direction=direction, **options)
+        self.solver = rs.make_solver(solver, self._lattice(where, axes or {}), direction=direction, **options)
         if not isinstance(on_failure, str):
             self._output(on_failure, "as on_failure")
         elif on_failure not in ("raise", "exclude"):
@@ -118,8 +121,7 @@ class Generator(gest_api.Generator):
         if vocs.constraints:
             raise ValueError("rs-solvers takes no constraints on outputs. For one on the variables, pass where=")
 
-    def _alternatives(self, where: Any) -> Any:
-        """A lattice, or every combination where values are names."""
+    def _lattice(self, where: Any, given: Mapping[str, Any]) -> rs.Lattice:
         axes: dict[str, Any] = {}
         for variable in self._variables:
             for name in axes.keys() & variable.axes.keys():
@@ -127,16 +129,14 @@ class Generator(gest_api.Generator):
             axes.update(variable.axes)
         if not axes:
             raise ValueError(f"there is no variable to optimise, other than contextual ones and {self._seed_name!r}")
-        named = [
-            name for name, axis in axes.items() if isinstance(axis, list) and not isinstance(axis[-1], numbers.Real)
-        ]
-        if not named:
-            return rs.Lattice(axes, where=where)
-        if where is not None or not all(isinstance(axis, list) for axis in axes.values()):
-            raise ValueError(
-                f"{named[0]!r} has values that are not numbers, so all variables must be discrete, with no where="
-            )
-        return list(itertools.product(*axes.values()))
+        for name, axis in given.items():
+            if name not in axes:
+                raise ValueError(f"axes= names {name!r}, but the variables are {', '.join(map(repr, axes))}")
+            declared = rs.Lattice({name: axes[name]})
+            for value in (axis.low, axis.high) if isinstance(axis, rs.Interval) else axis:
+                if (value,) not in declared:
+                    raise ValueError(f"axes= gives {name!r} the value {value!r}, which the VOCS does not allow")
+        return rs.Lattice({**axes, **given}, where=where)
 
     @property
     def done(self) -> bool:

@@ -4,6 +4,7 @@ import math
 import numbers
 import os
 import reprlib
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -142,3 +143,17 @@ def require_memory(what: str, n_bytes: float, way_out: str) -> None:
             f"{what} needs {n_bytes / 2**30:,.1f} GiB of memory, too large for this machine's "
             f"{installed / 2**30:.0f} GiB: {way_out}"
         )
+
+
+def same(a: Any, b: Any) -> bool:
+    """Equality that also works on arrays, and on containers of them."""
+    if isinstance(a, Mapping) and isinstance(b, Mapping):
+        return a.keys() == b.keys() and all(same(a[key], b[key]) for key in a)
+    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
+        return len(a) == len(b) and all(map(same, a, b))
+    if hasattr(a, "__array__") or hasattr(b, "__array__"):
+        return np.array_equal(a, b)
+    try:
+        return bool(a == b)
+    except ValueError:  # an object that holds arrays and compares them one by one
+        return False

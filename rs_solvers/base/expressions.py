@@ -9,7 +9,8 @@ import math
 import operator
 import re
 import unicodedata
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from rs_solvers.base.checks import OptionError
@@ -19,6 +20,7 @@ Term = Callable[[Sequence[Rounded]], Rounded]
 
 _ROUNDING = 2.0**-44  # relative. It leaves room for an axis that was built by repeated addition
 _EXACT_UP_TO = 2.0**53
+_WORDS = r"""`([^`]+)`|(?<![\w.])[^\W\d]\w*|('[^']*'|"[^"]*")"""
 
 
 def _quotient(a: Rounded, b: Rounded) -> Rounded:
@@ -80,10 +82,12 @@ class Expression:
             raise OptionError(f"{option} must be text, such as 'cost' or 'wages + 2 * wait'; got {text!r}")
         self.text, self._option, self.decimal = text.strip(), option, decimal
         self.names: list[str] = []
+        self.numeric: set[str] = set()  # the names that must be numbers
+        self.matched: list[tuple[str, Any]] = []  # each name that is compared with text, None or a boolean, and that
         self._quoted: dict[str, str] = {}
         try:
             self._tree = tree = ast.parse(
-                re.sub(r"`([^`]+)`|(?<![\w.])[^\W\d]\w*", self._alias, self.text), mode="eval"
+                re.sub(_WORDS, self._alias, self.text), mode="eval"
             ).body
             self._term = self._compiled(tree)
         except (SyntaxError, RecursionError, MemoryError, OverflowError) as error:
@@ -98,17 +102,17 @@ class Expression:
 
     def _alias(self, match: re.Match[str]) -> str:
         """Python would refuse a name in backticks, and rewrite one such as µ."""
-        if match[1] is None and unicodedata.normalize("NFKC", match[0]) == match[0]:
+        if match[2] or (match[1] is None and unicodedata.normalize("NFKC", match[0]) == match[0]):
             return match[0]
         self._quoted[alias := f"__name{len(self._quoted)}__"] = match[1] or match[0]
         return alias
 
-    def value(self, inputs: Sequence[float]) -> float:
+    def value(self, inputs: Sequence[Any]) -> float:
         """For a value of each of `names`. A condition gives 1 or 0, and one that has no value gives NaN."""
         if self.is_name:
             return inputs[0]
         try:
-            value, error = self._term([self._rounded(value) for value in inputs])
+            value, error = self._term([self._rounded(value) if type(value) is float else (value, 0.0) for value in inputs])
         except (ArithmeticError, ValueError):
             return math.nan
         return float(abs(value) > error) if self.is_condition else value
@@ -138,15 +142,40 @@ class Expression:
         exact = not self.decimal or math.isinf(value) or (value.is_integer() and abs(value) <= _EXACT_UP_TO)
         return value, error if exact else error + _ROUNDING * abs(value)
 
+    def _place(self, written: str) -> int:
+        if (name := self._quoted.get(written, written)) not in self.names:
+            self.names.append(name)
+        return self.names.index(name)
+
+    def _among(self, written: str, others: list[ast.expr], *, wanted: bool) -> Term:
+        """Whether a name has one of some values. A function or a class answers to its name."""
+        place, words = self._place(written), [ast.literal_eval(other) for other in others if _is_word(other)]
+        self.matched += [(self.names[place], word) for word in words]
+        numbers = [self._compiled(other) for other in others if not _is_word(other)]
+        equals = [_comparison(operator.eq, operator.itemgetter(place), number) for number in numbers]
+
+        def term(values: Sequence[Rounded]) -> Rounded:
+            value = values[place][0]
+            found = any(_answers_to(value, word) for word in words)
+            return float((found or (type(value) is float and any(each(values)[0] for each in equals))) == wanted), 0.0
+
+        return term
+
     def _compiled(self, node: ast.AST) -> Term:
         match node:
             case ast.Constant(int(number) | float(number)) if not isinstance(number, bool):
                 constant = self._rounded(float(number))
                 return lambda _: constant
             case ast.Name(written):
-                if (name := self._quoted.get(written, written)) not in self.names:
-                    self.names.append(name)
-                return operator.itemgetter(self.names.index(name))
+                place = self._place(written)
+                self.numeric.add(self.names[place])
+                return operator.itemgetter(place)
+            case ast.Compare(ast.Name(written), [ast.Eq() | ast.NotEq() as op], [other]) if _is_word(other):
+                return self._among(written, [other], wanted=isinstance(op, ast.Eq))
+            case ast.Compare(other, [ast.Eq() | ast.NotEq() as op], [ast.Name(written)]) if _is_word(other):
+                return self._among(written, [other], wanted=isinstance(op, ast.Eq))
+            case ast.Compare(ast.Name(written), [ast.In() | ast.NotIn() as op], [ast.List(others) | ast.Tuple(others)]):
+                return self._among(written, others, wanted=isinstance(op, ast.In))
             case ast.Call(ast.Name("prob"), [ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()) as condition], []):
                 return _comparison(operator.ne, self._compiled(condition), lambda _: (0.0, 0.0))
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
@@ -168,31 +197,51 @@ class Expression:
                 return links[0] if len(links) == 1 else _first_to_settle(links, False)
         raise OptionError(
             f"{self._option}={self.text!r} may hold only numbers, names, arithmetic, comparisons, and, or, not, "
-            "abs(x), min(x, y), max(x, y) and prob(x > y). Put backticks around a name that has spaces or signs"
+            "abs(x), min(x, y), max(x, y), prob(x > y), x == 'text' and x in ['a', 'b']. Put backticks around a name that has spaces or signs"
         )
 
 
 class Condition:
-    """A lattice's `where`, over the axes `names`. A point at which it has no value is ruled out.
+    """A lattice's `where`, over the axes `names`, of which `choices` are the unordered ones. A point at which it has no value is ruled out.
 
     >>> Condition("a + b == 0.3 and a < b", ["a", "b"])((0.1, 0.2))
     True
     """
 
-    def __init__(self, text: str, names: Sequence[str], decimal: bool = True) -> None:
+    def __init__(self, text: str, names: Sequence[str], decimal: bool = True, choices: Mapping[str, Sequence[Any]] | None = None) -> None:
         self.text, self._names, self.decimal = text, tuple(names), decimal
         self._expression = Expression(text, "where", decimal)
         for name in (name for name in self._expression.names if name not in names):
             raise ValueError(f"where={text!r} names {name!r}, but the axes are {', '.join(names)}")
         if not self._expression.is_condition:
             raise ValueError(f"where={text!r} must be a comparison, such as 's <= S'")
+        for name, word in self._expression.matched if choices is not None else ():
+            if not any(_answers_to(value, word) for value in (choices or {}).get(name, ())):
+                raise ValueError(f"where={text!r} compares {name} with {word!r}, which is not on that axis")
+        for name in self._expression.numeric.intersection(choices or ()):
+            if not all(isinstance(value, Real) for value in (choices or {})[name]):
+                raise ValueError(
+                    f"where={text!r} uses {name} as a number, but its values are not all numbers. "
+                    f"Compare it with text in quotes, as in {name} == {str((choices or {})[name][0])!r}"
+                )
         self._places = [self._names.index(name) for name in self._expression.names]
 
     def __call__(self, point: Sequence[Any]) -> bool:
-        return self._expression.value([float(point[place]) for place in self._places]) == 1
+        values = (point[place] for place in self._places)
+        return self._expression.value([float(x) if isinstance(x, Real) else x for x in values]) == 1
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Condition, (self.text, self._names, self.decimal)
+
+
+def _is_word(node: ast.AST) -> bool:
+    return isinstance(node, ast.Constant) and isinstance(node.value, str | bool | None)
+
+
+def _answers_to(value: Any, word: str | bool | None) -> bool:
+    if isinstance(word, str):
+        return word in (value if isinstance(value, str) else None, getattr(value, "__name__", None), getattr(value, "name", None))
+    return value is None if word is None else isinstance(value, Real) and value == word
 
 
 def _comparison(compare: Callable[[float, float], bool], left: Term, right: Term) -> Term:

@@ -32,16 +32,8 @@ def blocks_of(batches: Iterable[Batch]) -> list[Block]:
     return [Block(np.array(members), np.hstack(columns)) for members, columns in parts.items()]
 
 
-def only_noise(blocks: list[Block], level: float = 1e-3) -> bool:
-    """Whether there is noise, and an F test at `level` finds no more than that between the blocks' alternatives."""
-    from scipy import special
-
-    between = within = df_between = df_within = 0.0
-    for _, outputs in blocks:
-        (k, n), centred = outputs.shape, outputs - outputs.mean(axis=0)
-        means = centred.mean(axis=1)
-        between, df_between = between + n * float(means @ means), df_between + k - 1
-        within, df_within = within + float(((centred - means[:, None]) ** 2).sum()), df_within + (k - 1) * (n - 1)
-    if df_within < 10 or not within > 1e-20 * max(float(np.square(outputs).max()) for _, outputs in blocks):
-        return False
-    return bool(special.fdtrc(df_between, df_within, between / df_between / (within / df_within)) > level)
+def rows_of(blocks: list[Block], kept: Ints) -> list[Block]:
+    """The blocks with only the `kept` rows, which are numbered through them all."""
+    sizes = [len(block.positions) for block in blocks]
+    masks = np.split(np.isin(np.arange(sum(sizes)), kept), np.cumsum(sizes)[:-1])
+    return [Block(block.positions[mask], block.outputs[mask]) for block, mask in zip(blocks, masks) if mask.any()]

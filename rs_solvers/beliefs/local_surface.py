@@ -1,4 +1,6 @@
-"""The scenario process in a region of a lattice: which runs it sees, and on what scale."""
+"""The scenario process of one output in a region of a lattice: which runs it sees, and on what scale."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
@@ -6,21 +8,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.blocks import Block
+from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.fitter import Fitter, fitted_surface
+from rs_solvers.beliefs.noisiness import Noisiness
 from rs_solvers.beliefs.relief import Relief
-from rs_solvers.beliefs.scenario_process import Data, Likelihood, Noisiness, ScenarioProcess, Sites
+from rs_solvers.beliefs.scenario_process import Data, Likelihood, ScenarioProcess, Sites
 
 _MOST_DF = 12  # of a block's residuals: outputs are not normal, so more would make the noise look too well known
-_MOST_FITTED = 170  # rows that the parameters are fitted to, since every trial is cubic in them
+_MOST_FITTED = 130  # rows that the parameters are fitted to, since every trial is cubic in them
+_DIGITS = 6  # data are rounded, so that a change of units cannot send the fit down another path
 
 
 @dataclass(frozen=True)
 class Knowledge:
-    """What is known before any run. `approximation` takes rows of coordinates, and larger is better."""
+    """What is known before any run. `approximation` takes rows of coordinates, and larger is better.
 
-    discrete: bool
+    `knee` is the gap, in typical ones, beyond which an output is pulled in.
+    """
+
+    common: bool
+    knee: float = math.inf
     fitter: Fitter | None = None
     noise: float | None = None
     approximation: Callable[[Floats], Floats] | None = None
@@ -33,111 +42,74 @@ def _spread_sample(blocks: Ints) -> Ints:
 
 
 class LocalSurface:
-    """Fitted to the rows of `blocks` near `centre`, from `fewest` to `most` of them. `points` has each position's.
+    """Fitted to `blocks` in the `shape`'s coordinates, starting from an `earlier` fit. `points` has each position's.
 
-    Its values are outputs less `origin`, over `unit`. `coarse` keeps one row of any crowd.
+    Its values are outputs less `origin`, over `unit`.
     """
 
     def __init__(
-        self,
-        blocks: list[Block],
-        points: Floats,
-        region: tuple[Floats, Floats],
-        knowledge: Knowledge,
-        rows: tuple[int, int],
-        logs: Floats | None = None,
-        *,
-        robust: bool = True,
-        coarse: bool = False,
+        self, blocks: list[Block], points: Floats, shape: Ellipsoid, knowledge: Knowledge, earlier: LocalSurface | None
     ) -> None:
-        (self.centre, self.radius), self._knowledge = region, knowledge
-        positions = np.concatenate([block.positions for block in blocks])
-        distance = np.round(np.abs((points[positions] - self.centre) / self.radius).max(axis=1), 9)
-        count = np.clip(np.count_nonzero(distance <= 2), *rows)
-        runs = np.concatenate([np.full(len(block.positions), block.outputs.shape[1]) for block in blocks])
-        kept = np.lexsort((-np.arange(len(runs)), -runs, np.maximum(distance, 2)))
-        if coarse:  # a crowd at one spot would set the scale for everywhere
-            cells = np.round(16 * (points[positions[kept]] - self.centre) / self.radius) + 0.0
-            kept = kept[np.sort(np.unique(cells, axis=0, return_index=True)[1])]
-        kept = np.sort(kept[:count])
-        self._relief = relief = Relief(blocks, kept, points / self.radius, robust=robust)
-        self.origin, self.unit, self.flat = relief.origin, relief.unit, relief.flat
-        self.positions = self._walls = np.empty(0, dtype=np.int64)
-        kept = self._sort_out(blocks, kept)
-        approximate = knowledge.approximation
-        self._approximate_top = float(approximate(points[self.positions]).max()) if approximate else 0.0
+        self.shape, self._knowledge, positions = shape, knowledge, np.concatenate([b.positions for b in blocks])
+        distances = shape.distance(points[positions]) / len(shape.centre) ** 0.5
+        ends = np.cumsum([len(block.positions) for block in blocks])[:-1]
+        shared = 0.0 if not knowledge.common else earlier.unit * earlier.process.shared if earlier else math.inf
+        self._relief = relief = Relief(blocks, np.split(distances, ends), knowledge.knee, shared)
+        self.origin, self.unit, self.knee, self.flat = relief.origin, relief.unit, relief.knee, relief.flat
+        self.positions, approximate = np.unique(positions), knowledge.approximation
+        self._approximate_top = float(approximate(shape.centre[None])[0]) if approximate else 0.0
+        self._noisiness: Noisiness | None = None
 
-        data = self._data(blocks, points, kept)
-        noisiness = Noisiness(data)
-        fitted = data.rows(_spread_sample(data.blocks))
-        total = None if knowledge.noise is None else round(knowledge.noise / self.unit**2, 6)
-        logs = Likelihood(fitted, noisiness(fitted.points), total, knowledge.discrete).maximise(logs)
-        self.process = ScenarioProcess(logs, noisiness)
+        sites, axes = self.sites(points[positions]), shape.geometry.features(points[:1])[1]
+        if earlier is not None:
+            noisiness = earlier.sites(points[positions]).noisiness
+            sites = sites._replace(noisiness=noisiness / np.median(noisiness))
+        data = self._data(blocks, sites)
+        self.runs = float(data.runs.sum())
+        total = None if knowledge.noise is None else round(knowledge.noise / self.unit**2, _DIGITS)
+        logs = None if earlier is None else earlier.process.logs
+        shift = round(2 * math.log(earlier.unit / self.unit), _DIGITS) if earlier else 0.0
+        for _ in range(1 if earlier else 2):  # the parameters and the noise's map each need the other
+            logs = Likelihood(data.rows(_spread_sample(data.blocks)), axes, total).maximise(logs, shift)
+            self.process = ScenarioProcess(data, axes, logs)
+            variances, df = self.process.own_noise_seen()
+            if variances.any():
+                self._noisiness = Noisiness(sites.points, variances, df)
+                data = data._replace(sites=sites._replace(noisiness=self._noisiness(sites.points)))
+                self.process.condition(data.sites.noisiness)
         if knowledge.fitter is not None:
-            self.process.add(fitted)
-            values = self.process.without_scenarios(fitted) - fitted.trend
-            kernel = fitted_surface(
-                knowledge.fitter, fitted.points, values, self.process.own(fitted.points) / fitted.runs
-            )
-            self.process = ScenarioProcess(logs, noisiness, kernel.kernel)
-        self.process.add(data)
-
-    def add(self, blocks: list[Block], points: Floats) -> None:
-        """Condition on blocks of new scenarios, with the scale and the parameters as they are."""
-        if blocks and len(kept := self._sort_out(blocks, np.arange(sum(len(block.positions) for block in blocks)))):
-            self.process.add(self._data(blocks, points, kept))
+            (values, variances), some = self.process.without_scenarios(), _spread_sample(data.blocks)
+            prior = fitted_surface(knowledge.fitter, sites.points[some], (values - sites.trend)[some], variances[some])
+            self.process = ScenarioProcess(data, axes, self.process.logs, prior.kernel)
 
     def sites(self, points: Floats) -> Sites:
         approximate, trend = self._knowledge.approximation, np.zeros(len(points))
         if approximate is not None:
-            gaps = approximate(points) - self._approximate_top
-            trend = np.round(-np.sign(gaps) * self._relief.pulled(-np.abs(gaps)) / self.unit, 6)
-        return Sites((points - self.centre) / self.radius, trend)
+            trend = np.round(self._relief.pulled(approximate(points) - self._approximate_top) / self.unit, _DIGITS)
+        features = self.shape.geometry.features(self.shape.standard(points))[0]
+        features = np.round(features, 2 * _DIGITS)  # a point must be the same site in whichever product it is computed
+        return Sites(features, trend, np.ones(len(points)) if self._noisiness is None else self._noisiness(features))
 
-    def is_clear(self, candidates: Floats, points: Floats, excluded: Ints) -> Bools:
-        """Which candidates are nearer to a point that the process knows than to one beyond a cliff, or excluded."""
-        from scipy.spatial.distance import cdist
+    def at(self, point: Floats) -> tuple[float, float]:
+        """The mean at a point near the centre, and its standard error, in the outputs' units."""
+        mean, variance = self.process.posterior(self.sites(point[None]))
+        return self.origin + self.unit * mean.item(), self.unit * max(variance.item(), 0) ** 0.5
 
-        if not len(walls := np.append(self._walls, excluded)):
-            return np.ones(len(candidates), dtype=bool)
-        ground, wall = (
-            cdist(candidates / self.radius, points[side] / self.radius).min(axis=1) for side in (self.positions, walls)
-        )
-        return ground < wall
-
-    def _sort_out(self, blocks: list[Block], kept: Ints) -> Ints:
-        """Note the points of the `kept` rows, and return the rows that are not beyond a cliff."""
-        positions = np.concatenate([block.positions for block in blocks])[kept]
-        beyond = self._relief.beyond_cliff(blocks)[kept]
-        beyond &= len(self.positions) > 0 or not beyond.all()
-        self.positions = np.union1d(self.positions, positions[~beyond])
-        self._walls = np.union1d(self._walls, positions[beyond])
-        return kept[~beyond]
-
-    def _data(self, blocks: list[Block], points: Floats, kept: Ints) -> Data:
-        """`kept` numbers the rows through all the blocks."""
-        starts = np.cumsum([0, *(len(block.positions) for block in blocks)])
-        numbers = np.searchsorted(starts, kept, "right") - 1
-        positions, runs, values = np.empty(len(kept), dtype=np.int64), np.empty(len(kept)), np.empty(len(kept))
-        depths = np.empty(len(kept))
-        residuals = np.zeros((len(kept), min(max(len(block.positions) for block in blocks), 32)))
-        for number in np.unique(numbers).tolist():
-            block, at = blocks[number], numbers == number
-            rows, n = kept[at] - starts[number], block.outputs.shape[1]
-            means, top = block.outputs.mean(axis=1), self._relief.top(block)
-            gaps, errors = (means - top)[rows], block.outputs - means[:, None]
-            pulled, shared = self._relief.pulled(gaps), errors[means.argmax()] * (len(means) > 1)
-            shrink = np.divide(pulled, gaps, out=np.ones(len(gaps)), where=pulled != gaps)
-            errors = np.round((shared + (errors[rows] - shared) * shrink[:, None]) / self.unit, 6)
-            positions[at], runs[at], values[at] = block.positions[rows], n, top - self.origin + pulled
-            depths[at] = pulled
-            if n > 1 and len(rows) <= residuals.shape[1]:
-                root = np.transpose(np.linalg.qr(errors.T, mode="r"))
-                residuals[at, : root.shape[1]] = root * math.sqrt(min(_MOST_DF / (n - 1), 1))
-            elif n > 1:
-                root = errors[:, : residuals.shape[1]] * math.sqrt(min(_MOST_DF, n - 1) / min(n, residuals.shape[1]))
-                residuals[at, : root.shape[1]] = root
-        # Rounded, so that a change of units cannot send the fit down another path.
-        values = np.round(values / self.unit, 6)
-        df, depths = np.minimum(runs - 1, _MOST_DF), np.round(depths / self.unit, 6)
-        return Data(*self.sites(points[positions]), numbers, runs, values, residuals, df, depths)
+    def _data(self, blocks: list[Block], sites: Sites) -> Data:
+        relief, sizes = self._relief, [len(block.positions) for block in blocks]
+        numbers = np.repeat(np.arange(len(blocks)), sizes)
+        runs = np.repeat([float(block.outputs.shape[1]) for block in blocks], sizes)
+        gaps, residuals, row = np.empty(len(runs)), np.zeros((len(runs), min(max(sizes), int(runs.max()), 32))), 0
+        for number, block in enumerate(blocks):
+            (k, n), width = block.outputs.shape, residuals.shape[1]
+            gaps[row : row + k], errors = relief.gaps(number, block)
+            if n > 1:
+                errors = np.round(errors / self.unit, _DIGITS) * math.sqrt(min(_MOST_DF / (n - 1), 1))
+                root = errors if n <= width else np.linalg.qr(errors.T, mode="r").T
+                root = root if root.shape[1] <= width else errors[:, :width] * math.sqrt(n / width)
+                residuals[row : row + k, : root.shape[1]] = root
+            row += k
+        values = np.round((relief.levels[numbers] - self.origin + gaps) / self.unit, _DIGITS)
+        each = np.unique(sites.points + 0.0, axis=0, return_inverse=True)[1].ravel()
+        depths = np.maximum(-np.bincount(each, runs * gaps) / np.bincount(each, runs), 0)[each] / self.unit
+        return Data(sites, numbers, runs, values, residuals, np.minimum(runs - 1, _MOST_DF), np.round(depths, _DIGITS))

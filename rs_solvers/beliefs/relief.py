@@ -1,71 +1,59 @@
-"""The scale of a surface's ups and downs, so that cliffs and penalties cannot flatten what matters."""
+"""The scale of a surface's ups and downs, so that steep walls and penalties cannot flatten what matters.
+
+A row's gap is its mean less what the region's centre gives on the same scenarios. Gaps beyond a knee are pulled in.
+A point that is near the centre's output on some scenario is not pulled in on the others: what it loses there is a risk,
+and counts in full.
+"""
 
 import math
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.base import Floats
 from rs_solvers.beliefs.blocks import Block
 
-_KNEE = 3  # typical gaps, beyond which a value is pulled in
-_CLIFF = 300  # and beyond which it is left out of the model
+_WITNESSES = 5  # blocks that say what the centre gives
 
 
 class Relief:
-    """Set from the `kept` rows of `blocks`, numbered through them all. A gap is a row's mean less its block's best.
+    """`distances` has each block's rows' from the centre, in units of the region's usual one.
 
-    `scaled` has each position's coordinates over the region's radius. Only `robust` pulls in or leaves out any.
+    `knee` is in typical gaps. `shared` is the standard deviation of what a scenario adds to all points.
     """
 
-    def __init__(self, blocks: list[Block], kept: Ints, scaled: Floats, *, robust: bool) -> None:
-        means = np.concatenate([block.outputs.mean(axis=1) for block in blocks])[kept]
-        self._high = float(means.max())
-        tops, bests = self._tops(blocks)[kept], [block.outputs.sum(axis=1).argmax() for block in blocks]
-        spreads = [block.outputs[best].std() for block, best in zip(blocks, bests) if block.outputs.shape[1] > 1]
-        upper = np.unique(tops)[len(np.unique(tops)) // 2 :]
-        noise = float(np.median(spreads) if spreads else np.ptp(upper))
+    def __init__(self, blocks: list[Block], distances: list[Floats], knee: float, shared: float) -> None:
+        means = [block.outputs.mean(axis=1) for block in blocks]
+        anchors = [int(each.argmin()) for each in distances]
+        at_anchor = np.array([each[at] for each, at in zip(means, anchors)])
+        nearness = np.array([each.min() for each in distances])
+        nearest = np.argsort(nearness[::-1], kind="stable")[:_WITNESSES]
+        witnesses = at_anchor[::-1][nearest[nearness[::-1][nearest] <= nearness.min() + 1]]
+        self.origin = float(np.quantile(witnesses, 0.5, method="higher"))
+        self._most_shared = 4 * shared
+        scatter = self._most_shared / np.sqrt([block.outputs.shape[1] for block in blocks])
+        self.levels = np.clip(at_anchor, self.origin - scatter, self.origin + scatter)
 
-        # The gap to a point next to the block's best says nothing of the region's scale.
-        apart = np.concatenate(
-            [
-                (np.abs(scaled[block.positions] - scaled[block.positions[best]]).max(axis=1) > 0.15)
-                | (len(block.positions) == 1)
-                for block, best in zip(blocks, bests)
-            ]
-        )[kept]
-        below = tops - means > 1e-13 * np.abs(tops)
-        depths = (tops - means)[below & apart if (below & apart).any() else below]
-        self.flat = not len(depths)
-        typical = (float(np.std(tops)) or 1.0) if self.flat else _typical(depths, 10 * noise)
-        self._knee = _KNEE * typical if robust else math.inf
-        self._cliff = max(_CLIFF * typical, 10 * noise) if robust else math.inf
-        shallow = self.pulled(-depths[depths <= self._cliff])
-        self.origin = float(np.quantile(tops, 0.75))
-        self.unit = (float(np.std(shallow)) + typical) / 2 if len(shallow) else typical
-        # A block wholly beyond a cliff has no gap to show it. It is known by a fall that noise cannot explain.
-        self._floor = self.origin - max(float(np.min(depths[depths > self._cliff], initial=math.inf)) / 2, 20 * noise)
-
-    def top(self, block: Block) -> float:
-        return float(block.outputs.mean(axis=1).max()) if len(block.positions) > 1 else self._high
+        gaps = np.abs(np.concatenate([each - level for each, level in zip(means, self.levels)]))
+        away, shown = np.concatenate(distances), gaps > 1e-13 * np.abs(self.levels).max()
+        usual = shown & (away >= 0.5) & (away <= 1.5)
+        gaps = gaps[usual if usual.sum() >= _WITNESSES else shown]
+        self.flat = not len(gaps)
+        self.unit = (float(np.std(at_anchor)) or 1.0) if self.flat else float(np.quantile(gaps, 0.4))
+        self.knee = knee * self.unit
+        self._anchors = anchors
 
     def pulled(self, gaps: Floats) -> Floats:
-        if self._knee == math.inf:
+        if self.knee == math.inf:
             return gaps
-        beyond = np.log1p(np.log(np.maximum(-gaps / self._knee, 1)))
-        return np.where(gaps < -self._knee, -self._knee * (1 + beyond), gaps)
+        beyond = 1 + np.log1p(np.log(np.maximum(np.abs(gaps) / self.knee, 1)))
+        return np.where(np.abs(gaps) > self.knee, np.sign(gaps) * self.knee * beyond, gaps)
 
-    def beyond_cliff(self, blocks: list[Block]) -> Bools:
-        """For each row."""
-        means, tops = np.concatenate([block.outputs.mean(axis=1) for block in blocks]), self._tops(blocks)
-        return (tops - means > self._cliff) | (tops < self._floor)
-
-    def _tops(self, blocks: list[Block]) -> Floats:
-        return np.repeat([self.top(block) for block in blocks], [len(block.positions) for block in blocks])
-
-
-def _typical(depths: Floats, least_cliff: float) -> float:
-    """The median, but of those before a jump if there is one, since most points may lie beyond a cliff."""
-    depths = np.sort(depths)
-    jumps = depths[1:] / depths[:-1]
-    jumps[(np.arange(len(jumps)) < len(depths) // 20) | (depths[1:] < least_cliff)] = 1
-    return float(np.median(depths[: int(jumps.argmax()) + 1 if (jumps > _CLIFF).any() else len(depths)]))
+    def gaps(self, number: int, block: Block) -> tuple[Floats, Floats]:
+        """A block's gaps as the model sees them, and its outputs' deviations from their means."""
+        means = block.outputs.mean(axis=1)
+        gaps, errors = means - self.levels[number], block.outputs - means[:, None]
+        shared = np.clip(errors[self._anchors[number]], -self._most_shared, self._most_shared) * (len(means) > 1)
+        each = gaps[:, None] + errors - shared
+        least = np.clip(0, each.min(axis=1), each.max(axis=1))
+        shrink = np.divide(self.pulled(least), least, out=np.ones(len(gaps)), where=least != 0)
+        return shrink * gaps, shared + shrink[:, None] * (errors - shared)

@@ -10,19 +10,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from rs_solvers.base import Floats, checks
-from rs_solvers.lattice import MAX_ENUMERATED, Lattice
+from rs_solvers.base import Floats, Ints, checks
+from rs_solvers.lattice import MAX_ENUMERATED, At, Lattice
 from rs_solvers.options import Settings
 
 # A policy that can search lists a lattice only up to this many points, beyond which a dense step gets slow.
 MAX_MODELLED = 1024
-
-
-@dataclass(frozen=True)
-class At:
-    """Stands for the alternative at a position, where the alternative itself cannot be stored."""
-
-    position: int
 
 
 def with_labels(alternatives: Any, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -55,8 +48,8 @@ class Space:
         if not (self.items or self.open):
             cause = "`where` rules out every point" if self.lattice else "the set is empty"
             raise ValueError(f"there are no alternatives to choose from: {cause}. Give at least one")
-        self._positions = {point: i for i, point in enumerate(self.items)} if self.lattice else {}
-        self._coordinates: list[Floats] = []
+        self._positions: dict[tuple[float, ...], int] = {}  # by coordinates, since a point may hold any object
+        self._coordinates = np.empty((0, len(self.lattice.axes) if self.lattice else 0))
         self._labels = None if labels is None else _checked_labels(labels, len(self.items))
 
     def __len__(self) -> int:
@@ -69,15 +62,27 @@ class Space:
         """One row for each point of the lattice that has a position."""
         if self.lattice is None:
             raise ValueError("only the points of a Lattice have coordinates")
-        self._coordinates += map(self.lattice.geometry.locate, self.items[len(self._coordinates) :])
-        return np.array(self._coordinates).reshape(len(self), len(self.lattice.axes))
+        if len(self._coordinates) < len(self):
+            rows = list(itertools.islice(self._by_coordinates(), len(self._coordinates), None))
+            self._coordinates = np.vstack([self._coordinates, rows])
+        return self._coordinates
+
+    def _by_coordinates(self) -> dict[tuple[float, ...], int]:
+        if self.lattice is not None and not self._positions:
+            rows = map(self.lattice.geometry.coordinates, self.items)
+            self._positions = {tuple(row.tolist()): position for position, row in enumerate(rows)}
+        return self._positions
+
+    def known(self, rows: Floats) -> Ints:
+        """The positions of a lattice's points, or -1 for those that have none."""
+        positions = self._by_coordinates()
+        return np.array([positions.get(tuple(row), -1) for row in rows.tolist()], dtype=np.int64)
 
     def admit(self, coordinates: Floats) -> int:
         """The position of a lattice's point, which is the next free one if it had none."""
-        point = cast(Lattice, self.lattice).geometry.point(coordinates)
-        position = self._positions.setdefault(point, len(self.items))
+        position = self._by_coordinates().setdefault(tuple(coordinates.tolist()), len(self.items))
         if position == len(self.items):
-            self.items.append(point)
+            self.items.append(cast(Lattice, self.lattice).geometry.point(coordinates))
         return position
 
     def find(self, value: Any) -> int:
@@ -86,7 +91,7 @@ class Space:
             return value.position
         if self.lattice is not None and not (self._labels and isinstance(value, str)):
             return self.admit(self.lattice.geometry.locate(value))
-        matches = [i for i, item in enumerate(self.items) if item is value or _same(item, value)]
+        matches = [i for i, item in enumerate(self.items) if item is value or checks.same(item, value)]
         if len(matches) != 1 and isinstance(value, str | numbers.Real) and str(value) in (self._labels or ()):
             return (self._labels or []).index(str(value))
         if not matches:
@@ -140,15 +145,3 @@ def _checked_labels(labels: Any, k: int) -> list[str]:
     return names
 
 
-def _same(a: Any, b: Any) -> bool:
-    """Equality that also works on arrays, and on containers of them."""
-    if isinstance(a, Mapping) and isinstance(b, Mapping):
-        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
-    if isinstance(a, list | tuple) and isinstance(b, list | tuple):
-        return len(a) == len(b) and all(map(_same, a, b))
-    if hasattr(a, "__array__") or hasattr(b, "__array__"):
-        return np.array_equal(a, b)
-    try:
-        return bool(a == b)
-    except ValueError:  # an object that holds arrays and compares them one by one
-        return False

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
+from rs_solvers.base.expressions import Condition
 from rs_solvers.engine.baseline import Baseline, Gain
 from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.protocol import Selection
 from rs_solvers.engine.record import Estimates, Record
 from rs_solvers.engine.view import View
+from rs_solvers.lattice import Lattice, as_given
 from rs_solvers.targets import Target
 
 
@@ -70,6 +72,13 @@ class Findings:
     passed_over: Mapping[int, str] = _NOTHING
     baseline_index: int | None = None
     gain: Gain | None = None
+    lattice: Lattice | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A `where` that is a function stays behind, so that a pickled result holds no code."""
+        if self.lattice is None or isinstance(self.lattice.where, Condition | None):
+            return vars(self)
+        return vars(self) | {"lattice": Lattice(as_given(self.lattice.axes))}
 
     @property
     def best_index(self) -> Any:
@@ -125,6 +134,7 @@ def findings_of(
         objective=objective or None,
         outputs=outputs,
         **(selection.constrained._asdict() if selection.constrained else {}),
+        lattice=space.lattice,
         alternatives=tuple(space.items),
         labels=tuple(map(space.label, range(len(space)))),
         means=means,

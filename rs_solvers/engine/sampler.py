@@ -8,6 +8,7 @@ from rs_solvers.base import Bools, Floats
 from rs_solvers.lattice import Lattice
 
 _TRIES = 200_000
+_BOUNCES = 8  # off the bounds of the axes
 
 
 class Sampler:
@@ -20,7 +21,7 @@ class Sampler:
         centre = np.clip(0.0, low, high) if start is None else start
         # Where an axis is unbounded, the size of the start is the only hint of its scale.
         reach = np.where(centre != 0, np.abs(centre), np.abs(centre).max() or 1.0)
-        reach = np.where(self.geometry.discrete, np.maximum(reach, 8), reach)
+        reach = np.maximum(reach, 8 * self.geometry.spacing(centre))
         self._low = np.where(np.isfinite(low), low, centre - reach)
         self.width = np.where(np.isfinite(high), high, centre + reach) - self._low
 
@@ -32,7 +33,7 @@ class Sampler:
             # Without a start, a feasible point may lie far outside the first guess.
             stretch = np.where(np.isinf(self.geometry.high - self.geometry.low), 2.0 ** (tried // 5000), 1.0)
             low = np.maximum(self._low - (stretch - 1) * self.width / 2, self.geometry.low)
-            pad = 0.5 * self.geometry.discrete
+            pad = 0.5 * self.geometry.spacing(self._low + self.width)
             cube = low - pad + self._hypercube(size) * (stretch * self.width + 2 * pad)
             cube = self.geometry.snap(cube)
             found = self.distinct([*found, *cube[self._feasible(cube)]])
@@ -44,61 +45,89 @@ class Sampler:
             )
         for _ in range(10):
             if len(found) < n:
-                found = self.distinct([*found, *self.around(found, n, self.width / 2)])
+                found = self.distinct([*found, *self.around(found, n, np.diag(self.width / 2))])
         return found[:n]
 
     def around(
-        self, centres: Floats, n: int, reach: Floats, depth: float = 2.0, guides: Floats | None = None
+        self, centres: Floats, n: int, root: Floats, depth: float = 2.0, guides: Floats | None = None
     ) -> Floats:
-        """Up to n different feasible points near feasible `centres`, from 10 ** -depth to 1 times `reach` away.
+        """Up to n different feasible points near feasible `centres`.
 
-        Some steps are differences between `guides`, which follow a ridge or a linear constraint that these lie on.
+        A step is a row of standard normals times `root`, made from 10 ** -depth to 1 times as long. Some steps move
+        only a few axes. Some are differences between `guides`, which follow a ridge or a constraint that these lie on.
         """
-        rng, d = self._rng, len(self.width)
+        rng, d, geometry = self._rng, len(self.width), self.geometry
         origins = centres[rng.integers(len(centres), size=n)]
-        steps = rng.standard_normal((n, d)) * reach * 10 ** rng.uniform(-depth, 0, (n, 1))
-        steps = np.where(self.geometry.discrete, steps + rng.uniform(-1, 1, (n, d)), steps)
-        steps *= rng.random((n, d)) < rng.uniform(min(2 / d, 0.7), 1, (n, 1))
+        steps = rng.standard_normal((n, d)) @ root * 10 ** rng.uniform(-depth, 0, (n, 1))
+        steps += rng.uniform(-1, 1, (n, d)) * geometry.spacing(origins)
+        steps[::2] *= (rng.random((n, d)) < rng.uniform(min(2 / d, 0.7), 1, (n, 1)))[::2]
         if guides is not None and len(guides) > 1:
             a, b = guides[rng.integers(len(guides), size=(2, len(steps[1::4])))]
             steps[1::4] = (a - b) * rng.choice([0.5, 1.0, 1.0, 2.0], (len(a), 1))
+        if geometry.unordered.any():
+            others = rng.integers(np.where(geometry.unordered, geometry.high, 0) + 1, size=(n, d)) - origins
+            switched = rng.random((n, d)) < 0.5 / geometry.unordered.sum() ** 0.5
+            steps = np.where(geometry.unordered, others * switched, steps)
+        return self.distinct(self._reached(origins, steps, root))
+
+    def cloud(self, centre: Floats, n: int, root: Floats) -> Floats:
+        """Up to n feasible points that stand for a normal distribution. Unordered axes keep the centre's values."""
+        steps = self._rng.standard_normal((n // 2, len(centre))) @ root * ~self.geometry.unordered
+        points = self._reached(np.tile(centre, (2 * len(steps), 1)), np.vstack([steps, -steps]), root)
+        return points[(points != centre).any(axis=1)]
+
+    def _reached(self, origins: Floats, steps: Floats, root: Floats) -> Floats:
+        """Feasible points as near as can be found to where the steps lead."""
+        ends, ordered = self._in_box(origins + steps, root.T @ root), np.flatnonzero(~self.geometry.unordered)
         if self._unconstrained:
-            return self.distinct(self.geometry.snap(origins + steps))
-        for row in range(0, n if d > 1 else 0, 4):
+            return ends
+        inside = self._feasible(ends)
+        for row in np.flatnonzero(~inside & (len(ordered) > 1))[::3]:
             # Moving an amount from one axis to another keeps a sum, so it can follow an equality constraint.
-            giver, taker = rng.permutation(d)[:2]
-            amount = min(abs(steps[row]).max(), origins[row, giver] - self.geometry.low[giver])
-            steps[row] = 0
-            steps[row, [giver, taker]] = -amount, amount
-        return self.distinct(self._onto_edge(origins, self.geometry.snap(origins + steps), reach))
+            giver, taker = self._rng.permutation(ordered)[:2]
+            amount = min(abs(steps[row, ordered]).max(), origins[row, giver] - self.geometry.low[giver])
+            ends[row] = origins[row]
+            ends[row, [giver, taker]] += -amount, amount
+            ends[row] = self.geometry.snap(ends[row])
+            inside[row] = self._feasible(ends[row, None])[0]
+        return self._onto_edge(origins, ends, inside, np.linalg.norm(root, axis=0))
+
+    def _in_box(self, points: Floats, cov: Floats) -> Floats:
+        """Points beyond a bound come back along the slant of `cov`, so that they stay in the valley that it follows."""
+        geometry, variances = self.geometry, np.diagonal(cov) + 1e-300
+        for _ in range(_BOUNCES):
+            beyond = points - np.clip(points, geometry.low, geometry.high)
+            worst = (beyond**2 / variances).argmax(axis=1)
+            points = points - cov[worst] * (beyond[np.arange(len(points)), worst] / variances[worst])[:, None]
+        inside = np.clip(points, geometry.low, geometry.high)
+        for end in (geometry.low, geometry.high):  # rounding must not leave them just short of it
+            inside = np.where(np.abs(inside - end) <= 1e-12 * np.sqrt(variances), end, inside)
+        return geometry.snap(inside)
 
     def climb(self, function: Callable[[Floats], Floats], points: Floats, reach: Floats) -> Floats:
         """A feasible point where a cheap function of rows is high, found by local search from `points`."""
         for _ in range(30):
             best = points[np.argsort(-function(points), kind="stable")[:8]]
-            points = self.distinct(np.vstack([best, self.around(best[:2], 40, reach, guides=best)]))
+            points = self.distinct(np.vstack([best, self.around(best[:2], 40, np.diag(reach), guides=best)]))
             reach = np.maximum(0.85 * reach, 2 * np.abs(points[function(points).argmax()] - best[0]))
         return points[function(points).argmax()]
 
-    def _onto_edge(self, origins: Floats, ends: Floats, reach: Floats) -> Floats:
+    def _onto_edge(self, origins: Floats, ends: Floats, inside: Bools, reach: Floats) -> Floats:
         """Feasible points for the steps' `ends`. Where a move along one axis crosses the constraint, its edge."""
         rng, n = self._rng, len(ends)
-        inside = self._feasible(ends)
         sideways = np.eye(len(reach))[rng.integers(len(reach), size=n)] * rng.choice([-1, 1], (n, 1))
-        sideways *= np.maximum(
-            2 * np.abs((ends - origins) / reach).max(axis=1, keepdims=True) * reach, self.geometry.discrete
-        )
+        far = np.abs((ends - origins) / (reach + 1e-300)).max(axis=1, keepdims=True)
+        sideways *= np.maximum(2 * far * reach, self.geometry.spacing(origins)) * ~self.geometry.unordered
         good, bad = np.where(inside[:, None], ends, origins), ends.copy()
-        undecided = ~inside | (rng.random(n) < 0.3)
+        undecided = ~inside
         for sign in (1, -1):
             rows = np.flatnonzero(undecided)
             beside = self.geometry.snap(ends[rows] + sign * sideways[rows])
-            crossed = self._feasible(beside) != inside[rows]
+            crossed = self._feasible(beside)
             rows, beside = rows[crossed], beside[crossed]
-            good[rows[~inside[rows]]], bad[rows[inside[rows]]] = beside[~inside[rows]], beside[inside[rows]]
-            undecided[rows] = False
+            good[rows], undecided[rows] = beside, False
         for _ in range(7):
-            middle = self.geometry.snap((good + bad) / 2)
+            middle = self.geometry.snap(np.where(self.geometry.unordered, good, (good + bad) / 2))
             rows = np.flatnonzero((middle != good).any(axis=1) & (middle != bad).any(axis=1))
             feasible = self._feasible(middle[rows])
             good[rows[feasible]], bad[rows[~feasible]] = middle[rows[feasible]], middle[rows[~feasible]]

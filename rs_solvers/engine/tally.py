@@ -66,11 +66,12 @@ class Tally:
         squares = np.where(self.squares > 0, self.squares, self.width**2 / 2)
         return np.where(shown, squares / np.maximum(self.counts - 1, 1), self.variances())
 
-    def runs(self) -> tuple[Ints, Ints, Floats]:
-        """Every run, as (positions, scenarios, outputs)."""
-        positions = np.array([i for b in self.batches for i in b.indices.tolist() for _ in b.scenarios], dtype=np.int64)
-        scenarios = np.array([s for b in self.batches for s in b.scenarios * len(b.indices)], dtype=np.int64)
-        outputs = np.concatenate([np.empty(0), *(b.outputs.ravel() for b in self.batches)])
+    def runs(self, since: int = 0) -> tuple[Ints, Ints, Floats]:
+        """Every run after the first so many batches, as (positions, scenarios, outputs)."""
+        batches = self.batches[since:]
+        positions = np.array([i for b in batches for i in b.indices.tolist() for _ in b.scenarios], dtype=np.int64)
+        scenarios = np.array([s for b in batches for s in b.scenarios * len(b.indices)], dtype=np.int64)
+        outputs = np.concatenate([np.empty(0), *(b.outputs.ravel() for b in batches)])
         made = ~np.isnan(outputs)
         return positions[made], scenarios[made], outputs[made]
 

@@ -1,54 +1,104 @@
-"""A smooth slice through a lattice's estimates, for drawing."""
+"""A smooth fit to a lattice's estimates, for drawing."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rs_solvers.base import Floats
 from rs_solvers.beliefs.fitter import SquaredExponentialFitter, fitted_surface
 from rs_solvers.engine.findings import Findings
-from rs_solvers.lattice import Point
+from rs_solvers.lattice import Choice, Interval, Lattice, Point, shown
 
 _MOST_POINTS = 150
 _GRID = 36
 
 
+def lattice_of(result: Findings) -> Lattice | None:
+    """A result of an early release does not name its lattice, so its points' values stand in for the axes."""
+    if result.lattice is not None or not isinstance(result.best, Point):
+        return result.lattice
+    return Lattice({name: Interval(min(x), max(x)) for name, x in zip(result.best._fields, zip(*result.alternatives))})
+
+
 def varying_axes(result: Findings) -> list[str]:
     """The axes along which the points that were run differ. None for a list."""
-    if not isinstance(result.best, Point):
+    if (lattice := lattice_of(result)) is None or not result.counts[list(result.order)].any():
         return []
-    run = [result.alternatives[i] for i in result.order if result.counts[i]]
-    return [name for name, values in zip(result.best._fields, zip(*run)) if len(set(values)) > 1]
+    run = [lattice.geometry.coordinates(result.alternatives[i]) for i in result.order if result.counts[i]]
+    return [name for name, spread in zip(lattice.axes, np.ptp(run, axis=0)) if spread]
+
+
+class Scale(NamedTuple):
+    """How an axis is drawn. An unordered one has `names`, at the places 0, 1 and so on."""
+
+    name: str
+    axis: Any
+
+    @property
+    def log(self) -> bool:
+        return isinstance(self.axis, Interval) and self.axis.log
+
+    @property
+    def names(self) -> list[str]:
+        return [x if isinstance(x, str) else shown(x) for x in self.axis] if isinstance(self.axis, Choice) else []
+
+    def places(self, coordinates: Floats) -> Floats:
+        if isinstance(self.axis, Interval | Choice):
+            return np.exp(coordinates) if self.log else coordinates
+        if isinstance(self.axis, range):
+            return self.axis.start + self.axis.step * coordinates
+        return np.interp(coordinates, np.arange(len(self.axis)), self.axis)
 
 
 class Landscape:
-    """`fitted` is on `grids`, with any other axes at the best point. It is masked where no run was near."""
+    """`points` are the coordinates of the better ones that were run, the best first, with their `means` and `counts`."""
 
-    def __init__(self, result: Findings, axes: Sequence[str] | None) -> None:
-        varying = varying_axes(result)
-        self.names = list(varying[:2] if axes is None else axes)
-        if not 0 < len(self.names) <= 2 or not set(self.names) <= set(varying):
-            raise ValueError(f"a surface needs one or two axes of a lattice along which runs were made: {varying}")
+    def __init__(self, result: Findings) -> None:
+        self.varying, lattice = varying_axes(result), lattice_of(result)
+        if lattice is None or not self.varying:
+            raise ValueError("a surface needs one or two axes of a lattice along which runs were made, and has none")
+        self._lattice, self._geometry = lattice, lattice.geometry
         run = [i for i in result.order if result.counts[i] and np.isfinite(result.means[i])]
         run = run[: min(max(len(run) * 2 // 3, 30), _MOST_POINTS)]  # the worst would take up all the colours
-        points = np.array([[result.alternatives[i][name] for name in varying] for i in run], dtype=float)
-        shown, self.means, self.counts = (
-            [varying.index(name) for name in self.names],
-            result.means[run],
-            result.counts[run],
-        )
-        self.points, self.best = points[:, shown], points[0, shown]
-
-        self.grids = [
-            np.linspace(low - 0.04 * (high - low or 1), high + 0.04 * (high - low or 1), _GRID)
-            for low, high in zip(self.points.min(axis=0), self.points.max(axis=0))
-        ]
-        mesh = np.meshgrid(*self.grids)
-        grid = np.tile(points[0], (mesh[0].size, 1))
-        grid[:, shown] = np.column_stack([side.ravel() for side in mesh])
+        self.points = np.array([self._geometry.coordinates(result.alternatives[i]) for i in run])
+        self.means, self.counts, self._features = result.means[run], result.counts[run], self._of(self.points)
         noise = np.full(len(run), 0.02 * (self.means.var() or 1.0)) * np.median(self.counts) / self.counts
-        prior = fitted_surface(SquaredExponentialFitter(), points, self.means, noise)
-        cov = prior.kernel(np.vstack([points, grid]))
-        gain = np.linalg.solve(cov[: len(run), : len(run)] + np.diag(noise), cov[: len(run), len(run) :])
-        fitted = np.clip(prior.mean + (self.means - prior.mean) @ gain, self.means.min(), self.means.max())
-        unknown = 1 - np.einsum("ij,ij->j", gain, cov[: len(run), len(run) :]) / cov[0, 0]
-        self.fitted = np.ma.masked_where(unknown > max(0.3, np.quantile(unknown, 0.2)), fitted).reshape(mesh[0].shape)
+        self._prior = fitted_surface(SquaredExponentialFitter(), self._features, self.means, noise)
+        self._cov = self._prior.kernel(self._features) + np.diag(noise)
+
+    def _of(self, rows: Floats) -> Floats:
+        return self._geometry.features(rows)[0]
+
+    def column(self, name: str) -> int:
+        return list(self._lattice.axes).index(name)
+
+    def scale(self, name: str) -> Scale:
+        return Scale(name, self._lattice.axes[name])
+
+    def grid(self, name: str) -> Floats:
+        """Coordinates across the points' own."""
+        at, geometry = self.column(name), self._geometry
+        if geometry.unordered[at]:
+            return np.arange(geometry.high[at] + 1)
+        low, high = self.points[:, at].min(), self.points[:, at].max()
+        margin = 0.04 * (high - low or 1)
+        return np.linspace(max(low - margin, geometry.low[at]), min(high + margin, geometry.high[at]), _GRID)
+
+    def slice(self, names: Sequence[str]) -> np.ma.MaskedArray:
+        """The fit on the `grid` of each, with other axes at the best point.
+
+        It is masked where no run was near, and where `where` rules the points out.
+        """
+        if not 0 < len(names) <= 2 or not set(names) <= set(self.varying):
+            raise ValueError(f"a surface needs one or two axes of a lattice along which runs were made: {self.varying}")
+        mesh, n, geometry = np.meshgrid(*map(self.grid, names)), len(self.points), self._geometry
+        rows = np.tile(self.points[0], (mesh[0].size, 1))
+        rows[:, list(map(self.column, names))] = np.column_stack([side.ravel() for side in mesh])
+        cov = self._prior.kernel(np.vstack([self._features, self._of(rows)]))
+        gain, level = np.linalg.solve(self._cov, cov[:n, n:]), self._prior.mean
+        fitted = np.clip(level + (self.means - level) @ gain, self.means.min(), self.means.max())
+        unknown = 1 - np.einsum("ij,ij->j", gain, cov[:n, n:]) / cov[0, 0]
+        allowed = np.array([geometry.allows(geometry.point(row)) for row in geometry.snap(rows)])
+        hidden = ~allowed | (unknown > max(0.3, np.quantile(unknown, 0.2)))
+        return np.ma.masked_where(hidden, fitted).reshape(mesh[0].shape)

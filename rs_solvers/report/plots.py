@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rs_solvers.base import Floats
 from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.findings import Findings
 from rs_solvers.report import text
-from rs_solvers.report.landscape import Landscape, varying_axes
+from rs_solvers.report.landscape import Landscape, Scale, varying_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,12 +36,16 @@ def _colours(result: Findings, shown: Sequence[int]) -> list[str]:
     return [CHOSEN if i in chosen else PLAUSIBLE if i in plausible else OUT for i in shown]
 
 
+def _short(name: str) -> str:
+    return text.printable(name if len(name) <= 30 else f"{name[:19]}…{name[-10:]}")
+
+
 def _name_rows(ax: Axes, result: Findings, shown: Sequence[int], extra: Sequence[str] = ()) -> None:
     names = [text.name(result, i) for i in shown]
     if varying_axes(result):  # the axes' names would only repeat
-        names = [", ".join(f"{value:.5g}" for value in result.alternatives[i]) for i in shown]
+        names = [", ".join(map(text.value, result.alternatives[i])) for i in shown]
         ax.set_ylabel(textwrap.shorten(", ".join(result.best._fields), 40), parse_math=False)
-    names = [name if len(name) <= 30 else f"{name[:19]}…{name[-10:]}" for name in names] + list(extra)
+    names = [*map(_short, names), *extra]
     ax.set_yticks(range(len(names)), names, parse_math=False)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
@@ -129,24 +134,47 @@ def progress(result: Findings, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _label_axis(ax: Axes, side: str, scale: Scale, places: Floats) -> None:
+    from matplotlib import ticker
+
+    axis = ax.xaxis if side == "x" else ax.yaxis
+    axis.set_label_text(_short(scale.name), parse_math=False)
+    if scale.names:
+        slanted = {"rotation": 30, "ha": "right"} if side == "x" and len("".join(scale.names)) > 36 else {}
+        axis.set_ticks(range(len(scale.names)), list(map(_short, scale.names)), parse_math=False, **slanted)
+        ax.set(**{f"{side}lim": (-0.5, len(scale.names) - 0.5)})
+    elif scale.log:
+        ax.set(**{f"{side}scale": "log"})
+        decades = np.log10(places.max() / places.min())
+        axis.set_major_locator(ticker.LogLocator(subs=(1,) if decades > 2 else (1, 2, 5)) if decades > 0.8 else ticker.MaxNLocator(5))
+        axis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
+    else:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool((places % 1 == 0).all())))
+
+
 def surface(result: Findings, ax: Axes | None = None, *, axes: Sequence[str] | None = None) -> Axes:
     """A smooth fit to a lattice's estimates near the best point, along one or two `axes`, and the points run there."""
-    landscape, ax = Landscape(result, axes), _axes(ax)
+    landscape = Landscape(result)
+    names = list(landscape.varying[:2] if axes is None else axes)
+    fitted, ax, scales = landscape.slice(names), _axes(ax), list(map(landscape.scale, names))
+    grids = [scale.places(landscape.grid(scale.name)) for scale in scales]
+    places = [scale.places(landscape.points[:, landscape.column(scale.name)]) for scale in scales]
     sizes = 8 + 50 * landscape.counts / landscape.counts.max()
     star: dict[str, Any] = {"marker": "*", "s": 220, "c": CHOSEN, "edgecolors": "white", "zorder": 4, "clip_on": False}
-    ax.set_xlabel(landscape.names[0], parse_math=False)
-    if len(landscape.names) == 1:
-        ax.plot(landscape.grids[0], landscape.fitted, color=PLAUSIBLE)
-        ax.scatter(landscape.points[:, 0], landscape.means, s=sizes, c=OUT)
-        ax.scatter(landscape.best[0], result.means[result.best_index], **star)
+    if len(names) == 1:
+        ax.plot(grids[0], fitted, "_" if scales[0].names else "-", color=PLAUSIBLE, markersize=30)
+        ax.scatter(places[0], landscape.means, s=sizes, c=OUT)
+        ax.scatter(places[0][0], landscape.means[0], **star)
         ax.set_ylabel("Mean")
-        return ax
-    shades = "Blues" if result.direction == "maximize" else "Blues_r"
-    filled = ax.contourf(*landscape.grids, landscape.fitted, levels=9, cmap=shades, alpha=0.85)
-    ax.figure.colorbar(filled, ax=ax, label="Fitted mean")
-    ax.scatter(landscape.points[:, 0], landscape.points[:, 1], s=sizes, c="white", edgecolors="black", linewidths=0.6)
-    ax.scatter(*landscape.best, **star)
-    ax.set_ylabel(landscape.names[1], parse_math=False)
-    for side, values in zip("xy", landscape.points.T):
-        ax.locator_params(axis=side, nbins=5, integer=bool((values % 1 == 0).all()))  # type: ignore[arg-type]
+    else:
+        shades = "Blues" if result.direction == "maximize" else "Blues_r"
+        if any(scale.names for scale in scales):  # nothing lies between two of its values
+            filled: Any = ax.pcolormesh(*grids, fitted, shading="nearest", cmap=shades, alpha=0.85, rasterized=True)
+        else:
+            filled = ax.contourf(*grids, fitted, levels=9, cmap=shades, alpha=0.85)
+        ax.figure.colorbar(filled, ax=ax, label="Fitted mean")
+        ax.scatter(places[0], places[1], s=sizes, c="white", edgecolors="black", linewidths=0.6)
+        ax.scatter(places[0][0], places[1][0], **star)
+    for side, scale, own in zip("xy", scales, places):
+        _label_axis(ax, side, scale, own)
     return ax

@@ -8,7 +8,7 @@ import numpy as np
 from rs_solvers.base.formatting import aligned, with_error
 from rs_solvers.engine.findings import Analysed, Findings
 from rs_solvers.engine.record import Estimates
-from rs_solvers.lattice import Point, rounded
+from rs_solvers.lattice import Point, rounded, shown
 from rs_solvers.report import limits
 from rs_solvers.targets import Best
 
@@ -78,6 +78,11 @@ def other_outputs(result: Findings) -> dict[str, Estimates]:
 
 def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
+
+
+def value(x: Any) -> str:
+    """A variable's value, in brief."""
+    return f"{x:.4g}" if isinstance(x, float) and abs(x) < 1e4 else f"{x:.0f}" if isinstance(x, float) else printable(x if isinstance(x, str) else shown(x))
 
 
 def flattered(result: Findings) -> set[int]:
@@ -220,7 +225,7 @@ def as_json(result: Findings) -> dict[str, Any]:
     plain = ("promise", "pcs", "stop_reason", "n_runs", "seed", "solver", "direction", "delta", "alpha")
     return {
         "best": labels[result.best_index] if chosen else None,
-        "variables": result.best._asdict() if chosen and hasattr(result.best, "_asdict") else None,
+        "variables": _variables(result.best) if chosen and hasattr(result.best, "_asdict") else None,
         "selected": [labels[i] for i in result.selected_indices],
         "plausible": [labels[i] for i in result.plausible_indices],
         "finalists": result.finalist_indices and [labels[i] for i in result.finalist_indices],
@@ -233,14 +238,18 @@ def as_json(result: Findings) -> dict[str, Any]:
             key: {"means": by_label(e.means), "stderr": by_label(e.stderr)} for key, e in result.outputs.items()
         },
         "feasible": result.feasible,
-        "constraints": [{key: _finite(value) for key, value in vars(each).items()} for each in result.constraints],
+        "constraints": [{key: _finite(x) for key, x in vars(each).items()} for each in result.constraints],
         "passed_over": {labels[i]: reason for i, reason in result.passed_over.items()},
         "gain": result.gain and _finite(result.gain),
         "notes": [*warning(result), stop(result), promise(result), *result.notes],
     }
 
 
-def _finite(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return list(map(_finite, value))
-    return value if isinstance(value, str) or math.isfinite(value) else None
+def _variables(best: Any) -> dict[str, Any]:
+    return {name: x if isinstance(x, str | int | float | None) else shown(x) for name, x in best._asdict().items()}
+
+
+def _finite(x: Any) -> Any:
+    if isinstance(x, tuple):
+        return list(map(_finite, x))
+    return x if isinstance(x, str) or math.isfinite(x) else None

@@ -9,6 +9,7 @@ import numpy as np
 
 from rs_solvers.base.named import fields_of
 from rs_solvers.goal import UNNAMED, Reading
+from rs_solvers.engine.alternatives import label_of
 from rs_solvers.study.chunks import Chunk
 from rs_solvers.study.failures import Judge
 from rs_solvers.study.journal import Journal
@@ -23,10 +24,14 @@ def variables(alternative: Any) -> dict[str, Any]:
     return dict(fields_of(alternative) or {})
 
 
+def _cell(value: Any) -> Any:
+    return label_of(value) if callable(value) else value
+
+
 def sheet(rows: list[tuple[str, Any, str, list[Any]]], last: list[str]) -> tuple[list[str], list[list[Any]]]:
     """The header and the rows, for runs given as (id, alternative, label, values of the `last` columns)."""
     names = list({name: None for _, alternative, _, _ in rows for name in variables(alternative)})
-    cells = [[key, label, *map(variables(x).get, names), *rest] for key, x, label, rest in rows]
+    cells = [[key, label, *(_cell(variables(x).get(name)) for name in names), *rest] for key, x, label, rest in rows]
     return writing.header(["run", "alternative"], map(str, names), last), cells
 
 

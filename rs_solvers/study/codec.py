@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from rs_solvers import priors, targets
-from rs_solvers.engine.alternatives import At
 from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.record import Estimates
-from rs_solvers.lattice import Interval
+from rs_solvers.lattice import At, Choice, Interval
 
 _MOST_STORED = 2**20  # numbers in an array. A larger one is known by its hash
 _REBUILT = {
@@ -46,7 +45,7 @@ def encode(value: Any) -> Any:
     if isinstance(value, list):
         return [encode(item) for item in value]
     if isinstance(value, tuple):
-        return {"tuple": encode(list(value))}
+        return {"Choice" if isinstance(value, Choice) else "tuple": encode(list(value))}
     if isinstance(value, range):
         return {"range": [value.start, value.stop, value.step]}
     if isinstance(value, Mapping):
@@ -94,6 +93,8 @@ def decode(data: Any) -> Any:
     ((kind, content),) = data.items()
     if kind in _REBUILT:
         return _REBUILT[kind](**{name: decode(item) for name, item in content.items()})
+    if kind == "Choice":  # unchecked, since different objects may have one description
+        return tuple.__new__(Choice, decode(content))
     builders: dict[str, Any] = {"object": Opaque, "float": float, "tuple": tuple, "array": np.array, "dict": dict}
     return range(*content) if kind == "range" else builders[kind](decode(content))
 

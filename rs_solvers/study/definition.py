@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import reprlib
 from collections.abc import Iterable
 from typing import Any
@@ -11,10 +12,29 @@ import numpy as np
 from rs_solvers.base.expressions import Condition
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.sampler import Sampler
-from rs_solvers.lattice import Lattice
+from rs_solvers.lattice import Choice, Lattice, Point, as_given
 from rs_solvers.study.codec import decode, encode
 
 _PROBES = 200
+
+
+def key_of(lattice: Lattice, point: Point) -> list[Any]:
+    """A point as JSON. A value that JSON cannot hold is known by its place on its axis."""
+    if not lattice.geometry.unordered.any():
+        return list(point)
+    return [
+        value if not isinstance(axis, Choice) or _is_json(value) else {"at": int(place)}
+        for axis, value, place in zip(lattice.axes.values(), point, lattice.geometry.coordinates(point))
+    ]
+
+
+def _is_json(value: Any) -> bool:
+    return value is None or type(value) in (str, bool, int) or (type(value) is float and math.isfinite(value))
+
+
+def point_of(lattice: Lattice, key: list[Any]) -> Point:
+    axes: Any = lattice.axes.values()
+    return lattice.geometry.point_class(axis[x["at"]] if isinstance(x, dict) else x for axis, x in zip(axes, key))
 
 
 def describe(alternatives: Any) -> dict[str, Any]:
@@ -25,13 +45,13 @@ def describe(alternatives: Any) -> dict[str, Any]:
     if isinstance(alternatives.where, Condition):
         described |= {"condition": alternatives.where.text, "decimal": alternatives.where.decimal}
     if alternatives.where is not None:
-        box = Lattice(alternatives.axes)
+        box = Lattice(as_given(alternatives.axes))
         points = (
             list(box)
             if box.size <= 10 * _PROBES
             else map(box.geometry.point, Sampler(box, None, np.random.default_rng(0)).design(_PROBES))
         )
-        described["where"] = [[list(point), alternatives.geometry.allows(point)] for point in points]
+        described["where"] = [[key_of(box, point), alternatives.geometry.allows(point)] for point in points]
     return described
 
 
@@ -39,7 +59,7 @@ def restore(described: dict[str, Any]) -> tuple[Any, bool]:
     """The alternatives, and whether new runs can be chosen among them."""
     if "items" in described:
         return decode(described["items"]), True
-    lattice = Lattice(decode(described["axes"]), where=described.get("condition"))
+    lattice = Lattice(as_given(decode(described["axes"])), where=described.get("condition"))
     return as_stored(described, lattice), "where" not in described or "condition" in described
 
 
@@ -47,7 +67,7 @@ def as_stored(described: dict[str, Any], alternatives: Any) -> Any:
     """A study keeps the points that it began with, also if its text `where` then compared floats as they are."""
     where = getattr(alternatives, "where", None)
     if isinstance(where, Condition) and "condition" in described and not described.get("decimal"):
-        return Lattice(alternatives.axes, where=Condition(where.text, list(alternatives.axes), decimal=False))
+        return Lattice(as_given(alternatives.axes), where=Condition(where.text, list(alternatives.axes), decimal=False))
     return alternatives
 
 
@@ -89,8 +109,9 @@ def _canonical(data: Any) -> Any:
 
 
 def _lattice_difference(described: dict[str, Any], lattice: Lattice, asked: Iterable[Any]) -> str | None:
-    for old, new in itertools.zip_longest(decode(described["axes"]).items(), lattice.axes.items()):
-        if old != new:
+    stored = Lattice(as_given(decode(described["axes"]))).axes
+    for old, new in itertools.zip_longest(stored.items(), lattice.axes.items()):
+        if old != new and _canonical(encode(old)) != _canonical(encode(new)):
             texts = ["missing" if axis is None else f"{axis[0]}={reprlib.repr(axis[1])}" for axis in (old, new)]
             return f"among its alternatives' axes is {texts[0]}, not {texts[1]}"
     if ("where" in described) != (lattice.where is not None):
@@ -101,8 +122,7 @@ def _lattice_difference(described: dict[str, Any], lattice: Lattice, asked: Iter
         and lattice.where.text.replace(" ", "") != described["condition"].replace(" ", "")
     ):
         return f"its alternatives' `where` is {described['condition']!r}, not {lattice.where.text!r}"
-    run = dict.fromkeys(map(tuple, asked), True) if "where" in described else {}
-    for values, allowed in [*described.get("where", ()), *run.items()]:
-        if lattice.geometry.allows(point := lattice.geometry.point_class(values)) != allowed:
+    for key, allowed in [*described["where"], *((key, True) for key in asked)] if "where" in described else ():
+        if lattice.geometry.allows(point := point_of(lattice, key)) != allowed:
             return f"its alternatives' `where` {'allows' if allowed else 'rules out'} {point}"
     return None

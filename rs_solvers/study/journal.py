@@ -15,9 +15,11 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.engine.alternatives import At, label_of, with_labels
+from rs_solvers.engine.alternatives import label_of, with_labels
+from rs_solvers.engine.core import Engine
 from rs_solvers.engine.protocol import Stop
 from rs_solvers.goal import Reading
+from rs_solvers.lattice import At, Lattice
 from rs_solvers.policies.registry import SOLVERS, make_solver
 from rs_solvers.result import Result
 from rs_solvers.study import definition, summary
@@ -43,8 +45,9 @@ class Journal(Ledger):
             options = labelled if options else options
             if not os.path.exists(path) or options:  # bad options must not leave a file behind
                 fresh = make_solver(options.get("solver", "auto"), alternatives, **_without_solver(options))
-                if isinstance(alternatives, list) and not is_whole(encode(options.get("baseline"))):
-                    options = {**options, "baseline": At(fresh.engine.position(options["baseline"]))}
+                for name in ("baseline", "start"):
+                    if not is_whole(encode(options.get(name))):
+                        options = {**options, name: _stand_in(fresh.engine, options[name])}
         elif options:
             raise ValueError(f"options need the alternatives too; got only {', '.join(options)}")
         self.store = store = Store(path, create=alternatives is not None)
@@ -178,23 +181,24 @@ class Journal(Ledger):
     def _keys(self, positions: Any) -> list[Any]:
         """Positions on a list. On a lattice, where positions depend on the policy, the points' values."""
         space = self.engine.view.space
-        return [list(space.items[i]) for i in positions] if space.lattice else list(positions)
+        return [definition.key_of(space.lattice, space.items[i]) for i in positions] if space.lattice else list(positions)
 
     def _position(self, key: Any) -> int:
-        return self.engine.position(key) if isinstance(key, list) else key
+        return self.engine.position(self.alternative(key)) if isinstance(key, list) else key
 
     def alternative(self, key: Any) -> Any:
-        return self.alternatives.geometry.point_class(key) if isinstance(key, list) else self.alternatives[key]
+        return definition.point_of(self.alternatives, key) if isinstance(key, list) else self.alternatives[key]
 
     def label(self, key: Any) -> str:
         labels = self._options.get("labels")
         if labels and isinstance(key, list):
-            return self._labels_of_points[tuple(key)]
+            return self._labels_of_points[repr(key)]
         return labels[key] if labels else label_of(self.alternative(key))
 
     @functools.cached_property
-    def _labels_of_points(self) -> dict[Any, str]:
-        return dict(zip(self.alternatives, self._options["labels"]))
+    def _labels_of_points(self) -> dict[str, str]:
+        keys = (repr(definition.key_of(self.alternatives, point)) for point in self.alternatives)
+        return dict(zip(keys, self._options["labels"]))
 
     def options(self) -> dict[str, Any]:
         """Those in force, for a study that its file describes in full."""
@@ -257,7 +261,8 @@ class Journal(Ledger):
         if stored is None or stored["state"] != self.store.state():
             return None
         try:
-            return self._with_caveats(summary.restore(stored, self.alternative))
+            lattice = self.alternatives if isinstance(self.alternatives, Lattice) else None
+            return self._with_caveats(summary.restore(stored, self.alternative, lattice))
         except (KeyError, IndexError, TypeError, ValueError):  # it is only a shortcut
             return None
 
@@ -306,6 +311,15 @@ class Journal(Ledger):
                         None,
                         named if isinstance(named, dict) else None,
                     )
+
+
+def _stand_in(engine: Engine, alternative: Any) -> Any:
+    """For an alternative that holds objects, which a file cannot."""
+    position, space = engine.position(alternative), engine.view.space
+    if space.lattice is None:
+        return At(position)
+    key = definition.key_of(space.lattice, space.items[position])
+    return tuple(At(value["at"]) if isinstance(value, dict) else value for value in key)
 
 
 def _same_text(option: Any) -> Any:

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from rs_solvers.engine.baseline import Gain
+from rs_solvers.lattice import Lattice
 from rs_solvers.result import Failure, Result
 from rs_solvers.study.codec import decode, encode
 
-_OF_ALTERNATIVES = ("alternatives", "history", "failures")
+_OF_ALTERNATIVES = ("alternatives", "history", "failures", "lattice")
 
 
 def describe(result: Result, keys: list[Any]) -> dict[str, Any]:
@@ -23,11 +24,12 @@ def describe(result: Result, keys: list[Any]) -> dict[str, Any]:
     }
 
 
-def restore(described: dict[str, Any], alternative: Callable[[Any], Any]) -> Result:
+def restore(described: dict[str, Any], alternative: Callable[[Any], Any], lattice: Lattice | None) -> Result:
     items = tuple(map(alternative, described["alternatives"]))
     fields = {name: decode(value) for name, value in described["fields"].items()}
     return Result(
         alternatives=items,
+        lattice=lattice,
         history=tuple((runs, items[position]) for runs, position in described["history"]),
         failures=tuple(Failure(items[position], *rest) for position, *rest in described["failures"]),
         **fields | {"gain": Gain(*fields["gain"]) if fields.get("gain") else None},

@@ -28,10 +28,16 @@ def as_text(cell: str) -> str:
         return "'" + cell
 
 
+def _cell(value: Any) -> Any:
+    if isinstance(value, numbers.Number | None):
+        return None if value != value else value
+    return as_text(str(value))
+
+
 def write_rows(stream: TextIO, names: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     writer = csv.writer(stream)
     for row in (names, *rows):
-        writer.writerow([as_text(cell) if isinstance(cell, str) else None if cell != cell else cell for cell in row])
+        writer.writerow(map(_cell, row))
 
 
 def write_sheet(

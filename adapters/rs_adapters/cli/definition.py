@@ -1,18 +1,16 @@
 """A study's alternatives and options, from flags and a TOML file."""
 
-import math
 import os
 import tomllib
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import click
 
+from rs_adapters.cli import axes
 from rs_adapters.cli.options import given, read_table
 
 _SOURCES = ("alternatives", "alternative", "alternatives_file", "axis")
-_MOST_STEPS = 1_000_000
 
 
 def with_config(flags: dict[str, Any]) -> dict[str, Any]:
@@ -37,8 +35,9 @@ def with_config(flags: dict[str, Any]) -> dict[str, Any]:
         if name not in known or name in ("config", "as_json"):
             raise ValueError(f"{path} has the unknown key {key!r}. The keys are the flags of `rs-solvers run --help`")
         if name == "axis" and isinstance(value, dict):
-            value = [f"{axis}={_joined(values)}" for axis, values in value.items()]
-        elif name == "alternatives" and isinstance(value, list):
+            config[name] = tuple((axis, x) if isinstance(x, list) else f"{axis}={x}" for axis, x in value.items())
+            continue
+        if name == "alternatives" and isinstance(value, list):
             name = "alternative"
         elif name in ("alternatives_file", "store"):
             value = os.path.join(path.parent, str(value))
@@ -75,15 +74,16 @@ def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         )
     if "axis" not in flags and ("where" in flags or "start" in flags):
         raise ValueError("--where and --start are for a lattice, given by --axis")
-    options |= {name: _numbers(flags[name], f"--{name}") for name in ("start", "bounds") if name in flags}
+    options |= {"bounds": axes.numbers(flags["bounds"], "--bounds")} if "bounds" in flags else {}
     if "rare" in flags:
-        options["rare"] = None if flags["rare"].lower() == "none" else _numbers(flags["rare"], "--rare")[0]
+        options["rare"] = None if flags["rare"].lower() == "none" else axes.numbers(flags["rare"], "--rare")[0]
     options |= {"target": rs.Top(flags["top"])} if "top" in flags else {}
     options |= {"crn": False} if flags.get("independent") else {}
     if "axis" in flags:
-        axes = [_axis(text) for text in flags["axis"]]
-        _require_distinct([name for name, _ in axes], "axis")
-        return rs.Lattice(dict(axes), where=flags.get("where")), options
+        named = list(map(axes.axis, flags["axis"]))
+        _require_distinct([name for name, _ in named], "axis")
+        lattice = rs.Lattice(dict(named), where=flags.get("where"))
+        return lattice, options | ({"start": axes.point(flags["start"], lattice, "--start")} if "start" in flags else {})
     if "alternatives_file" in flags:
         alternatives, options["labels"] = _from_table(read_table(flags["alternatives_file"], flags, numeric=False))
         return alternatives, options
@@ -98,34 +98,6 @@ def _require_distinct(names: list[str], what: str) -> None:
         if name in seen:
             raise ValueError(f"each {what} needs a name of its own; got {name!r}{' twice' * bool(name)}")
         seen.add(name)
-
-
-def _numbers(text: str, flag: str) -> list[Any]:
-    try:
-        return [int(part) if part.strip().lstrip("+-").isdecimal() else float(part) for part in text.split(",")]
-    except ValueError:
-        raise ValueError(f"{flag} expects numbers; got {text!r}") from None
-
-
-def _axis(text: str) -> tuple[str, Any]:
-    import rs_solvers as rs
-
-    name, equals, values = (part.strip() for part in text.partition("="))
-    flag = f"--axis {name}, as in s=20..80, s=20..80:5, s=1,2,5 or x=0.0..1.5,"
-    if name in ("seed", "alternative"):
-        raise ValueError(f"an axis cannot be called {name!r}, which is a placeholder of its own")
-    if ".." not in values or not equals:
-        return name, _numbers(values, flag)
-    ends = _numbers(values.replace("..", ",", 1).replace(":", ","), flag)
-    if len(ends) == 2:
-        whole = all(isinstance(end, int) or math.isinf(end) for end in ends) and not all(map(math.isinf, ends))
-        return name, rs.Interval(ends[0], ends[1], integer=whole)
-    if len(ends) != 3 or not (ends[2] > 0 and 0 <= (ends[1] - ends[0]) / ends[2] <= _MOST_STEPS):
-        raise ValueError(f"{flag} expects LOW..HIGH:STEP, with at most {_MOST_STEPS:,} steps upwards; got {values!r}")
-    if all(isinstance(end, int) for end in ends):
-        return name, range(ends[0], ends[1] + 1, ends[2])
-    low, high, step = (Decimal(str(end)) for end in ends)
-    return name, [float(low + i * step) for i in range(int((high - low) / step) + 1)]
 
 
 def _from_table(table: Any) -> tuple[list[dict[str, str]], list[str]]:

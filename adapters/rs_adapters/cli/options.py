@@ -65,7 +65,8 @@ defining = together(
         "--axis",
         metavar="NAME=VALUES",
         multiple=True,
-        help="A lattice's axis: s=20..80, s=20..80:5, s=1,2,5, or x=0.0..1.5 for all numbers between.",
+        help="A lattice's axis: s=20..80, s=20..80:5, s=1,2,5, x=0.0..1.5 for all numbers between, "
+        "rate=0.01..10.0:log, rule=fifo,edd, or site=3,7,12:choice for numbers that have no order.",
     ),
     click.option("--where", help="Which points are allowed, such as 's <= S'."),
     click.option("--start", metavar="X,Y", help="A point to run first."),

@@ -7,7 +7,8 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.threads import one_thread
-from rs_solvers.beliefs.blocks import blocks_of
+from rs_solvers.beliefs.blocks import blocks_of, rows_of
+from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.fitter import SquaredExponentialFitter, checked_fitter, fitted_surface
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.beliefs.noise import Noise
@@ -50,7 +51,7 @@ class LatticeModel(CorrelatedModel):
         return self._design(n) if space.open or len(space) > n else np.arange(len(space))
 
     def build(self, members: Ints, values: Floats, cov: Floats) -> CorrelatedNormal:
-        points = self.view.space.coordinates()
+        points = self._lattice.geometry.features(self.view.space.coordinates())[0]
         fitted = np.sort(np.argsort(-self.view.tally.counts[members], kind="stable")[:_MOST_FITTED])
         data = points[members[fitted]], values[fitted], np.diagonal(cov)[fitted]
         surface = fitted_surface(self._fitter or SquaredExponentialFitter(), *data)
@@ -86,19 +87,20 @@ class SearchedModel(LatticeModel):
 
     def rebuild(self) -> CorrelatedNormal:
         view, sampler = self.view, self._sampler(self.runs)
-        self._points = points = view.space.coordinates()
+        self._points = points = view.space.coordinates().copy()
         known, radius = view.settings.noise, np.maximum(sampler.width, np.ptp(points, axis=0)) / 2 + 1e-30
-        knowledge = Knowledge(
-            all(self._lattice.geometry.discrete), self._fitter, None if known is None else float(known)
-        )
+        knowledge = Knowledge(view.crn, fitter=self._fitter, noise=None if known is None else float(known))
+        blocks = blocks_of(view.tally.batches)
+        runs = np.concatenate([np.full(len(block.positions), block.outputs.shape[1]) for block in blocks])
+        blocks = rows_of(blocks, np.argsort(runs, kind="stable")[-_MOST_ROWS:])
+        leader = int(np.nan_to_num(view.tally.means, nan=-np.inf).argmax())
         with one_thread():
-            blocks, region = blocks_of(view.tally.batches), (points.mean(axis=0), radius)
-            surface = LocalSurface(blocks, points, region, knowledge, (_MOST_ROWS, _MOST_ROWS), robust=False)
+            surface = LocalSurface(blocks, points, Ellipsoid.upright(sampler.geometry, points[leader], radius / 2), knowledge, None)
             if len(points) < _MOST_POINTS:
                 leading = points[np.argsort(-surface.process.mean(surface.sites(points)), kind="stable")[:5]]
-                drawn = [sampler.around(leading, _CANDIDATES, radius), sampler.around(points, 50, radius)]
+                drawn = [sampler.around(leading, _CANDIDATES, np.diag(radius)), sampler.around(points, 50, np.diag(radius))]
                 self._points = sampler.distinct(np.vstack([points, *drawn]))
             sites = surface.sites(self._points)
             mean, cov = surface.process.posterior(sites)
-        self.noise = Noise.known(surface.unit**2 * surface.process.noise(sites.points))
+        self.noise = Noise.known(surface.unit**2 * surface.process.noise(sites))
         return CorrelatedNormal(surface.origin + surface.unit * mean, surface.unit**2 * cov)

@@ -8,6 +8,8 @@ from rs_solvers.base import Floats, checks
 from rs_solvers.goal import Goal
 from rs_solvers.lattice import Lattice
 
+_MOST_REMEMBERED = 20_000
+
 
 class Approximation:
     """A user's function of a point, as one of rows of coordinates where larger is better."""
@@ -21,10 +23,11 @@ class Approximation:
         self._known: dict[Any, float] = {}
 
     def __call__(self, rows: Floats) -> Floats:
-        points = [self._lattice.geometry.point(row) for row in rows]
-        if len(self._known) > 20_000:
+        keys = list(map(tuple, rows.tolist()))
+        if len(self._known) > _MOST_REMEMBERED:
             self._known.clear()
-        for point in points:
-            if point not in self._known:
-                self._known[point] = checks.finite(f"the approximation at {point}", self._function(point)).item()
-        return self._goal.signed(np.array([self._known[point] for point in points]))
+        for key, row in zip(keys, rows):
+            if key not in self._known:
+                point = self._lattice.geometry.point(row)
+                self._known[key] = checks.finite(f"the approximation at {point}", self._function(point)).item()
+        return self._goal.signed(np.array([self._known[key] for key in keys]))

@@ -1,0 +1,76 @@
+"""The shape of a region: an ellipsoid that can turn with a valley."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from rs_solvers.base import Bools, Floats
+from rs_solvers.lattice import Geometry
+
+_THINNEST = 1e-12  # an eigenvalue of the correlations, below which rounding would flatten the ellipsoid
+_FINEST = 1e-9  # of a coordinate's size: the least spread that still gives points which differ
+_WIDEST = 1e30  # on an axis that has no end
+_STEPS = 0.7  # the least spread on a discrete axis, so that the neighbours stay within reach
+
+
+class Ellipsoid:
+    """A normal distribution of coordinates. On an unordered axis, all values are one unit from each other."""
+
+    def __init__(self, geometry: Geometry, centre: Floats, cov: Floats) -> None:
+        self.geometry, self.centre, self.cov = geometry, centre, cov
+        self.spread = np.sqrt(np.diagonal(cov))
+        values, vectors = np.linalg.eigh(cov / np.outer(self.spread, self.spread))
+        sizes = np.sqrt(np.maximum(values, _THINNEST))
+        # The symmetric root, so that standard coordinates stay as near to the lattice's axes as they can.
+        self.root = (vectors * sizes) @ vectors.T * self.spread
+        self._inverse = (vectors / sizes) @ vectors.T / self.spread[:, None]
+
+    @staticmethod
+    def upright(geometry: Geometry, centre: Floats, spread: Floats) -> Ellipsoid:
+        return Ellipsoid(geometry, centre, np.diag(np.where(geometry.unordered | (spread <= 0), 1.0, spread) ** 2))
+
+    def moved(self, centre: Floats) -> Ellipsoid:
+        return Ellipsoid(self.geometry, centre, self.cov)
+
+    def stretched(self, move: Floats, weight: float) -> Ellipsoid:
+        return Ellipsoid(self.geometry, self.centre, self.cov + weight * np.outer(move, move))
+
+    def standard(self, points: Floats) -> Floats:
+        """Rows in standard deviations from the centre. An unordered axis keeps its coordinate."""
+        return np.where(self.geometry.unordered, points, (points - self.centre) @ self._inverse)
+
+    def distance(self, points: Floats) -> Floats:
+        steps = np.where(self.geometry.unordered, points != self.centre, self.standard(points))
+        return np.round(np.linalg.norm(steps, axis=1), 9)
+
+    def fitted_to(self, cloud: Floats, good: Bools, growth: float, fastest: float) -> Ellipsoid:
+        """Narrowed and turned as the `good` points are against the whole `cloud`, and then widened by `growth`.
+
+        No variance changes by more than the factor `fastest`.
+        """
+        geometry = self.geometry
+        free = np.flatnonzero(~geometry.unordered & (geometry.high > geometry.low))
+        steps, d = self.standard(cloud)[:, free], len(free)
+        change = np.eye(len(self.centre))
+        if d and good.any():
+            whole, part = (rows.T @ rows / len(rows) + 0.01 * np.eye(d) for rows in (steps, steps[good]))
+            undo = _power(whole, -0.5)
+            ratio = undo @ part @ undo
+            trust = good.sum() / (good.sum() + d * d / 2)  # so many points cannot show d * d / 2 slants
+            values, vectors = np.linalg.eigh(trust * ratio + (1 - trust) * np.diag(np.diagonal(ratio)))
+            change[np.ix_(free, free)] = (vectors * np.clip(growth * values, 1 / fastest, fastest)) @ vectors.T
+        cov = self.root.T @ change @ self.root
+        room = np.where(geometry.high > geometry.low, np.minimum((geometry.high - geometry.low) / 3, _WIDEST), 1.0)
+        fit = np.where(geometry.unordered, 1.0, np.minimum(room / np.sqrt(np.diagonal(cov)), 1))
+        return Ellipsoid(geometry, self.centre, cov * np.outer(fit, fit)).with_neighbours()
+
+    def with_neighbours(self) -> Ellipsoid:
+        """Wide enough on each axis, with the others held, to reach the next value."""
+        least = np.maximum(_STEPS * self.geometry.spacing(self.centre), _FINEST * np.abs(self.centre) + 1 / _WIDEST)
+        held = 1 / (self._inverse**2).sum(axis=1)
+        return Ellipsoid(self.geometry, self.centre, self.cov + np.diag(np.maximum(least**2 - held, 0)))
+
+
+def _power(matrix: Floats, power: float) -> Floats:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values**power) @ vectors.T

@@ -1,0 +1,71 @@
+"""The table of a search, in which every point is estimated against the answer.
+
+A plain average of a few runs may be luck, and is from other scenarios than the answer's. So a point's gap comes from the
+model of the answer's region, or else from that of the whole lattice. Only a point too far behind for either to model it
+faithfully keeps its plain average. The gap that is shown is its expectation if the answer is indeed the better of the two.
+"""
+
+import math
+
+import numpy as np
+
+from rs_solvers.base import Floats
+from rs_solvers.base.formatting import with_error
+from rs_solvers.beliefs import confidence
+from rs_solvers.engine.protocol import Selection
+from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.region import Region
+
+
+def selection(ground: Ground, leader: int, region: Region | None, fresh: list[float]) -> Selection:
+    from scipy import special
+
+    view, tally, points = ground.view, ground.view.tally, ground.points
+    earlier = region and region.surface
+    surfaces = [ground.surface(ground.whole(leader), earlier, coarse=True)]
+    surfaces += [ground.surface(region.shape.moved(points[leader]), earlier)] if region else []
+    level, error = surfaces[-1].at(points[leader])
+    if len(fresh) > 1:
+        level, error = float(np.mean(fresh)), float(np.std(fresh, ddof=1)) / math.sqrt(len(fresh))
+
+    plain = np.sqrt(view.variances(own=True) / np.where(tally.counts, tally.counts, np.nan))
+    gaps, errors, modelled = level - tally.means, np.hypot(plain, error), np.zeros(len(points), dtype=bool)
+    for surface in surfaces:
+        known = surface.positions if surface is not surfaces[0] else np.flatnonzero(tally.counts)
+        mean, spread = surface.process.against_first(surface.sites(points[np.r_[leader, known]]))
+        behind = surface.unit * (mean[0] - mean[1:])
+        faithful = (behind < surface.knee) & ~(gaps[known] - _SURE * np.nan_to_num(errors[known]) > surface.knee)
+        at = known[faithful]
+        gaps[at], errors[at], modelled[at] = behind[faithful], surface.unit * spread[1:][faithful] * (not surface.flat), True
+    gaps[leader] = errors[leader] = 0
+
+    means = level - _if_positive(gaps, np.nan_to_num(errors))
+    stderr = np.where(modelled, np.hypot(errors, error), plain)
+    stderr[leader] = error
+    keys = np.where(view.active, np.fmax(means, -np.finfo(float).max), -np.inf)
+    keys[leader] = np.inf
+    order = np.argsort(-keys, kind="stable")[: np.count_nonzero(view.active)]
+    rivals, behind = order[1:], np.tile([-np.inf, np.inf], (len(means), 1))
+    df = np.where(modelled[rivals], math.inf, max(tally.counts.sum() - np.count_nonzero(tally.counts), 1))
+    behind[rivals], behind[leader] = confidence.joint_intervals(gaps[rivals], errors[rivals], df, view.settings.alpha), 0
+
+    notes = []
+    if len(fresh) > 1:
+        mean, half = view.goal.signed(level), special.stdtrit(len(fresh) - 1, 1 - view.settings.alpha / 2) * error
+        notes.append(
+            f"The best one's mean is from {len(fresh):,} fresh runs made after choosing it. Its "
+            f"{100 * (1 - view.settings.alpha):.10g}% interval is {with_error(mean - half, error)[0]} to "
+            f"{with_error(mean + half, error)[0]}. The other means are estimated against it."
+        )
+    return Selection(order, means, stderr, behind, order[behind[order, 0] <= 0], notes)
+
+
+_SURE = 3.0  # standard errors
+
+
+def _if_positive(means: Floats, errors: Floats) -> Floats:
+    """The expectations of normal variables, given that they are above 0."""
+    from scipy import special
+
+    scores = np.divide(means, errors, out=np.zeros(len(means)), where=errors > 0)
+    return np.maximum(means + errors * math.sqrt(2 / math.pi) / special.erfcx(-np.minimum(scores, 30) / math.sqrt(2)), 0)

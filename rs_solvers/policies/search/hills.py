@@ -1,0 +1,174 @@
+"""Regions that compete for runs.
+
+The champion is the region of the best hill so far, and it gets every run until it has settled. From then on it shares
+them with one scout at a time. A scout climbs from a value of an unordered axis that has not had its turn, or else from a
+point that is on no known hill. It ends when it arrives on a known hill, when it cannot hope to win, or in a duel of
+fresh runs against the champion.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import Ints
+from rs_solvers.beliefs.ellipsoid import Ellipsoid
+from rs_solvers.beliefs.local_surface import LocalSurface
+from rs_solvers.engine.baseline import gain_of
+from rs_solvers.engine.requests import Request
+from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.region import Region
+from rs_solvers.policies.search.survey import Survey
+from rs_solvers.policies.search.tuning import TUNING
+
+_ONE_ERROR = 0.3173  # the alpha of an interval of one standard error
+
+
+class Duel(NamedTuple):
+    rival: Region
+    pair: tuple[int, int]  # the rival's best and the champion's
+    since: int  # the batches that came before it
+
+
+class Hills:
+    """`rivals` are the regions that were climbed and did not win."""
+
+    def __init__(self, ground: Ground, best: int) -> None:
+        self._ground, self.champion = ground, Region(ground, best, ground.whole(best))
+        self.champion.catch_up()
+        self.rivals: list[Region] = []
+        self._scout: Region | None = None
+        self._duel: Duel | None = None
+        self._wide: LocalSurface | None = None
+        self._looked, self._starts = False, [best]
+        self._credit = 0.0  # the runs that scouts may make before the champion's next step
+        self._scouted = 0  # the scouts that have ended since the champion became it
+        geometry = ground.geometry
+        axes = np.flatnonzero(geometry.unordered).tolist()
+        self._untried = [(axis, value) for axis in axes for value in range(int(geometry.high[axis]) + 1)]
+
+    @property
+    def done(self) -> str | None:
+        """Why more runs are not needed, once the scouts have found nothing either."""
+        searched = self._scouted >= TUNING.scouts_to_stop and not (self._untried or self._scout or self._duel)
+        return self.champion.done if searched else None
+
+    def step(self, most: float, *, scouting: bool) -> Request:
+        """The next runs, at most `most` of them. Unless `scouting`, a scout is judged as it stands."""
+        self._judge_duel()
+        while (self._credit > 0 or self.champion.done) and not (self._duel or self.done) and (scouting or self._scout):
+            if (request := self._scouting(most, go_on=scouting)) is not None:
+                self._credit -= len(request.indices) * request.beta
+                return request
+        request = self.champion.step(self.champion.survey(), self._runs(self.champion, most))
+        if self.champion.settled or self._scout:
+            self._credit = min(self._credit, 0) * (not self.champion.done) + len(request.indices) * request.beta * TUNING.scout_runs[bool(self._untried or (self._scout and self._scout.held is not None))]
+        return request
+
+    def finish(self) -> None:
+        """Take in the last runs."""
+        self._judge_duel()
+        self.champion.refit()
+
+    def overlooks(self, position: int) -> bool:
+        """Whether a point looks better than the champion, and lies beyond what that can see."""
+        ground = self._ground
+        beyond = self.champion.shape.distance(ground.points[position, None])[0] > ground.reach
+        return bool(beyond and ground.view.tally.means[position] > self.champion.value)
+
+    def finalists(self) -> Ints:
+        """The champion's best, those of the other hills that may be as good, and then its own plausible points."""
+        champion, active = self.champion, self._ground.view.active
+        close = [r for r in self.rivals if active[r.best] and r.value + self._doubt(r) >= champion.value]
+        others = [r.best for r in sorted(close, key=lambda r: -r.value)[: TUNING.finalists // 2]]
+        return champion.spread_out(list(dict.fromkeys([champion.best, *others])), TUNING.finalists)
+
+    def _doubt(self, region: Region) -> float:
+        return TUNING.doubt * float(np.hypot(region.error, self.champion.error))
+
+    def _runs(self, region: Region, most: float) -> int:
+        runs = max(region.step_runs(), int(TUNING.growth_moving * self._ground.view.spent))
+        return int(most if most < 1.5 * runs else runs)
+
+    def _scouting(self, most: float, *, go_on: bool) -> Request | None:
+        """Before each scout, a group looks around. Gives nothing if a scout ends without a duel."""
+        if self._scout is None:
+            self._looked = not self._looked
+            if self._looked and not self._untried:
+                return self._look_around(most)
+            self._scout = self._new_scout()
+        if (scout := self._scout) is None:
+            self._scouted += 1
+            return None
+        survey, champion, doubt = scout.survey(), self.champion, self._doubt(scout)
+        arrived, decided = self._arrived(scout), scout.value - doubt > champion.value or scout.hope + doubt < champion.value
+        if go_on and not (arrived or decided or scout.settled):
+            return scout.step(survey, self._runs(scout, most))
+        self._scout, self._scouted = None, self._scouted + 1
+        if arrived:
+            return None
+        self.rivals.append(scout)
+        if scout.value + doubt < champion.value or not self._ground.view.active[champion.best]:
+            return None
+        self._duel = Duel(scout, (scout.best, champion.best), len(self._ground.view.tally.batches))
+        return Request(np.array(self._duel.pair), max(self._runs(champion, most) // 2, 1))
+
+    def _arrived(self, scout: Region) -> bool:
+        known = [self.champion, *(rival for rival in self.rivals if rival.settled)]
+        return any(region.holds(scout.shape.centre[None])[0] for region in known)
+
+    def _judge_duel(self) -> None:
+        """By its runs and by the two models, unless the runs refute these."""
+        view, champion = self._ground.view, self.champion
+        if self._duel is None or any(self._duel.pair[0] in request.indices for request in view.pending):
+            return
+        (rival, pair, since), self._duel = self._duel, None
+        positions, scenarios, outputs = view.tally.runs(since)
+        lead, _, high = gain_of(*(dict(zip(scenarios[positions == i], outputs[positions == i])) for i in pair), alpha=_ONE_ERROR)
+        believed, doubt = rival.value - champion.value, self._doubt(rival) / TUNING.doubt
+        error = high - lead if np.isfinite(high) else doubt
+        if abs(lead - believed) > TUNING.doubt * np.hypot(error, doubt):
+            believed = lead
+        if lead * doubt**2 + believed * error**2 > 0 and view.active[rival.best]:
+            self.rivals[self.rivals.index(rival)], self.champion, self._scouted, rival.held = champion, rival, 0, None
+
+    def _widely(self) -> LocalSurface:
+        """The model of the whole lattice, in broad strokes."""
+        ground, champion = self._ground, self.champion
+        self._wide = ground.surface(ground.whole(champion.best), self._wide or champion.surface, coarse=True)
+        return self._wide
+
+    def _look_around(self, most: float) -> Request:
+        """A group from anywhere but the known hills: half by knowledge gradient, and half in the widest gaps."""
+        ground, wide, n = self._ground, self._widely(), TUNING.candidates
+        run, anywhere = ground.points[ground.run], ground.sampler.design(n)
+        found = np.vstack([anywhere, ground.sampler.around(run, n, wide.shape.root, 1.0)])
+        keep = ground.usable(found, wide.shape)
+        for region in (self.champion, *self.rivals):
+            keep &= ~region.holds(found)
+        runs = int(min(max(2 * ground.group_size, TUNING.growth_moving * ground.view.spent), most))
+        indices, beta, _ = Survey(ground, wide, np.vstack([found[keep], run[:1]])).group(runs - runs // 2)[0]
+        unseen = ground.furthest(run, anywhere[keep[: len(anywhere)]], wide.shape, min(runs // 2 // beta, ground.largest_group))
+        return ground.request(indices, unseen, beta)
+
+    def _new_scout(self) -> Region | None:
+        """From the best point that has no better one nearby, for a meaning of nearby that is drawn anew each time."""
+        from scipy.spatial.distance import cdist
+
+        ground, wide, centre = self._ground, self._widely(), self.champion.shape.centre
+        known = ground.ranked(wide, wide.positions[ground.run[wide.positions]])
+        points = ground.points[known]
+        self._untried = [(a, v) for a, v in self._untried if centre[a] != v and (points[:, a] == v).any()]
+        if self._untried:
+            first, axis, value = min((int((points[:, a] == v).argmax()), a, v) for a, v in self._untried)
+            self._untried.remove((axis, value))
+            return Region(ground, int(known[first]), ground.whole(int(known[first])), wide, held=axis)
+        features = wide.sites(np.vstack([centre, points])).points
+        distances = cdist(features[1:], features)
+        distances[:, 1:][np.triu_indices(len(known))] = np.inf
+        room = np.round(distances.min(axis=1) / ground.d**0.5, 9) * ~np.isin(known, self._starts)
+        if not room.any():
+            return None
+        start = int((room >= room.max() * 10 ** ground.rng.uniform(*TUNING.scout_room)).argmax())
+        self._starts.append(best := int(known[start]))
+        spread = wide.shape.spread * min(TUNING.scout_spread * room[start], 1)
+        return Region(ground, best, Ellipsoid.upright(ground.geometry, points[start], spread).with_neighbours(), wide)

@@ -1,0 +1,145 @@
+"""A region around the best point of one hill. It moves, turns, narrows and grows.
+
+Its good part is where the model, with a little optimism, sees the best outputs. The region takes the shape of that part.
+The good part is never shallower than the noise, so a region narrows only as fast as the runs can tell points apart.
+"""
+
+import numpy as np
+
+from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.beliefs.ellipsoid import Ellipsoid
+from rs_solvers.beliefs.local_surface import LocalSurface
+from rs_solvers.engine.requests import Request
+from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.survey import Survey
+from rs_solvers.policies.search.tuning import TUNING
+
+
+class Region:
+    """`best` is the position at its centre. It keeps that one's value on the axis that is `held`.
+
+    `value` and `error` are the model's mean at `best` and its standard error. `hope` is the most that the hill may give.
+    Its first model starts from the parameters of `surface`.
+    """
+
+    def __init__(
+        self, ground: Ground, best: int, shape: Ellipsoid, surface: LocalSurface | None = None, held: int | None = None
+    ) -> None:
+        self._ground, self.best, self.shape, self.surface, self.held = ground, best, shape, surface, held
+        self.value, self.error, self.hope = 0.0, np.inf, np.inf
+        self._spent = self._seen = 0  # its own runs; and all that there were at its last fit
+        self._calm = 0  # steps in a row in which it could not narrow
+        self._depth, self._move, self._growing = np.inf, np.zeros(ground.d), True
+        self._agreed, self._reason = 0.0, "budget"  # steps in a row after which it could have ended, and why
+
+    @property
+    def settled(self) -> bool:
+        """Whether it has stopped narrowing, for the noise or because it is pinned down on every axis."""
+        return self._calm >= TUNING.patience
+
+    @property
+    def done(self) -> str | None:
+        """Why it needs no more runs, under `delta` or `cost`."""
+        return self._reason if self._agreed >= TUNING.patience else None
+
+    def holds(self, points: Floats) -> Bools:
+        """Which points are on its hill."""
+        alike = (points == self.shape.centre)[:, self._ground.geometry.unordered].all(axis=1)
+        return alike & (self.shape.distance(points) <= self._ground.d**0.5)
+
+    def step_runs(self) -> int:
+        """Steps are short while the region moves, and grow once only more runs can narrow it."""
+        growth = TUNING.growth_settled if self._calm else TUNING.growth_moving
+        return max(self._ground.group_size, int(growth * self._spent), self._ground.view.ahead // 2)
+
+    def catch_up(self) -> None:
+        """Narrow as far as runs that were made elsewhere allow."""
+        ground = self._ground
+        self._spent = int(ground.view.tally.counts.sum())
+        for _ in range(min((self._spent - ground.design_size - ground.view.ahead) // (2 * ground.group_size), TUNING.most_catch_up)):
+            self._reshape(self.refit())
+
+    def refit(self) -> LocalSurface:
+        """Take in the new runs, and move to the best point that was run."""
+        ground = self._ground
+        self.surface = surface = ground.surface(self.shape, self.surface, held=self.held)
+        known = surface.positions[ground.run[surface.positions] & self._keeps(ground.points[surface.positions])]
+        self.best = int(ground.ranked(surface, known if len(known) else np.flatnonzero(ground.run))[0])
+        self._move, self.shape = ground.points[self.best] - self.shape.centre, self.shape.moved(ground.points[self.best])
+        self.value, self.error = surface.at(self.shape.centre)
+        return surface
+
+    def survey(self) -> Survey:
+        """Bring the region up to date, and look for candidates in it."""
+        ground, made, surface = self._ground, int(self._ground.view.tally.counts.sum()), self.surface
+        if surface is None or made > self._seen or not ground.run[self.best]:
+            self._seen = made
+            self._reshape(surface := self.refit())
+        known = ground.points[ground.ranked(surface, surface.positions[ground.run[surface.positions]])]
+        known, centre = known[self._allows(known)][: TUNING.contenders], self.shape.centre[None]
+        root, guides = TUNING.candidate_reach * self.shape.root, known[: TUNING.guides]
+        found = np.vstack([known, ground.sampler.around(centre, TUNING.candidates, root, 0.5, guides)])
+        found = np.vstack([centre, found[self._allows(found)]])
+        for reach in TUNING.climbs:  # up the model's mean
+            guides = found[np.argsort(-ground.means(surface, found), kind="stable")[: TUNING.guides]]
+            more = ground.sampler.around(guides[:3], TUNING.candidates // 3, reach * root, 1.0, guides)
+            found = np.vstack([found, more[self._allows(more)]])
+        survey = Survey(ground, surface, found)
+        informed = len(surface.positions) >= ground.design_size
+        self.hope = self.value + float(survey.hopes().max()) + self._depth if informed else np.inf
+        return survey
+
+    def step(self, survey: Survey, runs: int) -> Request:
+        """A group by knowledge gradient, and a plain sample of the region, which shows where the model is wrong."""
+        ground, settings = self._ground, self._ground.view.settings
+        spare = int(TUNING.sample_share * runs)
+        (indices, beta, _), rate = survey.group(runs - spare)
+        sample = ground.sampler.cloud(self.shape.centre, 4 * ground.group_size, self.shape.root)
+        sample = sample[self._allows(sample)]
+        at_ends = ((sample == ground.geometry.low) | (sample == ground.geometry.high)) & (sample != self.shape.centre)
+        sample = sample[np.argsort(at_ends.any(axis=1), kind="stable")[: min(spare // beta, ground.group_size)]]
+        request = ground.request(indices, sample, beta)
+        self._spent += len(request.indices) * beta
+        sure = settings.delta is not None and np.mean(survey.regrets() > settings.delta / 2) <= settings.alpha
+        if sure or (settings.cost is not None and rate < settings.cost):
+            self._reason = "confidence" if sure else "cost"
+            self._agreed += TUNING.while_growing if self._growing else 1
+        else:
+            self._agreed = 0
+        return request
+
+    def spread_out(self, chosen: list[int], size: int) -> Ints:
+        """`chosen`, and then each time the point that is furthest from all so far, of those that may be the best."""
+        ground, survey = self._ground, self.survey()
+        plausible = survey.points[survey.hopes() >= -(ground.view.settings.delta or 0.0) / 2]
+        return np.r_[chosen, ground.view.admit(ground.furthest(ground.points[chosen], plausible, self.shape, size - len(chosen)))]
+
+    def _keeps(self, points: Floats) -> Bools:
+        return np.ones(len(points), dtype=bool) if self.held is None else points[:, self.held] == self.shape.centre[self.held]
+
+    def _allows(self, points: Floats) -> Bools:
+        ground = self._ground
+        return self._keeps(points) & (self.shape.distance(points) <= ground.reach) & ground.usable(points, self.shape)
+
+    def _reshape(self, surface: LocalSurface) -> None:
+        ground, shape, geometry = self._ground, self.shape, self._ground.geometry
+        cloud = ground.sampler.cloud(shape.centre, TUNING.cloud, shape.root)
+        if not len(cloud):
+            self._calm, self._depth, self._growing = self._calm + 1, 0.0, False
+            return
+        sites = surface.sites(np.vstack([shape.centre, cloud]))
+        mean, spread = surface.process.against_first(sites)
+        scores = np.where(ground.usable(cloud, shape), np.round(mean + TUNING.optimism * spread, 9)[1:], -1e9)
+        noise = surface.process.noise(sites.rows(np.arange(min(len(mean), 32))))
+        apart = np.median(np.diagonal(noise)[1:] + noise[0, 0] - 2 * noise[0, 1:] * ground.view.crn)
+        floor = TUNING.noise_depth * (apart * (ground.d + 1) / surface.runs) ** 0.5
+        floor = max(floor, (ground.view.settings.delta or 0.0) / surface.unit)
+        by_rank = mean.max() - np.quantile(scores, 1 - TUNING.good_share)
+        good = (scores >= mean.max() - max(by_rank, floor) - 1e-9) | surface.flat
+        self.shape = shape.fitted_to(cloud, good, 1 + TUNING.widening * good.mean() ** 2, TUNING.fastest)
+        move = self._move * ~geometry.unordered
+        self.shape = self.shape.stretched(move / max(shape.distance(shape.centre[None] + move)[0] / ground.reach, 1), TUNING.momentum)
+        pinned = self.shape.spread <= np.maximum(TUNING.pinned * ground.whole(self.best).spread, 1.5 * geometry.spacing(shape.centre))
+        self._calm = self._calm + 1 if floor >= by_rank or pinned.all() else 0
+        self._depth = surface.unit * max(by_rank, floor)
+        self._growing = bool((self.shape.spread > 1.3 * shape.spread).any())
