@@ -88,7 +88,9 @@ def chain_means(x):
 def supply_chain():
     """Its regret is in % of the optimum."""
     best = chain_means((6.49, 5.53, 10.68))["cost"]
-    return Case(CHAIN, lambda x, seed: chain_run(x, seed)["cost"], lambda x: 100 * (chain_means(x)["cost"] / best - 1), 600)
+    return Case(
+        CHAIN, lambda x, seed: chain_run(x, seed)["cost"], lambda x: 100 * (chain_means(x)["cost"] / best - 1), 600
+    )
 
 
 @functools.cache
@@ -97,9 +99,18 @@ def example(name):
     from rs_solvers.problems import Buffers, Inventory, Staffing
 
     wide = range(1, 2001)
-    problem, budget = {"inventory": (Inventory(wide, wide), 1000), "staffing": (Staffing.large(), 1000), "buffers": (Buffers(), 300)}[name]
+    problem, budget = {
+        "inventory": (Inventory(wide, wide), 1000),
+        "staffing": (Staffing.large(), 1000),
+        "buffers": (Buffers(), 300),
+    }[name]
     best, sign = problem.optimum()[1], 1 if problem.direction == "minimize" else -1
-    return Case(problem.alternatives, lambda x, seed: sign * problem(x, seed), lambda x: 100 * sign * (problem.mean(x) / best - 1), budget)
+    return Case(
+        problem.alternatives,
+        lambda x, seed: sign * problem(x, seed),
+        lambda x: 100 * sign * (problem.mean(x) / best - 1),
+        budget,
+    )
 
 
 def _bowl(x):
@@ -145,7 +156,9 @@ def plateau():
     def mean(x):
         return min(20, ((x[0] - 70) ** 2 + (x[1] - 20) ** 2) / 5)
 
-    return Case(rs.Lattice(a=range(101), b=range(101)), lambda x, seed: mean(x) + own_noise(x, seed).normal(), mean, 800)
+    return Case(
+        rs.Lattice(a=range(101), b=range(101)), lambda x, seed: mean(x) + own_noise(x, seed).normal(), mean, 800
+    )
 
 
 def late_bloomer():

@@ -335,4 +335,6 @@ def as_given(axes: Mapping[str, Axis]) -> dict[str, Any]:
 
 
 def _restore(axes: dict[str, Axis] | bytes, where: bytes) -> Lattice:
-    return Lattice(as_given(cloudpickle.loads(axes) if isinstance(axes, bytes) else axes), where=cloudpickle.loads(where))
+    return Lattice(
+        as_given(cloudpickle.loads(axes) if isinstance(axes, bytes) else axes), where=cloudpickle.loads(where)
+    )

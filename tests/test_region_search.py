@@ -3,11 +3,9 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import rs_solvers as rs
 from rs_adapters.sklearn import KernelFitter
-from rs_solvers.beliefs.blocks import Block, only_noise
 from rs_solvers.lattice import rounded
 from rs_solvers.problems import Inventory
 from support import bowl, drive, outputs, solve
@@ -174,7 +172,24 @@ def test_a_tiny_optimum_on_a_long_axis(options, within):
     assert abs(result.best.a - 50) <= within
 
 
-def test_the_test_for_noise_against_a_paired_t_test():
-    outputs = np.random.default_rng(0).normal([[0], [0.5]], 1, (2, 15))
-    p, blocks = stats.ttest_rel(*outputs).pvalue, [Block(np.arange(2), outputs)]
-    assert only_noise(blocks, 0.999 * p) and not only_noise(blocks, 1.001 * p)
+def test_a_noisy_region_does_not_capture_the_search():
+    def simulate(x, seed):
+        return (
+            math.dist(x, (15, 15)) ** 2 / 1000 + (8 if x.a > 35 else 0.2) * np.random.default_rng([seed, *x]).normal()
+        )
+
+    result = solve("auto", rs.Lattice(a=range(51), b=range(51)), simulate, direction="minimize", budget=1000)
+    assert math.dist(result.best, (15, 15)) ** 2 / 1000 < 0.05
+
+
+def test_the_region_turns_with_a_thin_slanted_valley():
+    def gap(x):
+        return 1e4 * (x.a - 2 * x.b + x.c) ** 2 + 100 * (x.a - x.c - 1) ** 2 + (x.a + x.b + x.c - 3) ** 2
+
+    box = rs.Lattice(dict.fromkeys("abc", rs.Interval(-5, 5)))
+    assert gap(solve("auto", box, lambda x, seed: gap(x) + seed % 5, direction="minimize", budget=400).best) < 0.1
+
+
+def test_the_first_steps_do_not_depend_on_the_budget():
+    small, huge = (drive(make(budget=budget), bowl, 8) for budget in (400, 10**6))
+    assert [(p.alternatives, p.seeds) for p in small] == [(p.alternatives, p.seeds) for p in huge]

@@ -1,79 +1,74 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import integrate, stats
 from scipy.optimize import check_grad
+from sklearn.gaussian_process.kernels import Matern
 
+import rs_solvers as rs
 from rs_solvers.beliefs.blocks import Block, blocks_of
+from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
-from rs_solvers.beliefs.scenario_process import LEVEL, OWN, Data, Likelihood, Noisiness, ScenarioProcess, Sites, matern
+from rs_solvers.beliefs.scenario_process import Data, Likelihood, ScenarioProcess, Sites
 from rs_solvers.engine.requests import Batch
 from rs_solvers.voi.groups import choose_group, group_gain
 
-LOGS = np.array([0.3, -2, 0.5, -0.4, -1, 0.2, 0.7, -2, 0.1, -0.3])
+LOGS, AXES = np.array([0.3, -1, -1.5, -0.7, -2, -3, 0.5, -0.4, -1, 0.2, 0.1, -0.3]), np.arange(2)
 
 
 @pytest.fixture(scope="module")
 def runs():
     """Three blocks of five points, on 2, 3 and 4 scenarios, as the process sees them and run by run."""
     rng, blocks = np.random.default_rng(0), np.arange(15) // 5
-    points, trend = rng.standard_normal((15, 2)), rng.standard_normal(15)
-    points[5], trend[5] = points[0], trend[0]
+    each = np.r_[:5, 0, 6:15]  # one point is in two blocks
+    sites = Sites(rng.standard_normal((15, 2)), rng.standard_normal(15), rng.uniform(0.5, 2, 15)).rows(each)
     outputs = [rng.standard_normal(block + 2) for block in blocks]
     residuals = np.array([np.pad(row - row.mean(), (0, 4 - len(row))) for row in outputs])
-    data = Data(
-        points,
-        trend,
-        blocks,
-        blocks + 2.0,
-        np.array([row.mean() for row in outputs]),
-        residuals,
-        blocks + 1.0,
-        rng.random(15),
-    )
-    rows = np.repeat(np.arange(15), blocks + 2)
+    means = np.array([row.mean() for row in outputs])
+    data = Data(sites, blocks, blocks + 2.0, means, residuals, blocks + 1.0, rng.random(15)[each])
     scenarios = np.concatenate([10 * block + np.arange(block + 2) for block in blocks])
-    return data, rows, scenarios, np.concatenate(outputs)
+    return data, np.repeat(np.arange(15), blocks + 2), scenarios, np.concatenate(outputs)
 
 
-def covariances(logs, points, trend, noisiness):
-    """Of f and of one scenario's noise, written from the model's definition."""
-    surface, rough, level, slope, own, stretch = np.exp(logs[:6])
-    scaled, same = points / np.exp(logs[8:]), (points[:, None] == points).all(axis=2)
-    f = surface * matern(scaled, scaled)[0] + rough * same + 10 + 0.5 * np.outer(trend, trend)
-    return f, level + slope * matern(scaled / stretch, scaled / stretch)[0] + same * own * np.exp(logs[6] * noisiness)
+def covariances(logs, sites, depths):
+    """Of f and of one scenario's noise, written from the model's definition with scikit-learn's Matérn kernel."""
+    smooth, linear, slanted, bowl, rough, slack, level, tilt, own, stretch = np.exp(logs[:10])
+    (points, trend, noisiness), lengths = sites, np.exp(logs[10:])
+    x = points / (1 + (np.linalg.norm(points, axis=1, keepdims=True) / (2**0.5 + 3)) ** 6) ** (1 / 6) / 2**0.5
+    dot, squares, same = x @ x.T, (x * x).sum(axis=1), (points[:, None] == points).all(axis=2)
+    f = linear * dot + slanted * dot**2 + bowl * (2 / 3 * (x * x) @ (x * x).T + np.outer(squares, squares))
+    f += smooth * Matern(lengths, nu=2.5)(points) + (rough + slack * depths**2) * same + 10 + np.outer(trend, trend) / 2
+    return f, level + tilt * Matern(lengths * stretch, nu=2.5)(points) + same * own * noisiness
 
 
 @pytest.mark.parametrize("total", [None, 2.0])
 def test_the_gradient_of_the_fit(runs, total):
-    fit = Likelihood(runs[0], Noisiness(runs[0])(runs[0].points), total, False)
+    fit = Likelihood(runs[0], AXES, total)
     assert check_grad(lambda x: fit(x)[0], lambda x: fit(x)[1], LOGS) < 1e-3
 
 
 def test_the_likelihood_of_blocks_is_that_of_the_single_runs(runs):
     data, rows, scenarios, outputs = runs
-    noisiness = Noisiness(data)(data.points)
-    fit, differences = Likelihood(data, noisiness, None, False), []
+    fit, differences = Likelihood(data, AXES, None), []
     for logs in (LOGS, LOGS[::-1] / 2, fit.guess):
-        f, noise = covariances(logs, data.points[rows], data.trend[rows], noisiness[rows])
-        f += np.exp(logs[7]) * data.depths[rows] ** 2 * (rows == rows[:, None])
-        exact = stats.multivariate_normal(data.trend[rows], f + noise * (scenarios == scenarios[:, None]))
-        differences.append(fit(logs)[0] - 0.5 * fit._precision @ (logs - fit.guess) ** 2 + exact.logpdf(outputs))
+        f, noise = covariances(logs, data.sites.rows(rows), data.depths[rows])
+        exact = stats.multivariate_normal(data.sites.trend[rows], f + noise * (scenarios == scenarios[:, None]))
+        differences.append(fit(logs)[0] - 0.5 * fit.precision @ (logs - fit.guess) ** 2 + exact.logpdf(outputs))
     assert np.ptp(differences) < 1e-4
 
 
-def test_adding_block_by_block_against_conditioning_on_the_single_runs(runs):
+def test_the_posterior_against_conditioning_on_the_single_runs(runs):
     data, rows, scenarios, outputs = runs
-    noisiness, new = Noisiness(data), Sites(np.array([[0.1, 0.2], data.points[3]]), np.array([0.4, data.trend[3]]))
-    process = ScenarioProcess(LOGS, noisiness)
-    for block in range(3):
-        process.add(data.rows(data.blocks == block))
-    points, trend = np.vstack([data.points[rows], new.points]), np.append(data.trend[rows], new.trend)
-    f, noise = covariances(LOGS, points, trend, noisiness(points))
-    f[:-2, :-2] += np.exp(LOGS[7]) * data.depths[rows] ** 2 * (rows == rows[:, None])
+    new = Sites(np.array([[0.1, 0.2], data.sites.points[3]]), np.array([0.4, data.sites.trend[3]]), np.ones(2))
+    both = Sites._make(map(np.concatenate, zip(data.sites.rows(rows), new)))
+    f, noise = covariances(LOGS, both, np.r_[data.depths[rows], 0, data.depths[3]])
     gain = f[-2:, :-2] @ np.linalg.inv(f[:-2, :-2] + noise[:-2, :-2] * (scenarios == scenarios[:, None]))
+    process = ScenarioProcess(data, AXES, LOGS)
     mean, cov = process.posterior(new)
-    assert mean == pytest.approx(new.trend + gain @ (outputs - trend[:-2]), abs=1e-6)
+    assert mean == pytest.approx(new.trend + gain @ (outputs - both.trend[:-2]), abs=1e-6)
     assert mean == pytest.approx(process.mean(new)) and cov == pytest.approx(f[-2:, -2:] - gain @ f[:-2, -2:], abs=1e-6)
+    assert process.against_first(new)[1] ** 2 == pytest.approx([0, cov[0, 0] + cov[1, 1] - 2 * cov[0, 1]], abs=1e-6)
 
 
 def test_the_shared_and_the_local_noise_are_recovered():
@@ -82,10 +77,20 @@ def test_the_shared_and_the_local_noise_are_recovered():
     for positions in rng.permutation(120).reshape(10, 12):
         x = points[positions]
         blocks.append(Block(positions, x**2 + 3 * rng.standard_normal(9) + 0.3 * 4**x * rng.standard_normal((12, 9))))
-    surface = LocalSurface(blocks, points, (np.zeros(1), np.ones(1)), Knowledge(False), (120, 120), robust=False)
-    assert surface.unit * np.exp(surface.process.logs[LEVEL] / 2) == pytest.approx(3, rel=0.25)
-    sd = surface.unit * np.sqrt(surface.process.own(np.array([[-0.7], [0.7]])))
-    assert sd == pytest.approx(0.3 * 4 ** np.array([-0.7, 0.7]), rel=0.35) and surface.process.logs[OWN] > -5
+    shape = Ellipsoid.upright(rs.Lattice(x=rs.Interval(-1, 1)).geometry, np.zeros(1), np.full(1, 0.5))
+    surface = LocalSurface(blocks, points, shape, Knowledge(common=True), None)
+    assert surface.unit * surface.process.shared == pytest.approx(3, rel=0.25)
+    own = np.diagonal(surface.process.noise(surface.sites(np.array([[-0.7], [0.7]])))) - surface.process.shared**2
+    assert surface.unit * np.sqrt(own) == pytest.approx(0.3 * 4 ** np.array([-0.7, 0.7]), rel=0.35)
+
+
+@given(st.floats(-0.999, 0.999), st.floats(1e-3, 1e3))
+def test_an_ellipsoid_measures_mahalanobis_distance(correlation, ratio):
+    cov = np.array([[1, correlation * ratio, 0], [correlation * ratio, ratio**2, 0], [0, 0, 4]])
+    shape = Ellipsoid(rs.Lattice(dict.fromkeys("abc", rs.Interval(-9, 9))).geometry, np.ones(3), cov)
+    step = np.array([0.3, -2.0, 1.0])
+    assert shape.distance(1 + step[None])[0] == pytest.approx((step @ np.linalg.solve(cov, step)) ** 0.5, rel=1e-6)
+    assert shape.root.T @ shape.root == pytest.approx(cov, abs=1e-7 * ratio)
 
 
 def test_runs_are_grouped_by_who_shared_a_scenario():

@@ -86,9 +86,7 @@ class Expression:
         self.matched: list[tuple[str, Any]] = []  # each name that is compared with text, None or a boolean, and that
         self._quoted: dict[str, str] = {}
         try:
-            self._tree = tree = ast.parse(
-                re.sub(_WORDS, self._alias, self.text), mode="eval"
-            ).body
+            self._tree = tree = ast.parse(re.sub(_WORDS, self._alias, self.text), mode="eval").body
             self._term = self._compiled(tree)
         except (SyntaxError, RecursionError, MemoryError, OverflowError) as error:
             raise OptionError(
@@ -112,7 +110,9 @@ class Expression:
         if self.is_name:
             return inputs[0]
         try:
-            value, error = self._term([self._rounded(value) if type(value) is float else (value, 0.0) for value in inputs])
+            value, error = self._term(
+                [self._rounded(value) if type(value) is float else (value, 0.0) for value in inputs]
+            )
         except (ArithmeticError, ValueError):
             return math.nan
         return float(abs(value) > error) if self.is_condition else value
@@ -208,7 +208,9 @@ class Condition:
     True
     """
 
-    def __init__(self, text: str, names: Sequence[str], decimal: bool = True, choices: Mapping[str, Sequence[Any]] | None = None) -> None:
+    def __init__(
+        self, text: str, names: Sequence[str], decimal: bool = True, choices: Mapping[str, Sequence[Any]] | None = None
+    ) -> None:
         self.text, self._names, self.decimal = text, tuple(names), decimal
         self._expression = Expression(text, "where", decimal)
         for name in (name for name in self._expression.names if name not in names):
@@ -240,7 +242,11 @@ def _is_word(node: ast.AST) -> bool:
 
 def _answers_to(value: Any, word: str | bool | None) -> bool:
     if isinstance(word, str):
-        return word in (value if isinstance(value, str) else None, getattr(value, "__name__", None), getattr(value, "name", None))
+        return word in (
+            value if isinstance(value, str) else None,
+            getattr(value, "__name__", None),
+            getattr(value, "name", None),
+        )
     return value is None if word is None else isinstance(value, Real) and value == word
 
 

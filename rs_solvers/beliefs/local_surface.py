@@ -65,7 +65,7 @@ class LocalSurface:
             noisiness = earlier.sites(points[positions]).noisiness
             sites = sites._replace(noisiness=noisiness / np.median(noisiness))
         data = self._data(blocks, sites)
-        self.runs = float(data.runs.sum())
+        self.runs, self._rows = float(data.runs.sum()), positions
         total = None if knowledge.noise is None else round(knowledge.noise / self.unit**2, _DIGITS)
         logs = None if earlier is None else earlier.process.logs
         shift = round(2 * math.log(earlier.unit / self.unit), _DIGITS) if earlier else 0.0
@@ -94,6 +94,15 @@ class LocalSurface:
         """The mean at a point near the centre, and its standard error, in the outputs' units."""
         mean, variance = self.process.posterior(self.sites(point[None]))
         return self.origin + self.unit * mean.item(), self.unit * max(variance.item(), 0) ** 0.5
+
+    def surprises(self, errors: float) -> list[int]:
+        """The positions that beat the centre by so many `errors` of a usual place's noise, the most first.
+
+        The model may have put such a run down to great noise at that place, and be right. Only more runs can tell.
+        """
+        centre = self.sites(self.shape.centre[None])
+        scores = np.round(self.process.leads_over(centre), _DIGITS)
+        return self._rows[np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > errors)]].tolist()
 
     def _data(self, blocks: list[Block], sites: Sites) -> Data:
         relief, sizes = self._relief, [len(block.positions) for block in blocks]

@@ -233,7 +233,10 @@ class ScenarioProcess:
     def against_first(self, sites: Sites) -> tuple[Floats, Floats]:
         """The mean of f, and the standard deviation of its difference from f at the first site."""
         across, depths = self._across(sites)
-        solved, first = self._solve(across - across[:, :1]), self._prior(sites.rows(np.arange(1)), sites, depths[:1])[0][0]
+        solved, first = (
+            self._solve(across - across[:, :1]),
+            self._prior(sites.rows(np.arange(1)), sites, depths[:1])[0][0],
+        )
         prior = self._variances(sites, depths) + first[0] - 2 * first
         return sites.trend + self._weights @ across, np.sqrt(np.maximum(prior - (solved**2).sum(axis=0), 0))
 
@@ -245,6 +248,12 @@ class ScenarioProcess:
         """The data's values less the estimate of what each block shares, and the variances that are left."""
         variances = self._own / self._data.runs
         return self.mean(self._data.sites) + variances * self._weights, variances
+
+    def leads_over(self, site: Sites) -> Floats:
+        """How far each of the data is above f at the site, in standard deviations if its own noise is the usual."""
+        usual = self._sizes[OWN] / self._data.runs + self._sizes[ROUGH]
+        mean, spread = self.against_first(Sites._make(map(np.concatenate, zip(site, self._data.sites))))
+        return (self.without_scenarios()[0] - mean[0]) / np.sqrt(usual + spread[1:] ** 2)
 
     def _shared_noise(self, sites: Sites) -> Floats:
         scaled = sites.points / (self._sizes[STRETCH] * self._lengths)

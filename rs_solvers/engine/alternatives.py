@@ -5,7 +5,6 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
@@ -143,5 +142,3 @@ def _checked_labels(labels: Any, k: int) -> list[str]:
     if len(names) != k or len(set(names)) != k:
         raise ValueError(f"labels must be {k} different names, one for each alternative; got {reprlib.repr(labels)}")
     return names
-
-

@@ -48,9 +48,7 @@ class Sampler:
                 found = self.distinct([*found, *self.around(found, n, np.diag(self.width / 2))])
         return found[:n]
 
-    def around(
-        self, centres: Floats, n: int, root: Floats, depth: float = 2.0, guides: Floats | None = None
-    ) -> Floats:
+    def around(self, centres: Floats, n: int, root: Floats, depth: float = 2.0, guides: Floats | None = None) -> Floats:
         """Up to n different feasible points near feasible `centres`.
 
         A step is a row of standard normals times `root`, made from 10 ** -depth to 1 times as long. Some steps move

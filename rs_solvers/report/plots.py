@@ -146,7 +146,9 @@ def _label_axis(ax: Axes, side: str, scale: Scale, places: Floats) -> None:
     elif scale.log:
         ax.set(**{f"{side}scale": "log"})
         decades = np.log10(places.max() / places.min())
-        axis.set_major_locator(ticker.LogLocator(subs=(1,) if decades > 2 else (1, 2, 5)) if decades > 0.8 else ticker.MaxNLocator(5))
+        axis.set_major_locator(
+            ticker.LogLocator(subs=(1,) if decades > 2 else (1, 2, 5)) if decades > 0.8 else ticker.MaxNLocator(5)
+        )
         axis.set(major_formatter="{x:g}", minor_formatter=ticker.NullFormatter())
     else:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10], integer=bool((places % 1 == 0).all())))

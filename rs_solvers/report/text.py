@@ -82,7 +82,13 @@ def printable(text: str) -> str:
 
 def value(x: Any) -> str:
     """A variable's value, in brief."""
-    return f"{x:.4g}" if isinstance(x, float) and abs(x) < 1e4 else f"{x:.0f}" if isinstance(x, float) else printable(x if isinstance(x, str) else shown(x))
+    return (
+        f"{x:.4g}"
+        if isinstance(x, float) and abs(x) < 1e4
+        else f"{x:.0f}"
+        if isinstance(x, float)
+        else printable(x if isinstance(x, str) else shown(x))
+    )
 
 
 def flattered(result: Findings) -> set[int]:

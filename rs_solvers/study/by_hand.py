@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rs_solvers.base.named import fields_of
-from rs_solvers.goal import UNNAMED, Reading
 from rs_solvers.engine.alternatives import label_of
+from rs_solvers.goal import UNNAMED, Reading
 from rs_solvers.study.chunks import Chunk
 from rs_solvers.study.failures import Judge
 from rs_solvers.study.journal import Journal

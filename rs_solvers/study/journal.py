@@ -181,7 +181,9 @@ class Journal(Ledger):
     def _keys(self, positions: Any) -> list[Any]:
         """Positions on a list. On a lattice, where positions depend on the policy, the points' values."""
         space = self.engine.view.space
-        return [definition.key_of(space.lattice, space.items[i]) for i in positions] if space.lattice else list(positions)
+        return (
+            [definition.key_of(space.lattice, space.items[i]) for i in positions] if space.lattice else list(positions)
+        )
 
     def _position(self, key: Any) -> int:
         return self.engine.position(self.alternative(key)) if isinstance(key, list) else key

@@ -83,7 +83,9 @@ def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         named = list(map(axes.axis, flags["axis"]))
         _require_distinct([name for name, _ in named], "axis")
         lattice = rs.Lattice(dict(named), where=flags.get("where"))
-        return lattice, options | ({"start": axes.point(flags["start"], lattice, "--start")} if "start" in flags else {})
+        return lattice, options | (
+            {"start": axes.point(flags["start"], lattice, "--start")} if "start" in flags else {}
+        )
     if "alternatives_file" in flags:
         alternatives, options["labels"] = _from_table(read_table(flags["alternatives_file"], flags, numeric=False))
         return alternatives, options

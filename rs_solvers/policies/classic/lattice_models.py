@@ -95,10 +95,15 @@ class SearchedModel(LatticeModel):
         blocks = rows_of(blocks, np.argsort(runs, kind="stable")[-_MOST_ROWS:])
         leader = int(np.nan_to_num(view.tally.means, nan=-np.inf).argmax())
         with one_thread():
-            surface = LocalSurface(blocks, points, Ellipsoid.upright(sampler.geometry, points[leader], radius / 2), knowledge, None)
+            surface = LocalSurface(
+                blocks, points, Ellipsoid.upright(sampler.geometry, points[leader], radius / 2), knowledge, None
+            )
             if len(points) < _MOST_POINTS:
                 leading = points[np.argsort(-surface.process.mean(surface.sites(points)), kind="stable")[:5]]
-                drawn = [sampler.around(leading, _CANDIDATES, np.diag(radius)), sampler.around(points, 50, np.diag(radius))]
+                drawn = [
+                    sampler.around(leading, _CANDIDATES, np.diag(radius)),
+                    sampler.around(points, 50, np.diag(radius)),
+                ]
                 self._points = sampler.distinct(np.vstack([points, *drawn]))
             sites = surface.sites(self._points)
             mean, cov = surface.process.posterior(sites)

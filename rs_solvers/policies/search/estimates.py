@@ -36,7 +36,11 @@ def selection(ground: Ground, leader: int, region: Region | None, fresh: list[fl
         behind = surface.unit * (mean[0] - mean[1:])
         faithful = (behind < surface.knee) & ~(gaps[known] - _SURE * np.nan_to_num(errors[known]) > surface.knee)
         at = known[faithful]
-        gaps[at], errors[at], modelled[at] = behind[faithful], surface.unit * spread[1:][faithful] * (not surface.flat), True
+        gaps[at], errors[at], modelled[at] = (
+            behind[faithful],
+            surface.unit * spread[1:][faithful] * (not surface.flat),
+            True,
+        )
     gaps[leader] = errors[leader] = 0
 
     means = level - _if_positive(gaps, np.nan_to_num(errors))
@@ -47,7 +51,10 @@ def selection(ground: Ground, leader: int, region: Region | None, fresh: list[fl
     order = np.argsort(-keys, kind="stable")[: np.count_nonzero(view.active)]
     rivals, behind = order[1:], np.tile([-np.inf, np.inf], (len(means), 1))
     df = np.where(modelled[rivals], math.inf, max(tally.counts.sum() - np.count_nonzero(tally.counts), 1))
-    behind[rivals], behind[leader] = confidence.joint_intervals(gaps[rivals], errors[rivals], df, view.settings.alpha), 0
+    behind[rivals], behind[leader] = (
+        confidence.joint_intervals(gaps[rivals], errors[rivals], df, view.settings.alpha),
+        0,
+    )
 
     notes = []
     if len(fresh) > 1:
@@ -68,4 +75,6 @@ def _if_positive(means: Floats, errors: Floats) -> Floats:
     from scipy import special
 
     scores = np.divide(means, errors, out=np.zeros(len(means)), where=errors > 0)
-    return np.maximum(means + errors * math.sqrt(2 / math.pi) / special.erfcx(-np.minimum(scores, 30) / math.sqrt(2)), 0)
+    return np.maximum(
+        means + errors * math.sqrt(2 / math.pi) / special.erfcx(-np.minimum(scores, 30) / math.sqrt(2)), 0
+    )

@@ -42,12 +42,17 @@ class Ground:
         width = np.maximum(self.sampler.width, np.ptp(self.points[self.view.tally.counts > 0], axis=0))
         return Ellipsoid.upright(self.geometry, self.points[centre], TUNING.first_spread * width).with_neighbours()
 
-    def surface(self, shape: Ellipsoid, earlier: LocalSurface | None, *, coarse: bool = False, held: int | None = None) -> LocalSurface:
-        """The model of the runs in and around a shape. A `coarse` one takes runs from everywhere, but few of a crowd."""
+    def blocks(self) -> list[Block]:
         batches = self.view.tally.batches
         if self._blocks[0] != len(batches):
             self._blocks = len(batches), blocks_of(batches)
-        blocks, most = self._blocks[1], min(for_axes(TUNING.rows, self.d), TUNING.most_rows)
+        return self._blocks[1]
+
+    def surface(
+        self, shape: Ellipsoid, earlier: LocalSurface | None, *, coarse: bool = False, held: int | None = None
+    ) -> LocalSurface:
+        """The model of the runs in and around a shape. A `coarse` one takes runs from everywhere, but few of a crowd."""
+        blocks, most = self.blocks(), min(for_axes(TUNING.rows, self.d), TUNING.most_rows)
         points = self.points[np.concatenate([block.positions for block in blocks])]
         runs = np.concatenate([np.full(len(block.positions), block.outputs.shape[1]) for block in blocks])
         distance = shape.distance(points)
@@ -58,7 +63,8 @@ class Ground:
         if coarse:
             cells = np.round(shape.standard(points[kept]) * np.where(self.geometry.unordered, 1, TUNING.cells / self.d))
             kept = kept[np.sort(np.unique(cells + 0.0, axis=0, return_index=True)[1])]
-            kept = np.r_[kept[0], np.sort(kept[1:])]  # the earliest are the most widely spread
+            by_age = np.sort(kept[1:])  # the earliest are the most widely spread, and the latest are the news
+            kept = np.r_[kept[0], by_age[: most // 2], by_age[most // 2 :][::-1]]
         else:
             kept = kept[: max(np.count_nonzero(distance[kept] <= self.reach), for_axes(TUNING.fewest_rows, self.d))]
         return LocalSurface(rows_of(blocks, kept[:most]), self.points, shape, self._knowledge, earlier)

@@ -2,7 +2,7 @@
 
 The champion is the region of the best hill so far, and it gets every run until it has settled. From then on it shares
 them with one scout at a time. A scout climbs from a value of an unordered axis that has not had its turn, or else from a
-point that is on no known hill. It ends when it arrives on a known hill, when it cannot hope to win, or in a duel of
+run that was too good to explain, or else from a point on no known hill. It ends when it arrives on a known hill, when it cannot hope to win, or in a duel of
 fresh runs against the champion.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rs_solvers.base import Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import LocalSurface
 from rs_solvers.engine.baseline import gain_of
@@ -60,14 +60,16 @@ class Hills:
                 self._credit -= len(request.indices) * request.beta
                 return request
         request = self.champion.step(self.champion.survey(), self._runs(self.champion, most))
-        if self.champion.settled or self._scout:
-            self._credit = min(self._credit, 0) * (not self.champion.done) + len(request.indices) * request.beta * TUNING.scout_runs[bool(self._untried or (self._scout and self._scout.held is not None))]
+        if (self.champion.settled or self._scout) and not self.champion.growing:
+            category = self._untried or (self._scout and self._scout.held is not None)
+            share = TUNING.category_runs if category else TUNING.scout_runs
+            self._credit = min(self._credit, 0) * (not self.champion.done) + len(request.indices) * request.beta * share
         return request
 
     def finish(self) -> None:
         """Take in the last runs."""
         self._judge_duel()
-        self.champion.refit()
+        self.champion.refit(last=True)
 
     def overlooks(self, position: int) -> bool:
         """Whether a point looks better than the champion, and lies beyond what that can see."""
@@ -100,7 +102,10 @@ class Hills:
             self._scouted += 1
             return None
         survey, champion, doubt = scout.survey(), self.champion, self._doubt(scout)
-        arrived, decided = self._arrived(scout), scout.value - doubt > champion.value or scout.hope + doubt < champion.value
+        arrived, decided = (
+            self._arrived(scout),
+            scout.value - doubt > champion.value or scout.hope + doubt < champion.value,
+        )
         if go_on and not (arrived or decided or scout.settled):
             return scout.step(survey, self._runs(scout, most))
         self._scout, self._scouted = None, self._scouted + 1
@@ -113,8 +118,12 @@ class Hills:
         return Request(np.array(self._duel.pair), max(self._runs(champion, most) // 2, 1))
 
     def _arrived(self, scout: Region) -> bool:
+        """One that is much narrower than a known region sees what that cannot, even within it."""
         known = [self.champion, *(rival for rival in self.rivals if rival.settled)]
-        return any(region.holds(scout.shape.centre[None])[0] for region in known)
+        return any(
+            region.holds(scout.shape.centre[None])[0] and (2 * scout.shape.spread > region.shape.spread).any()
+            for region in known
+        )
 
     def _judge_duel(self) -> None:
         """By its runs and by the two models, unless the runs refute these."""
@@ -123,7 +132,9 @@ class Hills:
             return
         (rival, pair, since), self._duel = self._duel, None
         positions, scenarios, outputs = view.tally.runs(since)
-        lead, _, high = gain_of(*(dict(zip(scenarios[positions == i], outputs[positions == i])) for i in pair), alpha=_ONE_ERROR)
+        lead, _, high = gain_of(
+            *(dict(zip(scenarios[positions == i], outputs[positions == i])) for i in pair), alpha=_ONE_ERROR
+        )
         believed, doubt = rival.value - champion.value, self._doubt(rival) / TUNING.doubt
         error = high - lead if np.isfinite(high) else doubt
         if abs(lead - believed) > TUNING.doubt * np.hypot(error, doubt):
@@ -147,28 +158,50 @@ class Hills:
             keep &= ~region.holds(found)
         runs = int(min(max(2 * ground.group_size, TUNING.growth_moving * ground.view.spent), most))
         indices, beta, _ = Survey(ground, wide, np.vstack([found[keep], run[:1]])).group(runs - runs // 2)[0]
-        unseen = ground.furthest(run, anywhere[keep[: len(anywhere)]], wide.shape, min(runs // 2 // beta, ground.largest_group))
+        unseen = ground.furthest(
+            run, anywhere[keep[: len(anywhere)]], wide.shape, min(runs // 2 // beta, ground.largest_group)
+        )
         return ground.request(indices, unseen, beta)
 
     def _new_scout(self) -> Region | None:
+        ground, wide = self._ground, self._widely()
+        known = ground.ranked(wide, wide.positions[ground.run[wide.positions]])
+        return self._for_category(wide, known) or self._for_surprise(wide) or self._for_other_hill(wide, known)
+
+    def _for_category(self, wide: LocalSurface, known: Ints) -> Region | None:
+        """From the best point with a value that has not had its turn."""
+        ground, centre, points = self._ground, self.champion.shape.centre, self._ground.points[known]
+        self._untried = [(a, v) for a, v in self._untried if centre[a] != v and (points[:, a] == v).any()]
+        if not self._untried:
+            return None
+        first, axis, value = min((int((points[:, a] == v).argmax()), a, v) for a, v in self._untried)
+        self._untried.remove((axis, value))
+        return Region(ground, int(known[first]), ground.whole(int(known[first])), wide, held=axis)
+
+    def _for_surprise(self, wide: LocalSurface) -> Region | None:
+        """From a run that was too good for the models, and as far as its neighbours."""
+        ground = self._ground
+        found = [i for each in (self.champion.surface, wide) if each for i in each.surprises(TUNING.surprise)]
+        if (best := next((i for i in found if i not in self._starts and ground.run[i]), None)) is None:
+            return None
+        nearest = np.sort(wide.shape.moved(ground.points[best]).distance(ground.points[ground.run]))[: ground.d + 2]
+        return self._scout_at(best, wide.shape.spread * nearest[-1] / ground.reach, None)
+
+    def _for_other_hill(self, wide: LocalSurface, known: Ints) -> Region | None:
         """From the best point that has no better one nearby, for a meaning of nearby that is drawn anew each time."""
         from scipy.spatial.distance import cdist
 
-        ground, wide, centre = self._ground, self._widely(), self.champion.shape.centre
-        known = ground.ranked(wide, wide.positions[ground.run[wide.positions]])
-        points = ground.points[known]
-        self._untried = [(a, v) for a, v in self._untried if centre[a] != v and (points[:, a] == v).any()]
-        if self._untried:
-            first, axis, value = min((int((points[:, a] == v).argmax()), a, v) for a, v in self._untried)
-            self._untried.remove((axis, value))
-            return Region(ground, int(known[first]), ground.whole(int(known[first])), wide, held=axis)
-        features = wide.sites(np.vstack([centre, points])).points
+        ground = self._ground
+        features = wide.sites(np.vstack([self.champion.shape.centre, ground.points[known]])).points
         distances = cdist(features[1:], features)
         distances[:, 1:][np.triu_indices(len(known))] = np.inf
         room = np.round(distances.min(axis=1) / ground.d**0.5, 9) * ~np.isin(known, self._starts)
         if not room.any():
             return None
         start = int((room >= room.max() * 10 ** ground.rng.uniform(*TUNING.scout_room)).argmax())
-        self._starts.append(best := int(known[start]))
-        spread = wide.shape.spread * min(TUNING.scout_spread * room[start], 1)
-        return Region(ground, best, Ellipsoid.upright(ground.geometry, points[start], spread).with_neighbours(), wide)
+        return self._scout_at(int(known[start]), wide.shape.spread * min(TUNING.scout_spread * room[start], 1), wide)
+
+    def _scout_at(self, best: int, spread: Floats, surface: LocalSurface | None) -> Region:
+        self._starts.append(best)
+        shape = Ellipsoid.upright(self._ground.geometry, self._ground.points[best], spread).with_neighbours()
+        return Region(self._ground, best, shape, surface)

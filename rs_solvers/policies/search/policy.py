@@ -20,7 +20,7 @@ from rs_solvers.policies.search.approximation import Approximation
 from rs_solvers.policies.search.finals import Finals, Fresh
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.hills import Hills
-from rs_solvers.policies.search.tuning import TUNING, for_axes
+from rs_solvers.policies.search.tuning import TUNING
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,10 @@ class SearchPolicy(BasePolicy):
         if lattice is None:
             raise ValueError("only a Lattice can be searched")
         view.require_budget(4, "a first design")
-        start, guess = settings.baseline if self.options.start is None else self.options.start, self.options.approximation
+        start, guess = (
+            settings.baseline if self.options.start is None else self.options.start,
+            self.options.approximation,
+        )
         self.options = replace(self.options, approximation=None)  # a lambda would not pickle
         sampler = Sampler(lattice, None if start is None else lattice.geometry.locate(start), self.rng)
         approximation = None if guess is None else Approximation(guess, lattice, view.goal)

@@ -29,7 +29,8 @@ class Region:
         self.value, self.error, self.hope = 0.0, np.inf, np.inf
         self._spent = self._seen = 0  # its own runs; and all that there were at its last fit
         self._calm = 0  # steps in a row in which it could not narrow
-        self._depth, self._move, self._growing = np.inf, np.zeros(ground.d), True
+        self._depth, self._move, self.growing = np.inf, np.zeros(ground.d), True
+        self._spreads: list[Floats] = []  # its latest
         self._agreed, self._reason = 0.0, "budget"  # steps in a row after which it could have ended, and why
 
     @property
@@ -56,16 +57,25 @@ class Region:
         """Narrow as far as runs that were made elsewhere allow."""
         ground = self._ground
         self._spent = int(ground.view.tally.counts.sum())
-        for _ in range(min((self._spent - ground.design_size - ground.view.ahead) // (2 * ground.group_size), TUNING.most_catch_up)):
+        for _ in range(
+            min((self._spent - ground.design_size - ground.view.ahead) // (2 * ground.group_size), TUNING.most_catch_up)
+        ):
             self._reshape(self.refit())
 
-    def refit(self) -> LocalSurface:
+    def refit(self, *, last: bool = False) -> LocalSurface:
         """Take in the new runs, and move to the best point that was run."""
         ground = self._ground
         self.surface = surface = ground.surface(self.shape, self.surface, held=self.held)
-        known = surface.positions[ground.run[surface.positions] & self._keeps(ground.points[surface.positions])]
-        self.best = int(ground.ranked(surface, known if len(known) else np.flatnonzero(ground.run))[0])
-        self._move, self.shape = ground.points[self.best] - self.shape.centre, self.shape.moved(ground.points[self.best])
+        known = surface.positions[ground.run[surface.positions] & self._reaches(ground.points[surface.positions])]
+        known = known if len(known) else np.flatnonzero(ground.run)
+        mean, spread = surface.process.against_first(
+            surface.sites(np.vstack([self.shape.centre, ground.points[known]]))
+        )
+        self.best = int(known[np.round(mean - TUNING.caution[last] * spread, 9)[1:].argmax()])
+        self._move, self.shape = (
+            ground.points[self.best] - self.shape.centre,
+            self.shape.moved(ground.points[self.best]),
+        )
         self.value, self.error = surface.at(self.shape.centre)
         return surface
 
@@ -94,52 +104,71 @@ class Region:
         ground, settings = self._ground, self._ground.view.settings
         spare = int(TUNING.sample_share * runs)
         (indices, beta, _), rate = survey.group(runs - spare)
-        sample = ground.sampler.cloud(self.shape.centre, 4 * ground.group_size, self.shape.root)
-        sample = sample[self._allows(sample)]
-        at_ends = ((sample == ground.geometry.low) | (sample == ground.geometry.high)) & (sample != self.shape.centre)
-        sample = sample[np.argsort(at_ends.any(axis=1), kind="stable")[: min(spare // beta, ground.group_size)]]
-        request = ground.request(indices, sample, beta)
+        request = ground.request(indices, self._sample(max(min(spare // beta, ground.group_size), 1)), beta)
         self._spent += len(request.indices) * beta
         sure = settings.delta is not None and np.mean(survey.regrets() > settings.delta / 2) <= settings.alpha
         if sure or (settings.cost is not None and rate < settings.cost):
             self._reason = "confidence" if sure else "cost"
-            self._agreed += TUNING.while_growing if self._growing else 1
+            self._agreed += TUNING.while_growing if self.growing else 1
         else:
             self._agreed = 0
         return request
+
+    def _sample(self, n: int) -> Floats:
+        """Points from the region. Once it is calm, some fill gaps along its length, in case a valley goes on."""
+        ground, shape, draws = self._ground, self.shape, 4 * self._ground.group_size
+        near = ground.sampler.cloud(shape.centre, draws, shape.root)
+        near = near[self._allows(near)]
+        at_ends = ((near == ground.geometry.low) | (near == ground.geometry.high)) & (near != shape.centre)
+        near = near[np.argsort(at_ends.any(axis=1), kind="stable")]
+        if not self._calm:
+            return near[:n]
+        root = shape.lengthwise(ground.whole(self.best).spread) * ground.reach * TUNING.probe_reach
+        far = ground.sampler.cloud(shape.centre, 2 * draws, root)
+        far = ground.furthest(ground.points[ground.run], far[self._allows(far)], shape, TUNING.probes)
+        return np.vstack([far, near])[:n]
 
     def spread_out(self, chosen: list[int], size: int) -> Ints:
         """`chosen`, and then each time the point that is furthest from all so far, of those that may be the best."""
         ground, survey = self._ground, self.survey()
         plausible = survey.points[survey.hopes() >= -(ground.view.settings.delta or 0.0) / 2]
-        return np.r_[chosen, ground.view.admit(ground.furthest(ground.points[chosen], plausible, self.shape, size - len(chosen)))]
+        return np.r_[
+            chosen, ground.view.admit(ground.furthest(ground.points[chosen], plausible, self.shape, size - len(chosen)))
+        ]
 
-    def _keeps(self, points: Floats) -> Bools:
-        return np.ones(len(points), dtype=bool) if self.held is None else points[:, self.held] == self.shape.centre[self.held]
+    def _reaches(self, points: Floats) -> Bools:
+        near = self.shape.distance(points) <= self._ground.reach
+        return near if self.held is None else near & (points[:, self.held] == self.shape.centre[self.held])
 
     def _allows(self, points: Floats) -> Bools:
-        ground = self._ground
-        return self._keeps(points) & (self.shape.distance(points) <= ground.reach) & ground.usable(points, self.shape)
+        return self._reaches(points) & self._ground.usable(points, self.shape)
 
     def _reshape(self, surface: LocalSurface) -> None:
         ground, shape, geometry = self._ground, self.shape, self._ground.geometry
         cloud = ground.sampler.cloud(shape.centre, TUNING.cloud, shape.root)
         if not len(cloud):
-            self._calm, self._depth, self._growing = self._calm + 1, 0.0, False
+            self._calm, self._depth, self.growing = self._calm + 1, 0.0, False
             return
-        sites = surface.sites(np.vstack([shape.centre, cloud]))
-        mean, spread = surface.process.against_first(sites)
+        mean, spread = surface.process.against_first(surface.sites(np.vstack([shape.centre, cloud])))
         scores = np.where(ground.usable(cloud, shape), np.round(mean + TUNING.optimism * spread, 9)[1:], -1e9)
-        noise = surface.process.noise(sites.rows(np.arange(min(len(mean), 32))))
-        apart = np.median(np.diagonal(noise)[1:] + noise[0, 0] - 2 * noise[0, 1:] * ground.view.crn)
-        floor = TUNING.noise_depth * (apart * (ground.d + 1) / surface.runs) ** 0.5
-        floor = max(floor, (ground.view.settings.delta or 0.0) / surface.unit)
-        by_rank = mean.max() - np.quantile(scores, 1 - TUNING.good_share)
+        by_rank, floor = mean.max() - np.quantile(scores, 1 - TUNING.good_share), self._least_depth(surface, cloud)
         good = (scores >= mean.max() - max(by_rank, floor) - 1e-9) | surface.flat
-        self.shape = shape.fitted_to(cloud, good, 1 + TUNING.widening * good.mean() ** 2, TUNING.fastest)
+        growth = TUNING.widening + TUNING.widening_if_flat * max(good.mean() - TUNING.good_share, 0)
         move = self._move * ~geometry.unordered
-        self.shape = self.shape.stretched(move / max(shape.distance(shape.centre[None] + move)[0] / ground.reach, 1), TUNING.momentum)
-        pinned = self.shape.spread <= np.maximum(TUNING.pinned * ground.whole(self.best).spread, 1.5 * geometry.spacing(shape.centre))
-        self._calm = self._calm + 1 if floor >= by_rank or pinned.all() else 0
+        move /= max(shape.distance(shape.centre[None] + move)[0] / ground.reach, 1)
+        self.shape = shape.fitted_to(cloud, good, growth, TUNING.fastest).stretched(move, TUNING.momentum)
+
+        finest = np.maximum(TUNING.pinned * ground.whole(self.best).spread, 1.5 * geometry.spacing(shape.centre))
+        calm = floor >= by_rank or (self.shape.spread <= finest).all()
+        self._calm = self._calm + 1 if calm else self._calm * bool(2 * floor >= by_rank)
         self._depth = surface.unit * max(by_rank, floor)
-        self._growing = bool((self.shape.spread > 1.3 * shape.spread).any())
+        self._spreads = [*self._spreads, shape.spread][-TUNING.patience :]
+        self.growing = bool((self.shape.spread > TUNING.growing * np.max(self._spreads, axis=0)).any())
+
+    def _least_depth(self, surface: LocalSurface, cloud: Floats) -> float:
+        """What the runs so far can tell apart, or `delta` if that is more, in the model's unit."""
+        view = self._ground.view
+        noise = surface.process.noise(surface.sites(np.vstack([self.shape.centre, cloud[: TUNING.contenders // 2]])))
+        apart = np.median(np.diagonal(noise)[1:] + noise[0, 0] - 2 * noise[0, 1:] * view.crn)
+        error = (apart * (self._ground.d + 1) / surface.runs) ** 0.5
+        return max(TUNING.noise_depth * error, (view.settings.delta or 0.0) / surface.unit)

@@ -60,5 +60,5 @@ class Survey:
             chosen, moves = choose_group(mean[contenders], cross, cov + noise / beta, [top], size)
             found.append((round(group_gain(mean[contenders], moves, normals), 9) / (beta * len(chosen)), beta, chosen))
         # Every point takes a row of the model, so a larger group must be clearly better.
-        rate, beta, chosen = max(found, key=lambda group: group[0] * group[1] ** TUNING.rowcost)
+        rate, beta, chosen = max(found, key=lambda group: group[0] * group[1] ** -TUNING.replication_bonus)
         return Request(ground.view.admit(self.points[chosen]), beta), rate * self.unit

@@ -1,55 +1,77 @@
-"""Every number that shapes the search."""
+"""The numbers that shape the search.
+
+Those marked "tuned" were set on the cases in `benchmarks/search_cases.py`, with seeds from 1000 and COCO's instances
+4 to 6. The figures in the manual are from other seeds, instances and cases. Those marked "time" bound the solver's own
+time. The others are conventions that were not varied.
+"""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """`d` is the number of axes, and a distance is in a region's standard deviations."""
+    """A pair (a, b) of whole numbers means a + b d, for d axes. Distances are in a region's standard deviations."""
 
-    design: tuple[int, int] = (10, 4)
-    design_share: float = 0.25
-    first_spread: float = 0.25
-    group: tuple[int, int] = (4, 2)
-    largest_group: int = 24
-    growth_moving: float = 1 / 50
-    growth_settled: float = 1 / 12
-    rows: tuple[int, int] = (100, 40)
-    most_rows: int = 300
-    fewest_rows: tuple[int, int] = (12, 6)
-    reach: float = 3.0
-    knee: float = 5.0
-    cloud: int = 400
-    good_share: float = 0.25
-    optimism: float = 0.5
-    noise_depth: float = 3.0
-    widening: float = 3.0
-    fastest: float = 3.0
-    candidates: int = 140
-    candidate_reach: float = 1.3
-    contenders: int = 64
-    draws: int = 256
-    patience: int = 3
-    pinned: float = 0.03
-    scout_runs: tuple = (1.0, 3.0)
-    last_scout: float = 0.85
-    doubt: float = 2.0
-    scouts_to_stop: int = 2
-    finalists: int = 8
-    fresh_share: float = 0.04
-    lev: float = 3.0
-    sample_share: float = 0.35
-    design_per_value: int = 4
-    cells: float = 10
-    guides: int = 12
-    most_catch_up: int = 12
-    while_growing: float = 0.125
-    scout_room: tuple = (-0.8, -0.1)
-    scout_spread: float = 0.33
-    rowcost: float = -0.3
-    momentum: float = 0.3
-    climbs: tuple = (0.5, 0.15)
-    fewest_fresh: int = 12
+    # The first design
+    design: tuple[int, int] = (10, 4)  # its points
+    design_per_value: int = 4  # and at least so many for each value of an unordered axis
+    design_share: float = 0.25  # but at most this share of a small budget
+    first_spread: float = 0.25  # the first region's standard deviation, as a share of each axis
+
+    # A step
+    group: tuple[int, int] = (4, 2)  # its fewest runs: enough for a slope and a curvature on each axis
+    largest_group: int = 24  # the most points that knowledge gradient chooses. Time
+    growth_moving: float = 1 / 50  # its runs as a share of all so far, while the region moves. Time
+    growth_settled: float = 1 / 12  # and as a share of the region's own, once only more runs can narrow it. Time
+    sample_share: float = 0.35  # of its runs, for a plain sample of the region. Tuned
+    probes: int = 3  # of that sample, the points that fill gaps along the region's length. Tuned
+    probe_reach: float = 0.7  # their standard deviation, as a share of the region's reach. Tuned
+    replication_bonus: float = 0.3  # a group's worth counts times its scenarios to this power, as it saves rows. Tuned
+    candidates: int = 140  # drawn at random. Time
+    candidate_reach: float = 1.3  # their standard deviation
+    climbs: tuple[float, ...] = (0.5, 0.15)  # the step lengths, against that, of rounds up the model's mean
+    guides: int = 12  # the best candidates, whose differences show the direction of a ridge
+    contenders: int = 64  # the candidates that count as possibly the best. Time
+    draws: int = 256  # from the model, for a group's worth and for the chance of a regret. Time
+
+    # A region's model
+    reach: float = 3.0  # beyond the square root of d, the distance within which it models and runs. Tuned
+    rows: tuple[int, int] = (100, 40)  # the most means of a point on a block of scenarios that it takes. Time
+    most_rows: int = 300  # whatever d is. Time
+    fewest_rows: tuple[int, int] = (12, 6)  # which it takes from beyond its reach if it must
+    cells: float = 10  # over d, the cells in a unit of distance. The model of the whole lattice has a row from each
+    knee: float = 5.0  # the gap, in typical ones, beyond which an output is pulled in. Tuned
+    caution: tuple[float, float] = (0.2, 1.0)  # errors by which a new centre must lead: on the way, at the end. Tuned
+
+    # A region's shape
+    cloud: int = 400  # the points from which its good part is measured. Time
+    good_share: float = 0.25  # the least share of them that counts as good
+    optimism: float = 0.5  # the errors that are added to their means. Tuned
+    noise_depth: float = 1.7  # the good part's least depth, in errors of a slope fitted to the region's runs. Tuned
+    widening: float = 1.2  # the new variance over the good part's. Tuned
+    widening_if_flat: float = 10.0  # which gains this much for each unit of share above `good_share`. Tuned
+    fastest: float = 3.0  # the most that a variance changes in a step, as a factor. Tuned
+    momentum: float = 0.3  # the share of the centre's move, squared, that is added to the covariance. Tuned
+    pinned: float = 0.03  # against the first region, the spread at which an axis counts as settled
+    growing: float = 1.2  # against its last few steps, the spread at which it counts as growing
+    patience: int = 3  # the steps in a row that show it to be settled, or done
+    while_growing: float = 0.125  # what such a step counts for while it grows
+    most_catch_up: int = 12  # the times that it narrows on runs that were made elsewhere. Time
+
+    # Scouts
+    scout_runs: float = 1.0  # theirs for each of the champion's. Tuned
+    category_runs: float = 3.0  # the same while a value of an unordered axis has not had its turn. Tuned
+    scout_room: tuple[float, float] = (-0.8, -0.1)  # log10 of the room around a start, against the most. Tuned
+    scout_spread: float = 0.33  # a scout's standard deviation, against that room. Tuned
+    surprise: float = 4.0  # the errors by which one run must beat the champion to get a scout of its own
+    doubt: float = 2.0  # the errors within which two hills count as level
+    last_scout: float = 0.85  # the share of a budget after which none starts
+    scouts_to_stop: int = 2  # those that must find nothing before `delta` or `cost` ends the search
+
+    # The end
+    finalists: int = 8  # in the race under `delta`
+    fresh_share: float = 0.04  # of all runs, for the answer's mean
+    fewest_fresh: int = 12  # where the budget allows, for an interval that holds
 
 
 TUNING = Tuning()
