@@ -1,7 +1,20 @@
 """What the benchmarks share."""
 
 import argparse
+import functools
+import io
+import os
+import pickle
+import subprocess
+import sys
+import tarfile
+import tempfile
 from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+HERE = Path(__file__).resolve().parent
 
 
 def arguments(description, **extra):
@@ -30,12 +43,40 @@ def table(header, rows):
 
 def save(figure, name, args):
     if not args.quick:
-        figure.savefig(
-            Path(__file__).resolve().parents[1] / "docs" / "images" / f"{name}.png", dpi=80, bbox_inches="tight"
-        )
+        figure.savefig(HERE.parent / "docs" / "images" / f"{name}.png", dpi=80, bbox_inches="tight")
 
 
 def drive(solver, simulate):
     while plan := solver.ask():
         solver.tell(plan, [[simulate(x, seed) for seed in plan.seeds] for x in plan.alternatives])
     return solver.result()
+
+
+def each(function, jobs):
+    """`function` of each tuple of arguments, on all cores."""
+    return Parallel(-1)(delayed(function)(*job) for job in jobs)
+
+
+@functools.cache
+def _checkout(commit):
+    folder = tempfile.TemporaryDirectory()
+    archive = subprocess.run(["git", "archive", commit], cwd=HERE.parent, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder.name, filter="data")
+    return folder
+
+
+def each_released(function, jobs, commit="2410adc"):
+    """As `each`, with the library as it was released at that commit."""
+    root, module = _checkout(commit).name, Path(function.__code__.co_filename).stem
+    program = (
+        f"import pickle, sys, common, {module}, rs_solvers; assert rs_solvers.__file__.startswith(sys.argv[1]); "
+        f"pickle.dump(common.each({module}.{function.__name__}, pickle.load(sys.stdin.buffer)), sys.stdout.buffer)"
+    )
+    paths = {"PYTHONPATH": os.pathsep.join([root, os.path.join(root, "adapters"), str(HERE)])}
+    call = {"input": pickle.dumps(list(jobs)), "stdout": subprocess.PIPE, "env": os.environ | paths, "cwd": root}
+    return pickle.loads(subprocess.run([sys.executable, "-c", program, root], check=True, **call).stdout)
+
+
+def mean_and_worst(values, digits=3):
+    return f"{with_error(np.asarray(values), digits)}; {np.max(values):.{digits}f}"

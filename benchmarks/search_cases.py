@@ -2,6 +2,7 @@
 
 import functools
 import math
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -94,21 +95,26 @@ def supply_chain():
 
 
 @functools.cache
-def example(name):
-    """One of the library's problems. Its regret is in % of the optimum."""
+def _example(name):
     from rs_solvers.problems import Buffers, Inventory, Staffing
 
     wide = range(1, 2001)
-    problem, budget = {
-        "inventory": (Inventory(wide, wide), 1000),
-        "staffing": (Staffing.large(), 1000),
-        "buffers": (Buffers(), 300),
-    }[name]
-    best, sign = problem.optimum()[1], 1 if problem.direction == "minimize" else -1
+    problem = {"inventory": Inventory(wide, wide), "staffing": Staffing.large(), "buffers": Buffers()}[name]
+    return problem, 1 if problem.direction == "minimize" else -1, problem.optimum()[1]
+
+
+def example_mean(name, x):
+    problem, sign, _ = _example(name)
+    return sign * problem.mean(x)
+
+
+def example(name):
+    """One of the library's problems. Its regret is in % of the optimum."""
+    (problem, sign, best), budget = _example(name), 300 if name == "buffers" else 1000
     return Case(
         problem.alternatives,
         lambda x, seed: sign * problem(x, seed),
-        lambda x: 100 * sign * (problem.mean(x) / best - 1),
+        lambda x: 100 * (example_mean(name, x) - sign * best) / best,
         budget,
     )
 
@@ -171,3 +177,38 @@ def late_bloomer():
 
     lattice = rs.Lattice(rule=list(rules), u=rs.Interval(-5, 5), v=rs.Interval(-5, 5))
     return Case(lattice, lambda x, seed: mean(x) + 0.5 * own_noise(x, seed).normal(), mean, 600)
+
+
+@functools.cache
+def classifier():
+    """A support vector machine's settings. A run trains on 150 random digits and gives the % wrong of 150 others.
+
+    Its regret is that % itself, over 100 splits that no search sees.
+    """
+    from sklearn import config_context, datasets, svm
+
+    images, digits = datasets.load_digits(return_X_y=True)
+    scaled = {"raw": images, "unit": images / 16, "standard": (images - images.mean(0)) / (images.std(0) + 1e-9)}
+
+    def simulate(x, seed):
+        train, test = np.random.default_rng(seed).choice(len(digits), (2, 150), replace=False)
+        with (
+            config_context(assume_finite=True, skip_parameter_validation=True),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            model = svm.SVC(kernel=x.kernel, C=x.C, gamma=x.gamma, degree=x.degree, max_iter=2000)
+            return 100 * np.mean(
+                model.fit(scaled[x.scaling][train], digits[train]).predict(scaled[x.scaling][test]) != digits[test]
+            )
+
+    lattice = rs.Lattice(
+        kernel=["rbf", "poly", "sigmoid"],
+        scaling=list(scaled),
+        C=rs.Interval(1e-3, 1e3, log=True),
+        gamma=rs.Interval(1e-6, 1, log=True),
+        degree=range(1, 6),
+    )
+    return Case(lattice, simulate, lambda x: np.mean([simulate(x, 2**31 + seed) for seed in range(100)]), 300)
+
+
+TUNED_ON = {f.__name__: f for f in (noisy_region, supply_chain, losses, skew, binary, cliff, plateau, late_bloomer)}

@@ -12,9 +12,9 @@ from joblib import Parallel, delayed
 from mrg32k3a.mrg32k3a import MRG32k3a
 from simopt.base import Solution
 from simopt.directory import problem_directory, solver_directory
-from simopt.experiment.run_solver import run_solver
+from simopt.experiment.run_solver import _run_mrep, run_solver
 
-from common import arguments, save, table, with_error
+from common import arguments, each, each_released, mean_and_worst, save, table, with_error
 from rs_adapters.simopt import register
 
 # Post-replications, the best of simoptlib 1.2.4's own solvers, and the best value known.
@@ -46,15 +46,36 @@ def start_and_ends(problem, ends, n):
     return start, np.array(ends)
 
 
+def gaps_of(name, problem, ends):
+    n, _, best = PROBLEMS[name]
+    start, ends = start_and_ends(problem, ends, n)
+    return 100 * (ends - best) / (start - best)
+
+
+def end_of(name, solver, macroreplication):
+    register()
+    logging.disable(logging.WARNING)
+    runs = _run_mrep(solver_directory[solver](), problem_directory[name](), macroreplication)[0]
+    return tuple(runs.solution.iloc[-1])
+
+
+def against_release(names, args):
+    jobs = [(name, "RS-AUTO", i) for name in names for i in range(args.macroreplications)]
+    ends = [dict(zip(jobs, run(end_of, jobs))) for run in (each, each_released)]
+    for name in names:
+        own = [[x for job, x in found.items() if job[0] == name] for found in ends]
+        now, then = (gaps_of(name, problem_directory[name](), xs) for xs in own)
+        yield name, mean_and_worst(now, 1), mean_and_worst(then, 1), with_error(now - then, 1)
+
+
 def compared(name, args, experiments):
     from simopt.experiment_base import ProblemSolver, post_normalize
 
-    (n, rival, best), gaps = PROBLEMS[name], []
+    (n, rival, _), gaps = PROBLEMS[name], []
     pair = [ProblemSolver("RS-AUTO", name), ProblemSolver(rival, name, solver_rename="best built-in")]
     for experiment, kept in zip(pair, experiments):
         experiment.run(args.macroreplications)
-        start, ends = start_and_ends(experiment.problem, [xs[-1] for xs in experiment.all_recommended_xs], n)
-        gaps.append(100 * (ends - best) / (start - best))
+        gaps.append(gaps_of(name, experiment.problem, [xs[-1] for xs in experiment.all_recommended_xs]))
         experiment.post_replicate(n // 10)
         kept.append(experiment)
     post_normalize(pair, n // 10)
@@ -84,13 +105,20 @@ def alone(name, args):
 if __name__ == "__main__":
     register()
     logging.disable(logging.WARNING)
-    args = arguments(__doc__, problems=",".join(PROBLEMS | OTHERS), macroreplications=10)
+    args = arguments(
+        __doc__, problems=",".join(PROBLEMS | OTHERS), macroreplications=10, only="release,built-in,others"
+    )
     args.macroreplications = 2 if args.quick else args.macroreplications
     names, experiments = args.problems.split(","), ([], [])
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # SimOpt writes under the working one
-        rows = (compared(name, args, experiments) for name in names if name in PROBLEMS)
-        table(["problem", "RS-AUTO's gap in %", "the best built-in solver's"], rows)
-        if len(experiments[0]) == len(PROBLEMS):
-            profile(experiments, args)
-    header = ["problem", "variables, budget", "start", "end", "most runs", "all feasible"]
-    table(header, (alone(name, args) for name in names if name in OTHERS))
+    known = [name for name in names if name in PROBLEMS]
+    if "release" in args.only:
+        table(["problem", "gap in %; worst", "version 0.1.0's", "difference"], against_release(known, args))
+    if "built-in" in args.only:
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # SimOpt writes under the working one
+            rows = (compared(name, args, experiments) for name in known)
+            table(["problem", "RS-AUTO's gap in %", "the best built-in solver's"], rows)
+            if len(known) == len(PROBLEMS):
+                profile(experiments, args)
+    if "others" in args.only:
+        header = ["problem", "variables, budget", "start", "end", "most runs", "all feasible"]
+        table(header, (alone(name, args) for name in names if name in OTHERS))

@@ -259,7 +259,7 @@ class Geometry:
         snapped = np.clip(np.where(self.discrete & ~self._log, np.rint(coordinates), coordinates), self.low, self.high)
         for at in np.flatnonzero(self._log).tolist():
             axis, column = list(self._axes.values())[at], snapped[..., at]
-            column.flat = [_coordinate(axis, _value(axis, each)) for each in column.ravel().tolist()]
+            column.flat[:] = [_coordinate(axis, _value(axis, each)) for each in column.ravel().tolist()]
         return snapped + 0.0
 
     def spacing(self, coordinates: Floats) -> Floats:

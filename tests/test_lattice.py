@@ -26,7 +26,7 @@ def test_points_and_lattices_survive_pickling():
     assert len(list(grid)) == 4 and (2, 0.5, 0) not in grid and (2, 0.5, 2.0) in grid
 
 
-@pytest.mark.parametrize("axes", [{}, {"a": []}, {"a": range(0)}, {"a": [1, 3, 2]}, {"a": ["x"]}, {"a": [1, math.nan]}])
+@pytest.mark.parametrize("axes", [{}, {"a": []}, {"a": range(0)}, {"a": [1, 3, 2]}, {"a": "xy"}, {"a": [1, math.nan]}])
 def test_bad_axes(axes):
     with pytest.raises(ValueError, match="axis"):
         rs.Lattice(axes)

@@ -139,7 +139,7 @@ def test_blocks_are_longer_where_scenarios_tilt_the_surface_than_where_they_only
             return np.sin(x).sum() + np.dot(x, x) / 9 + 5 * shift + tilt * np.dot(slope, x)
 
         solver = make(rs.Lattice(dict.fromkeys("abc", rs.Interval(-9, 9))), budget=2000)
-        return np.mean([plan.beta for plan in drive(solver, simulate, 7)[1:]])
+        return np.mean([plan.beta for plan in drive(solver, simulate, 16)[1:]])
 
     assert mean_beta(3) > 1.5 * mean_beta(0)
 

@@ -197,12 +197,15 @@ class Expression:
                 return links[0] if len(links) == 1 else _first_to_settle(links, False)
         raise OptionError(
             f"{self._option}={self.text!r} may hold only numbers, names, arithmetic, comparisons, and, or, not, "
-            "abs(x), min(x, y), max(x, y), prob(x > y), x == 'text' and x in ['a', 'b']. Put backticks around a name that has spaces or signs"
+            "abs(x), min(x, y), max(x, y), prob(x > y), x == 'text' and x in ['a', 'b']. "
+            "Put backticks around a name that has spaces or signs"
         )
 
 
 class Condition:
-    """A lattice's `where`, over the axes `names`, of which `choices` are the unordered ones. A point at which it has no value is ruled out.
+    """A lattice's `where`, over the axes `names`, of which `choices` are the unordered ones.
+
+    A point at which it has no value is ruled out.
 
     >>> Condition("a + b == 0.3 and a < b", ["a", "b"])((0.1, 0.2))
     True

@@ -47,6 +47,9 @@ class LocalSurface:
     Its values are outputs less `origin`, over `unit`.
     """
 
+    unit: float
+    process: ScenarioProcess
+
     def __init__(
         self, blocks: list[Block], points: Floats, shape: Ellipsoid, knowledge: Knowledge, earlier: LocalSurface | None
     ) -> None:
@@ -114,7 +117,7 @@ class LocalSurface:
             gaps[row : row + k], errors = relief.gaps(number, block)
             if n > 1:
                 errors = np.round(errors / self.unit, _DIGITS) * math.sqrt(min(_MOST_DF / (n - 1), 1))
-                root = errors if n <= width else np.linalg.qr(errors.T, mode="r").T
+                root = errors if n <= width else np.transpose(np.linalg.qr(errors.T, mode="r"))
                 root = root if root.shape[1] <= width else errors[:, :width] * math.sqrt(n / width)
                 residuals[row : row + k, : root.shape[1]] = root
             row += k

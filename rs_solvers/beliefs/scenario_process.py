@@ -67,7 +67,7 @@ class Data(NamedTuple):
     depths: Floats
 
     def rows(self, kept: Ints) -> Data:
-        return Data(self.sites.rows(kept), *(column[kept] for column in self[1:]))  # type: ignore[index]
+        return Data._make([self.sites.rows(kept), *(column[kept] for column in self[1:])])
 
 
 def _matern_at(r: Floats) -> tuple[Floats, Floats]:

@@ -52,7 +52,7 @@ class Scale(NamedTuple):
 
 
 class Landscape:
-    """`points` are the coordinates of the better ones that were run, the best first, with their `means` and `counts`."""
+    """`points` are the coordinates of the better ones that were run, best first, with their `means` and `counts`."""
 
     def __init__(self, result: Findings) -> None:
         self.varying, lattice = varying_axes(result), lattice_of(result)

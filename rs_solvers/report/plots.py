@@ -140,7 +140,7 @@ def _label_axis(ax: Axes, side: str, scale: Scale, places: Floats) -> None:
     axis = ax.xaxis if side == "x" else ax.yaxis
     axis.set_label_text(_short(scale.name), parse_math=False)
     if scale.names:
-        slanted = {"rotation": 30, "ha": "right"} if side == "x" and len("".join(scale.names)) > 36 else {}
+        slanted: Any = {"rotation": 30, "ha": "right"} if side == "x" and len("".join(scale.names)) > 36 else {}
         axis.set_ticks(range(len(scale.names)), list(map(_short, scale.names)), parse_math=False, **slanted)
         ax.set(**{f"{side}lim": (-0.5, len(scale.names) - 0.5)})
     elif scale.log:

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 
 import numpy as np
 
@@ -98,4 +99,4 @@ class Ledger:
         outputs = {e.plan.id: (np.where(self.wanted(e), e.outputs, np.nan), e.named) for e in self.open.values()}
         result = self.engine.findings({key: part for key, part in outputs.items() if not np.isnan(part[0]).all()})
         failures = self._failures + [failure for entry in self.open.values() for failure in self._failures_of(entry)]
-        return Result(**vars(result) | {"failures": tuple(failures)})
+        return Result(**vars(replace(result, failures=tuple(failures))))

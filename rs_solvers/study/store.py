@@ -286,7 +286,8 @@ class Store:
     def runs(self, plan: int) -> list[Run]:
         runs = []
         for stored in self._db.execute("SELECT * FROM runs WHERE plan = ?", (plan,)):
-            _, row, column, output, failure, checksum, text = (*stored, None)[:7]  # format 1 has no named outputs
+            _, row, column, output, failure, checksum = stored[:6]
+            text = stored[6] if len(stored) > 6 else None  # format 1 has no named outputs
             typed = isinstance(output, float | None) and isinstance(text, str | None)
             if not typed or _checksum(plan, row, column, output, text) != checksum:
                 raise self.damaged(f"a run of plan {plan} does not match its checksum")

@@ -27,10 +27,11 @@ def describe(result: Result, keys: list[Any]) -> dict[str, Any]:
 def restore(described: dict[str, Any], alternative: Callable[[Any], Any], lattice: Lattice | None) -> Result:
     items = tuple(map(alternative, described["alternatives"]))
     fields = {name: decode(value) for name, value in described["fields"].items()}
+    fields["gain"] = Gain(*fields["gain"]) if fields.get("gain") else None
     return Result(
         alternatives=items,
         lattice=lattice,
         history=tuple((runs, items[position]) for runs, position in described["history"]),
         failures=tuple(Failure(items[position], *rest) for position, *rest in described["failures"]),
-        **fields | {"gain": Gain(*fields["gain"]) if fields.get("gain") else None},
+        **fields,
     )

@@ -14,7 +14,7 @@ _CURRENCY = r"(?:[A-Z]{0,3}(?:\$|[^\0-\x7f]{1,3})|[A-Z]{3}|kr\.?|Rs\.?|Fr\.?)"
 _ACCOUNTED = re.compile(r"\([A-Z]{0,2}[$€£¥] ?[\d.,]+\)|(?<![\w-])[\d.,]*\d-\s*$")
 # As C runtimes write them: 1.#QNAN0, -1.#IND00, 1.#INF, their rounded forms such as 1.#J and 1.$, and nan(0x8000).
 _NOT_FINITE = re.compile(r"(?<![\d.])1[.,](?:#[A-Z]*\d*(?:[eE][-+]\d+)?|\$)|(?i:\b[qs]?nan(?:[qs]\b|\(\w*\)|\b))")
-codecs.register_error("rs-cp1252", lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end))  # type: ignore[attr-defined]
+codecs.register_error("rs-cp1252", lambda e: (e.object[e.start : e.end].decode("cp1252", "replace"), e.end))  # type: ignore
 
 
 def decoded(printed: bytes) -> str:

@@ -1,8 +1,9 @@
 """The table of a search, in which every point is estimated against the answer.
 
-A plain average of a few runs may be luck, and is from other scenarios than the answer's. So a point's gap comes from the
-model of the answer's region, or else from that of the whole lattice. Only a point too far behind for either to model it
-faithfully keeps its plain average. The gap that is shown is its expectation if the answer is indeed the better of the two.
+A plain average of a few runs may be luck, and is from other scenarios than the answer's. So a point's gap comes from
+the model of the answer's region, or else from that of the whole lattice. A point keeps its plain average if it is too
+far behind for either to model it faithfully, or is outside the region and has runs enough to speak for itself. The gap
+that is shown is its expectation if the answer is indeed the better of the two.
 """
 
 import math
@@ -16,22 +17,26 @@ from rs_solvers.engine.protocol import Selection
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.region import Region
 
+_SURE = 3.0  # standard errors
+_ENOUGH = 6  # runs, for a point's own standard error
+
 
 def selection(ground: Ground, leader: int, region: Region | None, fresh: list[float]) -> Selection:
     from scipy import special
 
     view, tally, points = ground.view, ground.view.tally, ground.points
-    earlier = region and region.surface
+    earlier = region.surface if region else None
     surfaces = [ground.surface(ground.whole(leader), earlier, coarse=True)]
     surfaces += [ground.surface(region.shape.moved(points[leader]), earlier)] if region else []
-    level, error = surfaces[-1].at(points[leader])
+    plain = np.sqrt(view.variances(own=True) / np.where(tally.counts, tally.counts, np.nan))
+    few = tally.counts < _ENOUGH
+    level, error = surfaces[-1].at(points[leader]) if region or few[leader] else (tally.means[leader], plain[leader])
     if len(fresh) > 1:
         level, error = float(np.mean(fresh)), float(np.std(fresh, ddof=1)) / math.sqrt(len(fresh))
 
-    plain = np.sqrt(view.variances(own=True) / np.where(tally.counts, tally.counts, np.nan))
     gaps, errors, modelled = level - tally.means, np.hypot(plain, error), np.zeros(len(points), dtype=bool)
     for surface in surfaces:
-        known = surface.positions if surface is not surfaces[0] else np.flatnonzero(tally.counts)
+        known = surface.positions if surface is not surfaces[0] else np.flatnonzero(tally.counts * few)
         mean, spread = surface.process.against_first(surface.sites(points[np.r_[leader, known]]))
         behind = surface.unit * (mean[0] - mean[1:])
         faithful = (behind < surface.knee) & ~(gaps[known] - _SURE * np.nan_to_num(errors[known]) > surface.knee)
@@ -65,9 +70,6 @@ def selection(ground: Ground, leader: int, region: Region | None, fresh: list[fl
             f"{with_error(mean + half, error)[0]}. The other means are estimated against it."
         )
     return Selection(order, means, stderr, behind, order[behind[order, 0] <= 0], notes)
-
-
-_SURE = 3.0  # standard errors
 
 
 def _if_positive(means: Floats, errors: Floats) -> Floats:

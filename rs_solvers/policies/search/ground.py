@@ -51,7 +51,7 @@ class Ground:
     def surface(
         self, shape: Ellipsoid, earlier: LocalSurface | None, *, coarse: bool = False, held: int | None = None
     ) -> LocalSurface:
-        """The model of the runs in and around a shape. A `coarse` one takes runs from everywhere, but few of a crowd."""
+        """The model of the runs in and around a shape. A `coarse` one takes runs from anywhere, but few of a crowd."""
         blocks, most = self.blocks(), min(for_axes(TUNING.rows, self.d), TUNING.most_rows)
         points = self.points[np.concatenate([block.positions for block in blocks])]
         runs = np.concatenate([np.full(len(block.positions), block.outputs.shape[1]) for block in blocks])

@@ -1,9 +1,9 @@
 """Regions that compete for runs.
 
 The champion is the region of the best hill so far, and it gets every run until it has settled. From then on it shares
-them with one scout at a time. A scout climbs from a value of an unordered axis that has not had its turn, or else from a
-run that was too good to explain, or else from a point on no known hill. It ends when it arrives on a known hill, when it cannot hope to win, or in a duel of
-fresh runs against the champion.
+them with one scout at a time. A scout climbs from a value of an unordered axis that has not had its turn, or else from
+a run that was too good to explain, or else from a point on no known hill. It ends when it arrives on a known hill, when
+it cannot hope to win, or in a duel of fresh runs against the champion.
 """
 
 from typing import NamedTuple

@@ -170,7 +170,7 @@ class SearchPolicy(BasePolicy):
     def selection(self) -> Selection:
         if not self._ground.run.any():
             return super().selection()
-        fresh, champion = self._fresh.outputs if self._fresh else [], self._hills and self._hills.champion
+        fresh, champion = self._fresh.outputs if self._fresh else [], self._hills.champion if self._hills else None
         with one_thread():
             found = estimates.selection(self._ground, self.leader(), champion, fresh)
         finalists = self._finals.finalists if self._finals else None

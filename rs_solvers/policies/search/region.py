@@ -1,6 +1,6 @@
 """A region around the best point of one hill. It moves, turns, narrows and grows.
 
-Its good part is where the model, with a little optimism, sees the best outputs. The region takes the shape of that part.
+Its good part is where the model, with a little optimism, sees the best outputs. The region takes that part's shape.
 The good part is never shallower than the noise, so a region narrows only as fast as the runs can tell points apart.
 """
 
@@ -18,8 +18,8 @@ from rs_solvers.policies.search.tuning import TUNING
 class Region:
     """`best` is the position at its centre. It keeps that one's value on the axis that is `held`.
 
-    `value` and `error` are the model's mean at `best` and its standard error. `hope` is the most that the hill may give.
-    Its first model starts from the parameters of `surface`.
+    `value` and `error` are the model's mean at `best` and its standard error. `hope` is the most that the hill may
+    give. Its first model starts from the parameters of `surface`.
     """
 
     def __init__(
