@@ -167,6 +167,27 @@ def plateau():
     )
 
 
+def likelihood():
+    """The shapes of two nested gamma variables, from one draw in each run. Every scenario is a smooth surface."""
+
+    def misfit(x, first, second):
+        terms = (x[0] * second - 1) * np.log(first) + (x[1] - 1) * np.log(second) - first - second
+        return special.gammaln(x[0] * second) + special.gammaln(x[1]) - terms
+
+    def draws(seed, n=None):
+        second = (rng := np.random.default_rng(seed)).gamma(5, size=n)
+        return rng.gamma(2 * second), second
+
+    many = draws(0, 200_000)
+    best = misfit((2, 5), *many).mean()
+    return Case(
+        box(2, 0.1, 10),
+        lambda x, seed: misfit(x, *draws(seed)),
+        lambda x: 100 * (misfit(x, *many).mean() / best - 1),
+        1000,
+    )
+
+
 def late_bloomer():
     """The best rule is the worst on average, and its best settings are far from those of the others."""
     rules = {"a": (1.0, -2, -2, 0.1), "b": (1.2, -1, -2, 0.1), "c": (0.0, 3.5, 3, 0.6), "d": (1.5, -2, 0, 0.1)}
@@ -211,4 +232,6 @@ def classifier():
     return Case(lattice, simulate, lambda x: np.mean([simulate(x, 2**31 + seed) for seed in range(100)]), 300)
 
 
-TUNED_ON = {f.__name__: f for f in (noisy_region, supply_chain, losses, skew, binary, cliff, plateau, late_bloomer)}
+TUNED_ON = {
+    f.__name__: f for f in (noisy_region, supply_chain, losses, skew, binary, cliff, plateau, likelihood, late_bloomer)
+}

@@ -9,7 +9,7 @@ from rs_solvers.lattice import Geometry
 
 _THINNEST = 1e-12  # an eigenvalue of the correlations, below which rounding would flatten the ellipsoid
 _FINEST = 1e-9  # of a coordinate's size: the least spread that still gives points which differ
-_WIDEST = 1e30  # on an axis that has no end
+_BEYOND_CLOUD = 6.0  # the most that a variance may be, against that of the feasible points within it
 _LINKED = 0.5  # the correlation between two axes that shows a valley
 _STEPS = 0.7  # the least spread on a discrete axis, so that the neighbours stay within reach
 
@@ -52,10 +52,11 @@ class Ellipsoid:
         steps = np.where(self.geometry.unordered, points != self.centre, self.standard(points))
         return np.round(np.linalg.norm(steps, axis=1), 9)
 
-    def fitted_to(self, cloud: Floats, good: Bools, growth: float, fastest: float) -> Ellipsoid:
+    def fitted_to(self, cloud: Floats, good: Bools, growth: float, fastest: float, room: Floats) -> Ellipsoid:
         """Narrowed and turned as the `good` points are against the whole `cloud`, and then widened by `growth`.
 
-        No variance changes by more than the factor `fastest`.
+        No variance changes by more than the factor `fastest`, and no spread exceeds `room`. Where a constraint holds
+        the cloud in, the shape does not grow far beyond it.
         """
         geometry = self.geometry
         free = np.flatnonzero(~geometry.unordered & (geometry.high > geometry.low))
@@ -67,9 +68,9 @@ class Ellipsoid:
             ratio = undo @ part @ undo
             trust = good.sum() / (good.sum() + d * d / 2)  # so many points cannot show d * d / 2 slants
             values, vectors = np.linalg.eigh(trust * ratio + (1 - trust) * np.diag(np.diagonal(ratio)))
-            change[np.ix_(free, free)] = (vectors * np.clip(growth * values, 1 / fastest, fastest)) @ vectors.T
+            most = np.clip(_BEYOND_CLOUD * ((whole @ vectors) * vectors).sum(axis=0), 1 / fastest, fastest)
+            change[np.ix_(free, free)] = (vectors * np.clip(growth * values, 1 / fastest, most)) @ vectors.T
         cov = self.root.T @ change @ self.root
-        room = np.where(geometry.high > geometry.low, np.minimum((geometry.high - geometry.low) / 3, _WIDEST), 1.0)
         for axis in np.flatnonzero(
             ~geometry.unordered
         ):  # shortened along its own slant, so that it stays in its valley
@@ -78,7 +79,7 @@ class Ellipsoid:
 
     def with_neighbours(self) -> Ellipsoid:
         """Wide enough on each axis, with the others held, to reach the next value."""
-        least = np.maximum(_STEPS * self.geometry.spacing(self.centre), _FINEST * np.abs(self.centre) + 1 / _WIDEST)
+        least = np.maximum(_STEPS * self.geometry.spacing(self.centre), _FINEST * np.abs(self.centre) + 1e-30)
         held = 1 / (self._inverse**2).sum(axis=1)
         return Ellipsoid(self.geometry, self.centre, self.cov + np.diag(np.maximum(least**2 - held, 0)))
 

@@ -68,7 +68,8 @@ class LocalSurface:
             noisiness = earlier.sites(points[positions]).noisiness
             sites = sites._replace(noisiness=noisiness / np.median(noisiness))
         data = self._data(blocks, sites)
-        self.runs, self._rows = float(data.runs.sum()), positions
+        self.runs, self._rows, self._points = float(data.runs.sum()), positions, points[self.positions]
+        self._runs = data.runs
         total = None if knowledge.noise is None else round(knowledge.noise / self.unit**2, _DIGITS)
         logs = None if earlier is None else earlier.process.logs
         shift = round(2 * math.log(earlier.unit / self.unit), _DIGITS) if earlier else 0.0
@@ -98,6 +99,11 @@ class LocalSurface:
         mean, variance = self.process.posterior(self.sites(point[None]))
         return self.origin + self.unit * mean.item(), self.unit * max(variance.item(), 0) ** 0.5
 
+    def is_level(self, errors: float) -> bool:
+        """Whether no point that was run differs from the centre by so many standard errors."""
+        mean, spread = self.process.against_first(self.sites(np.vstack([self.shape.centre, self._points])))
+        return self.flat or bool((np.round(np.abs(mean - mean[0]) - errors * spread, _DIGITS) <= 0).all())
+
     def surprises(self, errors: float) -> list[int]:
         """The positions that beat the centre by so many `errors` of a usual place's noise, the most first.
 
@@ -106,6 +112,12 @@ class LocalSurface:
         centre = self.sites(self.shape.centre[None])
         scores = np.round(self.process.leads_over(centre), _DIGITS)
         return self._rows[np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > errors)]].tolist()
+
+    def disappointments(self, errors: float) -> Ints:
+        """The positions whose own runs are below the model's mean by so many `errors` of a usual place's noise."""
+        misses, runs = self.process.misses(), self._runs
+        totals, weights = (np.bincount(self._rows, each)[self.positions] for each in (misses * runs**0.5, runs))
+        return self.positions[np.round(totals / weights**0.5, _DIGITS) < -errors]
 
     def _data(self, blocks: list[Block], sites: Sites) -> Data:
         relief, sizes = self._relief, [len(block.positions) for block in blocks]

@@ -249,6 +249,10 @@ class ScenarioProcess:
         variances = self._own / self._data.runs
         return self.mean(self._data.sites) + variances * self._weights, variances
 
+    def misses(self) -> Floats:
+        """How far each of the data is above f at its own site, in standard deviations if its own noise is the usual."""
+        return self._own * self._weights / np.sqrt(self._sizes[OWN] * self._data.runs + _jitter(self.logs))
+
     def leads_over(self, site: Sites) -> Floats:
         """How far each of the data is above f at the site, in standard deviations if its own noise is the usual."""
         usual = self._sizes[OWN] / self._data.runs + self._sizes[ROUGH]

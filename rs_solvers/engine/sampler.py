@@ -25,6 +25,16 @@ class Sampler:
         self._low = np.where(np.isfinite(low), low, centre - reach)
         self.width = np.where(np.isfinite(high), high, centre + reach) - self._low
 
+    def extent(self, point: Floats) -> Floats:
+        """The width of each axis. Of one without an end, that of the first guess, or more if `point` is far outside."""
+        away = 2 * np.abs(point - self._low - self.width / 2)
+        return np.where(np.isinf(self.geometry.high - self.geometry.low), np.maximum(self.width, away), self.width)
+
+    def widen(self) -> None:
+        """Make the first guess three times as wide each way in which an axis has no end."""
+        low, high = np.isinf(self.geometry.low), np.isinf(self.geometry.high)
+        self._low, self.width = self._low - 2 * self.width * low, self.width * (1 + 2.0 * low + 2.0 * high)
+
     def design(self, n: int) -> Floats:
         """Up to n different feasible points: the start, then Latin hypercubes, then a walk if those find too few."""
         found = self.distinct([] if self._start is None else [self._start])

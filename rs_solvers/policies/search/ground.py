@@ -22,6 +22,7 @@ class Ground:
         values = int(np.where(self.geometry.unordered, self.geometry.high + 1, 0).max())
         self.design_size = max(for_axes(TUNING.design, self.d), TUNING.design_per_value * values)
         self.group_size = min(for_axes(TUNING.group, self.d), TUNING.largest_group)
+        self.most_rows = min(for_axes(TUNING.rows, self.d), TUNING.most_rows)
         self._blocks: tuple[int, list[Block]] = 0, []
 
     @property
@@ -38,8 +39,8 @@ class Ground:
         return self.view.active & (self.view.tally.counts > 0)
 
     def whole(self, centre: int) -> Ellipsoid:
-        """A shape as wide as the first design, or as all that has been run since."""
-        width = np.maximum(self.sampler.width, np.ptp(self.points[self.view.tally.counts > 0], axis=0))
+        """A shape as wide as the first design, or wider if that is far from the centre."""
+        width = self.sampler.extent(self.points[centre])
         return Ellipsoid.upright(self.geometry, self.points[centre], TUNING.first_spread * width).with_neighbours()
 
     def blocks(self) -> list[Block]:
@@ -52,7 +53,7 @@ class Ground:
         self, shape: Ellipsoid, earlier: LocalSurface | None, *, coarse: bool = False, held: int | None = None
     ) -> LocalSurface:
         """The model of the runs in and around a shape. A `coarse` one takes runs from anywhere, but few of a crowd."""
-        blocks, most = self.blocks(), min(for_axes(TUNING.rows, self.d), TUNING.most_rows)
+        blocks, most = self.blocks(), self.most_rows
         points = self.points[np.concatenate([block.positions for block in blocks])]
         runs = np.concatenate([np.full(len(block.positions), block.outputs.shape[1]) for block in blocks])
         distance = shape.distance(points)

@@ -59,17 +59,21 @@ class Hills:
             if (request := self._scouting(most, go_on=scouting)) is not None:
                 self._credit -= len(request.indices) * request.beta
                 return request
-        request = self.champion.step(self.champion.survey(), self._runs(self.champion, most))
+        request = self.champion.step(self.champion.survey(), self._runs(self.champion, most), most)
         if (self.champion.settled or self._scout) and not self.champion.growing:
             category = self._untried or (self._scout and self._scout.held is not None)
-            share = TUNING.category_runs if category else TUNING.scout_runs
+            share = TUNING.category_runs if category else TUNING.scout_runs / (1 + TUNING.scout_decay * self._scouted)
             self._credit = min(self._credit, 0) * (not self.champion.done) + len(request.indices) * request.beta * share
         return request
 
-    def finish(self) -> None:
-        """Take in the last runs."""
+    def playoff(self, runs: int) -> Request:
         self._judge_duel()
-        self.champion.refit(last=True)
+        return self.champion.playoff(runs)
+
+    def finish(self, among: Ints | None) -> None:
+        """Take in the last runs, and choose, perhaps only `among` some."""
+        self._judge_duel()
+        self.champion.refit(among)
 
     def overlooks(self, position: int) -> bool:
         """Whether a point looks better than the champion, and lies beyond what that can see."""
@@ -107,7 +111,7 @@ class Hills:
             scout.value - doubt > champion.value or scout.hope + doubt < champion.value,
         )
         if go_on and not (arrived or decided or scout.settled):
-            return scout.step(survey, self._runs(scout, most))
+            return scout.step(survey, self._runs(scout, most), most)
         self._scout, self._scouted = None, self._scouted + 1
         if arrived:
             return None
@@ -139,7 +143,10 @@ class Hills:
         error = high - lead if np.isfinite(high) else doubt
         if abs(lead - believed) > TUNING.doubt * np.hypot(error, doubt):
             believed = lead
-        if lead * doubt**2 + believed * error**2 > 0 and view.active[rival.best]:
+        if (
+            lead * doubt**2 + believed * error**2 > TUNING.duel * error * doubt * np.hypot(error, doubt)
+            and view.active[rival.best]
+        ):
             self.rivals[self.rivals.index(rival)], self.champion, self._scouted, rival.held = champion, rival, 0, None
 
     def _widely(self) -> LocalSurface:
@@ -151,6 +158,8 @@ class Hills:
     def _look_around(self, most: float) -> Request:
         """A group from anywhere but the known hills: half by knowledge gradient, and half in the widest gaps."""
         ground, wide, n = self._ground, self._widely(), TUNING.candidates
+        if wide.is_level(TUNING.surprise):
+            ground.sampler.widen()
         run, anywhere = ground.points[ground.run], ground.sampler.design(n)
         found = np.vstack([anywhere, ground.sampler.around(run, n, wide.shape.root, 1.0)])
         keep = ground.usable(found, wide.shape)

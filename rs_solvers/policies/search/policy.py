@@ -4,7 +4,7 @@ import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Options:
 class Phase(enum.Enum):
     DESIGN = "a Latin hypercube over the lattice"
     CLIMB = "regions climb hills, and compete for runs"
+    PLAYOFF = "where the budget ends the climb, the model's choice against a few well-tried points"
     FINALS = "with `delta`, a race among points that differ"
     FRESH = "new runs of the answer, for a mean that its choice has not flattered"
 
@@ -66,6 +67,7 @@ class SearchPolicy(BasePolicy):
     def _start_again(self) -> None:
         self._phase, self._ending = Phase.DESIGN, "budget"
         self._hills: Hills | None = None
+        self._playoff: Request | None = None
         self._finals: Finals | None = None
         self._fresh: Fresh | None = None
 
@@ -99,7 +101,7 @@ class SearchPolicy(BasePolicy):
         return [Request(design)] if len(design) else []
 
     def _in_climb(self) -> list[Request] | None:
-        view, ground, left = self.view, self._ground, self.view.remaining - self._reserve()
+        view, ground, left = self.view, self._ground, self.view.remaining - self._reserve() - self._for_playoff()
         if view.pending and not view.may_guess:
             return []
         made = int(self.tally.counts.sum())
@@ -110,10 +112,23 @@ class SearchPolicy(BasePolicy):
             return [hills.step(left, scouting=view.spent < TUNING.last_scout * (self.settings.budget or math.inf))]
         if view.pending:
             return []
-        self._ending, self._phase = hills.done or "budget", Phase.FRESH
-        hills.finish()
+        self._ending, self._phase = hills.done or "budget", Phase.PLAYOFF
+        return None
+
+    def _for_playoff(self) -> int:
+        return int(TUNING.playoff_share * (self.settings.budget or 0))
+
+    def _in_playoff(self) -> list[Request] | None:
+        hills, runs = cast(Hills, self._hills), min(self._for_playoff(), self.view.remaining - self._reserve())
+        if self._playoff is None and self._ending == "budget" and runs >= TUNING.playoff:
+            self._playoff = hills.playoff(int(runs))
+            return [self._playoff]
+        if self.view.pending:
+            return []
+        hills.finish(self._playoff.indices if self._playoff else None)
+        self._phase = Phase.FRESH
         if self._ending == "confidence":
-            self._finals, self._phase = Finals(view, hills.finalists()), Phase.FINALS
+            self._finals, self._phase = Finals(self.view, hills.finalists()), Phase.FINALS
         return None
 
     def _in_finals(self) -> list[Request] | None:
@@ -144,7 +159,12 @@ class SearchPolicy(BasePolicy):
             self._fresh.learn(batch)
         elif self._finals is not None:
             self._finals.learn(batch)
-        elif self._hills is not None and batch.observed and self._hills.overlooks(int(batch.indices[0])):
+        elif (
+            self._phase is Phase.CLIMB
+            and self._hills
+            and batch.observed
+            and self._hills.overlooks(int(batch.indices[0]))
+        ):
             self._hills = None
 
     def dropped(self, position: int) -> None:

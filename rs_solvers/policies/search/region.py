@@ -4,6 +4,9 @@ Its good part is where the model, with a little optimism, sees the best outputs.
 The good part is never shallower than the noise, so a region narrows only as fast as the runs can tell points apart.
 """
 
+import math
+import statistics
+
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
@@ -28,9 +31,10 @@ class Region:
         self._ground, self.best, self.shape, self.surface, self.held = ground, best, shape, surface, held
         self.value, self.error, self.hope = 0.0, np.inf, np.inf
         self._spent = self._seen = 0  # its own runs; and all that there were at its last fit
-        self._calm = 0  # steps in a row in which it could not narrow
+        self._calm = self._calm_runs = 0  # steps in a row in which it could not narrow, and their runs
         self._depth, self._move, self.growing = np.inf, np.zeros(ground.d), True
         self._spreads: list[Floats] = []  # its latest
+        self._centres: list[int] = []  # its latest
         self._agreed, self._reason = 0.0, "budget"  # steps in a row after which it could have ended, and why
 
     @property
@@ -62,20 +66,23 @@ class Region:
         ):
             self._reshape(self.refit())
 
-    def refit(self, *, last: bool = False) -> LocalSurface:
-        """Take in the new runs, and move to the best point that was run."""
+    def refit(self, among: Ints | None = None) -> LocalSurface:
+        """Take in the new runs, and move to the best point that was run, or the best `among` some."""
         ground = self._ground
         self.surface = surface = ground.surface(self.shape, self.surface, held=self.held)
         known = surface.positions[ground.run[surface.positions] & self._reaches(ground.points[surface.positions])]
-        known = known if len(known) else np.flatnonzero(ground.run)
+        known = known if among is None else among[ground.run[among]]
+        trusted = known[~np.isin(known, surface.disappointments(TUNING.surprise))]
+        known = trusted if len(trusted) else known if len(known) else np.flatnonzero(ground.run)
         mean, spread = surface.process.against_first(
             surface.sites(np.vstack([self.shape.centre, ground.points[known]]))
         )
-        self.best = int(known[np.round(mean - TUNING.caution[last] * spread, 9)[1:].argmax()])
+        self.best = int(known[np.round(mean - TUNING.caution * spread, 9)[1:].argmax()])
         self._move, self.shape = (
             ground.points[self.best] - self.shape.centre,
             self.shape.moved(ground.points[self.best]),
         )
+        self._centres = [*self._centres, self.best][-2 * TUNING.patience :]
         self.value, self.error = surface.at(self.shape.centre)
         return surface
 
@@ -99,13 +106,20 @@ class Region:
         self.hope = self.value + float(survey.hopes().max()) + self._depth if informed else np.inf
         return survey
 
-    def step(self, survey: Survey, runs: int) -> Request:
-        """A group by knowledge gradient, and a plain sample of the region, which shows where the model is wrong."""
+    def step(self, survey: Survey, runs: int, most: float) -> Request:
+        """A group by knowledge gradient, and a plain sample of the region, which shows where the model is wrong.
+
+        They take about so many `runs`, and never over the `most`.
+        """
         ground, settings = self._ground, self._ground.view.settings
         spare = int(TUNING.sample_share * runs)
-        (indices, beta, _), rate = survey.group(runs - spare)
-        request = ground.request(indices, self._sample(max(min(spare // beta, ground.group_size), 1)), beta)
+        (indices, beta, _), rate = survey.group(
+            runs - spare, math.ceil(TUNING.lasting * self._calm_runs / ground.most_rows) or 1
+        )
+        size = max(min(spare // beta, ground.group_size), TUNING.probes if self._calm else 1)
+        request = ground.request(indices, self._sample(int(min(size, most / beta - len(indices)))), beta)
         self._spent += len(request.indices) * beta
+        self._calm_runs = (self._calm_runs + len(request.indices) * beta) * bool(self._calm)
         sure = settings.delta is not None and np.mean(survey.regrets() > settings.delta / 2) <= settings.alpha
         if sure or (settings.cost is not None and rate < settings.cost):
             self._reason = "confidence" if sure else "cost"
@@ -127,6 +141,19 @@ class Region:
         far = ground.sampler.cloud(shape.centre, 2 * draws, root)
         far = ground.furthest(ground.points[ground.run], far[self._allows(far)], shape, TUNING.probes)
         return np.vstack([far, near])[:n]
+
+    def playoff(self, runs: int) -> Request:
+        """Its best, against those of the next best that have most runs. A model alone may favour a point wrongly."""
+        ground, counts = self._ground, self._ground.view.tally.counts
+        surface = self.refit()
+        ranked = ground.ranked(surface, surface.positions[ground.run[surface.positions]])[: TUNING.guides]
+        rivals = [*ranked[np.argsort(-counts[ranked], kind="stable")[: TUNING.playoff - 2]], self._steadiest()]
+        indices = np.array(list(dict.fromkeys([self.best, *rivals])))[:runs]
+        return Request(indices, runs // len(indices))
+
+    def _steadiest(self) -> int:
+        """The point that was most often its centre of late."""
+        return statistics.mode([self.best, *(i for i in self._centres[::-1] if self._ground.run[i])])
 
     def spread_out(self, chosen: list[int], size: int) -> Ints:
         """`chosen`, and then each time the point that is furthest from all so far, of those that may be the best."""
@@ -154,9 +181,10 @@ class Region:
         by_rank, floor = mean.max() - np.quantile(scores, 1 - TUNING.good_share), self._least_depth(surface, cloud)
         good = (scores >= mean.max() - max(by_rank, floor) - 1e-9) | surface.flat
         growth = TUNING.widening + TUNING.widening_if_flat * max(good.mean() - TUNING.good_share, 0)
+        room = TUNING.widest * ground.sampler.extent(shape.centre)
         move = self._move * ~geometry.unordered
         move /= max(shape.distance(shape.centre[None] + move)[0] / ground.reach, 1)
-        self.shape = shape.fitted_to(cloud, good, growth, TUNING.fastest).stretched(move, TUNING.momentum)
+        self.shape = shape.fitted_to(cloud, good, growth, TUNING.fastest, room).stretched(move, TUNING.momentum)
 
         finest = np.maximum(TUNING.pinned * ground.whole(self.best).spread, 1.5 * geometry.spacing(shape.centre))
         calm = floor >= by_rank or (self.shape.spread <= finest).all()

@@ -42,8 +42,11 @@ class Survey:
         draws = self.mean + self._ground.rng.standard_normal((TUNING.draws, n)) @ root
         return self.unit * (draws.max(axis=1) - draws[:, 0])
 
-    def group(self, runs: int) -> tuple[Request, float]:
-        """The group and its number of scenarios that make the most of about `runs` runs, and what a run is worth."""
+    def group(self, runs: int, fewest: int = 1) -> tuple[Request, float]:
+        """The group and its number of scenarios that make the most of about `runs` runs, and what a run is worth.
+
+        It has at least the `fewest` scenarios, where that leaves room for a pair.
+        """
         ground, mean, cov, n = self._ground, self.mean, self._cov.copy(), len(self.mean)
         slots = {position: slot for slot, position in enumerate(self._positions.tolist())}
         for indices, beta, _ in ground.view.pending:  # they will tell as much, whatever they show
@@ -53,12 +56,11 @@ class Survey:
         order = np.argsort(np.round((mean[top] - mean) / self._against(cov, top), 7), kind="stable")
         contenders = order[: TUNING.contenders]
         cross = np.ascontiguousarray(cov[:, contenders] - cov[:, top, None])
-        largest = min(ground.largest_group, runs)
+        largest = min(ground.largest_group, runs, max(runs // fewest, 2))
         normals, found = ground.rng.standard_normal((TUNING.draws, largest)), []
         for beta in sorted({max(runs // max(size, 2), 1) for size in (largest, largest // 2, largest // 4)}):
             size = min(runs // beta, largest)
             chosen, moves = choose_group(mean[contenders], cross, cov + noise / beta, [top], size)
             found.append((round(group_gain(mean[contenders], moves, normals), 9) / (beta * len(chosen)), beta, chosen))
-        # Every point takes a row of the model, so a larger group must be clearly better.
-        rate, beta, chosen = max(found, key=lambda group: group[0] * group[1] ** -TUNING.replication_bonus)
+        rate, beta, chosen = max(found, key=lambda group: group[0])
         return Request(ground.view.admit(self.points[chosen]), beta), rate * self.unit

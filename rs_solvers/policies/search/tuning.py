@@ -26,7 +26,9 @@ class Tuning:
     sample_share: float = 0.35  # of its runs, for a plain sample of the region. Tuned
     probes: int = 3  # of that sample, the points that fill gaps along the region's length. Tuned
     probe_reach: float = 0.7  # their standard deviation, as a share of the region's reach. Tuned
-    replication_bonus: float = 0.3  # a group's worth counts times its scenarios to this power, as it saves rows. Tuned
+    lasting: float = (
+        2.0  # its fewest scenarios, against the calm runs so far for each row that the model can take. Tuned
+    )
     candidates: int = 140  # drawn at random. Time
     candidate_reach: float = 1.3  # their standard deviation
     climbs: tuple[float, ...] = (0.5, 0.15)  # the step lengths, against that, of rounds up the model's mean
@@ -40,8 +42,8 @@ class Tuning:
     most_rows: int = 300  # whatever d is. Time
     fewest_rows: tuple[int, int] = (12, 6)  # which it takes from beyond its reach if it must
     cells: float = 10  # over d, the cells in a unit of distance. The model of the whole lattice has a row from each
-    knee: float = 5.0  # the gap, in typical ones, beyond which an output is pulled in. Tuned
-    caution: tuple[float, float] = (0.2, 1.0)  # errors by which a new centre must lead: on the way, at the end. Tuned
+    knee: float = 8.0  # the gap, in typical ones, beyond which an output is pulled in. Tuned
+    caution: float = 0.2  # the errors by which a new centre must lead. Tuned
 
     # A region's shape
     cloud: int = 400  # the points from which its good part is measured. Time
@@ -52,6 +54,7 @@ class Tuning:
     widening_if_flat: float = 10.0  # which gains this much for each unit of share above `good_share`. Tuned
     fastest: float = 3.0  # the most that a variance changes in a step, as a factor. Tuned
     momentum: float = 0.3  # the share of the centre's move, squared, that is added to the covariance. Tuned
+    widest: float = 1 / 3  # its largest standard deviation, as a share of each axis
     pinned: float = 0.03  # against the first region, the spread at which an axis counts as settled
     growing: float = 1.2  # against its last few steps, the spread at which it counts as growing
     patience: int = 3  # the steps in a row that show it to be settled, or done
@@ -60,6 +63,8 @@ class Tuning:
 
     # Scouts
     scout_runs: float = 1.0  # theirs for each of the champion's. Tuned
+    scout_decay: float = 0.4  # which is divided by 1 plus this for each scout that has found nothing better. Tuned
+    duel: float = 1.0  # the errors by which a scout must lead to become the champion
     category_runs: float = 3.0  # the same while a value of an unordered axis has not had its turn. Tuned
     scout_room: tuple[float, float] = (-0.8, -0.1)  # log10 of the room around a start, against the most. Tuned
     scout_spread: float = 0.33  # a scout's standard deviation, against that room. Tuned
@@ -69,6 +74,8 @@ class Tuning:
     scouts_to_stop: int = 2  # those that must find nothing before `delta` or `cost` ends the search
 
     # The end
+    playoff: int = 4  # the most points in the playoff
+    playoff_share: float = 0.04  # of the budget, for that
     finalists: int = 8  # in the race under `delta`
     fresh_share: float = 0.04  # of all runs, for the answer's mean
     fewest_fresh: int = 12  # where the budget allows, for an interval that holds
