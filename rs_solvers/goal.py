@@ -5,6 +5,7 @@ import functools
 import math
 import numbers
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from rs_solvers.base.named import Named, as_named, fields_of
 
 # Variances are multiplied with each other, so outputs must stay below the fourth root of the largest float.
 LARGEST_OUTPUT = 1e70
+MOST_OBJECTIVES = 4
 UNNAMED = "output"  # what an expression calls a run that gave a plain number
 _NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _CONSTRAINT = re.compile(rf"(.+?)\s*(<=|>=)\s*({_NUMBER})(?:\s+margin\s+({_NUMBER}))?", re.DOTALL)
@@ -66,13 +68,17 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Goal:
-    """With no `objective`, it is the run's one output. That must lie within `bounds`, and be 0 or 1 if `binary`."""
+    """With no `objective`, it is the run's one output. That must lie within `bounds`, and be 0 or 1 if `binary`.
+
+    `others` are the further objectives of a front, each with its direction.
+    """
 
     direction: str
     objective: Expression | None = None
     constraints: tuple[Constraint, ...] = ()
     bounds: tuple[float, float] | None = None
     binary: bool = False
+    others: tuple[tuple[str, Expression], ...] = ()
 
     @staticmethod
     def parse(direction: Any, minimize: Any, maximize: Any, subject_to: Any) -> "Goal":
@@ -82,13 +88,15 @@ class Goal:
         constraints = tuple(map(Constraint.parse, _each(subject_to)))
         if wanted and direction:
             raise OptionError(f"give either direction= or {wanted[0][0]}=, and not both")
-        if len(wanted) > 1:
+        if len(wanted) > MOST_OBJECTIVES:
             raise OptionError(
-                f"there can be only one objective; got {', '.join(repr(text) for _, text in wanted)}. "
-                "Combine them in one expression, or put limits on the others with subject_to="
+                f"the most objectives is {MOST_OBJECTIVES}; got {', '.join(repr(text) for _, text in wanted)}. "
+                "Combine some in one expression, or put limits on them with subject_to="
             )
-        if wanted:
-            return Goal(wanted[0][0], Expression(wanted[0][1], wanted[0][0]), constraints)
+        if objectives := [(way, Expression(text, way)) for way, text in wanted]:
+            if len({_key(each.name) for _, each in objectives}) < len(objectives):
+                raise OptionError(f"an objective is named twice in {_listed(text for _, text in wanted)}")
+            return Goal(*objectives[0], constraints, others=tuple(objectives[1:]))
         if not isinstance(direction, str) or direction not in ("minimize", "maximize"):
             raise OptionError(
                 f"direction is required: 'minimize' or 'maximize'; got {direction or None!r}. "
@@ -98,7 +106,42 @@ class Goal:
 
     @functools.cached_property
     def expressions(self) -> list[Expression]:
-        return [*([self.objective] if self.objective else []), *(each.expression for each in self.constraints)]
+        return [*(each for _, each in self.objectives), *(each.expression for each in self.constraints)]
+
+    @property
+    def objectives(self) -> list[tuple[str, Expression]]:
+        return [(self.direction, self.objective), *self.others] if self.objective else []
+
+    @property
+    def is_plural(self) -> bool:
+        """Whether a policy needs more than one number from a run."""
+        return bool(self.others or self.constraints)
+
+    @functools.cached_property
+    def _signs_and_origins(self) -> Floats:
+        signs = [(1.0 if way == "maximize" else -1.0, 0.0) for way, _ in self.objectives]
+        return np.transpose(signs + [(-each.sign, each.limit) for each in self.constraints])
+
+    def gains(self, values: Floats) -> Floats:
+        """From `expressions`' values on the last axis to signed objectives and slacks, of which larger is better."""
+        signs, origins = self._signs_and_origins
+        return signs * (values - origins)
+
+    def values(self, gains: Floats) -> Floats:
+        """The inverse of `gains`."""
+        signs, origins = self._signs_and_origins
+        return signs * gains + origins
+
+    def deltas(self, delta: Any) -> Floats:
+        """One for each objective, from a mapping by expression."""
+        names = [each.name for _, each in self.objectives]
+        example = ", ".join(f"{name!r}: ..." for name in names)
+        if not isinstance(delta, Mapping):
+            raise OptionError(f"with several objectives, delta needs a number for each: {{{example}}}; got {delta!r}")
+        given = {_key(name): value for name, value in delta.items()}
+        if given.keys() != set(map(_key, names)) or len(given) < len(delta):
+            raise OptionError(f"delta must name each objective, as in {{{example}}}; got {_listed(delta)}")
+        return np.array([checks.positive(f"delta for {name!r}", given[_key(name)]) for name in names])
 
     def signed(self, values: Any) -> Any:
         """From the user's direction to one in which larger is better, or back."""
@@ -162,6 +205,10 @@ class Goal:
 
 def _each(given: Any) -> list[Any]:
     return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _key(text: Any) -> str:
+    return "".join(str(text).replace("`", "").split())
 
 
 def _listed(names: Any) -> str:

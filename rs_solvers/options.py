@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rs_solvers.base import OptionError, checks
+from rs_solvers.base import Floats, OptionError, checks
 from rs_solvers.base.keywords import documented
 from rs_solvers.goal import Goal
 from rs_solvers.priors import Prior
@@ -24,11 +24,12 @@ class Shared(TypedDict, total=False):
     Keyword Args:
         direction: "minimize" or "maximize", where a run gives one number.
         minimize: the output, or an expression of outputs and variables, whose mean is to be least: "wages + 2 * wait".
-        maximize: as `minimize`, for a mean that is to be greatest.
+        maximize: as `minimize`, for a mean that is to be greatest. Two to four in all, in lists, ask for the trade-off.
         subject_to: a limit on a mean, or a list of them: "wait <= 5", "prob(late > 0) <= 0.1 margin 0.01".
         baseline: today's design, or its label. The result says how much the choice gains over it.
         budget: the most runs to make.
         delta: the smallest difference that matters. The study stops once its choice is within this of the best.
+            With several objectives, it maps each to its own.
         alpha: the accepted chance that such a choice is wrong.
         rare: the rarest loss that a guarantee allows for, as a share of scenarios. None assumes near normal outputs.
         cost: the cost of a run in the output's units, or one for each alternative. It stops when runs are worth less.
@@ -48,7 +49,7 @@ class Shared(TypedDict, total=False):
     subject_to: str | Sequence[str] | None
     baseline: Any
     budget: int | None
-    delta: float | None
+    delta: float | Mapping[str, float] | None
     alpha: float
     rare: float | None
     cost: ArrayLike | None
@@ -112,7 +113,11 @@ class Settings:
         if self.budget is None and self.delta is None and self.cost is None:
             raise OptionError("say when to stop: give at least one of budget, delta and cost")
         checks.one_of("crn", self.crn, (None, True, False))
+        deltas = None
+        if self.delta is not None and (goal.others or (goal.objective and isinstance(self.delta, Mapping))):
+            vars(self)["delta"] = (deltas := goal.deltas(self.delta))[0]
         vars(self).update(
+            _deltas=deltas,
             _goal=goal,
             direction=goal.direction,
             budget=None if self.budget is None else checks.whole("budget", self.budget, 1),
@@ -139,6 +144,18 @@ class Settings:
     @property
     def goal(self) -> Goal:
         return vars(self)["_goal"]
+
+    @property
+    def deltas(self) -> Floats | None:
+        """With several objectives, each one's. `delta` is then the first's."""
+        return vars(self).get("_deltas")
+
+    @property
+    def stated_delta(self) -> float | dict[str, float] | None:
+        """As a result gives it."""
+        if not self.goal.others or self.deltas is None:
+            return self.delta
+        return {each.name: delta for (_, each), delta in zip(self.goal.objectives, self.deltas.tolist())}
 
     def sizes(self) -> dict[str, int]:
         """The options that have a value for each alternative, with how many."""

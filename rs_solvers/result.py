@@ -35,7 +35,7 @@ class Result(Findings):
         solver: the solver's name.
         direction: "minimize" or "maximize".
         target: what was to be selected.
-        delta: the smallest difference that matters, or None.
+        delta: the smallest difference that matters, or None. With several objectives, a mapping from them.
         alpha: the accepted chance of a wrong answer.
         crn_gain: how many times as many runs separate seeds would need, or None if that was not measured.
         notes: sentences on what was assumed.
@@ -47,6 +47,7 @@ class Result(Findings):
         passed_over: by position, why one with a better mean than the choice's was not chosen under constraints.
         baseline_index: the position of the baseline, or None.
         gain: (estimate, low, high) of how much better the choice is than the baseline, or None.
+        objectives: by name, each one's direction. With two or more, `selected` is the front.
         lattice: the lattice that the alternatives are points of, or None.
     """
 

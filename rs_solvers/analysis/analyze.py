@@ -10,14 +10,15 @@ import numpy as np
 
 from rs_solvers.analysis import goals
 from rs_solvers.analysis.intervals import Differences
-from rs_solvers.base import checks
+from rs_solvers.base import Floats, checks
 from rs_solvers.base.expressions import Expression
 from rs_solvers.base.keywords import documented
+from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.findings import Analysed
 from rs_solvers.options import Settings
 from rs_solvers.result import Result
-from rs_solvers.tables.runs import Reading, read_runs
+from rs_solvers.tables.runs import Reading, Runs, read_runs
 from rs_solvers.targets import Best
 
 
@@ -36,11 +37,11 @@ def analyze(
     data: Any,
     *,
     direction: str = "",
-    minimize: str | None = None,
-    maximize: str | None = None,
+    minimize: str | Sequence[str] | None = None,
+    maximize: str | Sequence[str] | None = None,
     subject_to: str | Sequence[str] | None = None,
     baseline: Any = None,
-    delta: float | None = None,
+    delta: Any = None,
     alpha: float = 0.05,
     common: bool | None = None,
     **reading: Unpack[Reading],
@@ -56,7 +57,7 @@ def analyze(
         data: the runs, or the path of their file.
         direction: "minimize" or "maximize", where a run has one output.
         minimize: the column of a long table, or an expression of its columns, whose mean is to be least.
-        maximize: as `minimize`, for a mean that is to be greatest.
+        maximize: as `minimize`, for a mean that is to be greatest. Two to four in all, in lists, ask for the front.
         subject_to: a limit on the mean of a column or an expression, or a list of them, such as "wait <= 5".
         baseline: the name of today's design. The result says how much the choice gains over it.
         delta: the smallest difference that matters. The result then says how many more runs would settle the choice.
@@ -92,37 +93,25 @@ def analyze(
     for each in (each for each in goal.expressions if each.name not in outputs):
         outputs[each.name] = goals.aligned(read(expression=each), names)
 
-    order, rivals, extra = np.argsort(-differences.means, kind="stable"), np.arange(len(at)), dict[str, Any]()
-    unsure = np.zeros(len(at), dtype=bool)  # not shown to be feasible, so they can rule nothing out
-    if goal.constraints:
-        values = [outputs[each.expression.name] for each in goal.constraints]
-        order, infeasible, verdict = goals.choose(goal, values, names, differences.means, settings.alpha)
-        unsure = ~infeasible & ((differences.means > differences.means[order[0]]) | (not verdict.feasible))
-        rivals, extra = np.union1d(np.flatnonzero(~infeasible & ~unsure), order[:1]), verdict._asdict()
-    if baseline is not None:
-        extra["baseline_index"] = today = Space([runs.alternatives[i] for i in at], names).find(baseline)
-        extra["gain"] = goals.gain(runs, at[order[0]], at[today], goal.signed, settings.alpha)
-    among = differences
-    if len(rivals) < len(at):
-        among = Differences(
-            [runs.outputs[at[i]] for i in rivals], None if shared is None else shared[:, rivals], sign, settings.alpha
+    limits = [outputs[each.expression.name] for each in goal.constraints]
+    slacks = goals.slacks_of(goal, limits, names) if limits else None
+    if goal.others:
+        others = (
+            _differences(read(expression=each), names, way, each.name, settings.alpha) for way, each in goal.others
         )
-    plausible, behind = np.zeros(len(at), dtype=bool), np.tile([-np.inf, np.inf], (len(at), 1))
-    plausible[rivals], behind[rivals] = among.against_best()
-    plausible |= unsure
-    plausible[order[0]], more = True, np.zeros(len(at), dtype=int)
-    if delta is not None and not goal.constraints:
-        more = differences.more_runs(int(order[0]), plausible, delta)
+        fields = goals.choose_front([differences, *others], slacks, settings.alpha)
+    else:
+        fields = _best([runs.outputs[i] for i in at], shared, differences, slacks, settings)
+        fields["more_runs"] = {names[i]: more for i, more in fields["more_runs"].items()}
+    if baseline is not None:
+        fields["baseline_index"] = today = Space([runs.alternatives[i] for i in at], names).find(baseline)
+        fields["gain"] = goals.gain(runs, at[fields["order"][0]], at[today], goal.signed, settings.alpha)
     return Analysis(
         alternatives=tuple(runs.alternatives[i] for i in at),
         labels=tuple(labels[i] for i in at),
         means=sign * differences.means + 0.0,
         stderr=np.sqrt(np.where(differences.counts > 1, differences.variances, np.nan) / differences.counts),
         counts=differences.counts,
-        behind=behind,
-        order=tuple(order.tolist()),
-        selected_indices=(int(order[0]),),
-        plausible_indices=tuple(order[plausible[order]].tolist()),
         finalist_indices=None,
         promise=None,
         pcs=None,
@@ -133,13 +122,51 @@ def analyze(
         solver="analyze",
         direction=goal.direction,
         target=Best(),
-        delta=settings.delta,
+        delta=settings.stated_delta,
         alpha=settings.alpha,
         crn_gain=None,
         notes=tuple(runs.notes),
         objective=goal.objective.name if goal.objective else None,
         outputs={name: goals.estimates(each) for name, each in outputs.items()},
-        **extra,
+        objectives={each.name: way for way, each in goal.objectives},
+        **fields,
         common_scenarios=shared is not None,
-        more_runs={labels[at[i]]: int(more[i]) for i in order.tolist() if more[i]},
     )
+
+
+def _differences(runs: Runs, names: list[str], direction: str, name: str, alpha: float) -> Differences:
+    """Of a further objective."""
+    outputs, places = goals.aligned(runs, names), {str(x): i for i, x in enumerate(runs.alternatives)}
+    for label in (label for label, own in zip(names, outputs) if not len(own)):
+        raise ValueError(f"{label!r} has no value of {name!r}. Fill them in, or remove its rows")
+    shared = None if runs.shared is None else runs.shared[:, [places[label] for label in names]]
+    return Differences(outputs, shared, 1.0 if direction == "maximize" else -1.0, alpha)
+
+
+def _best(
+    outputs: list[Floats], shared: Floats | None, differences: Differences, slacks: Slacks | None, settings: Settings
+) -> dict[str, Any]:
+    """The fields of a result that say who is the best, who cannot be ruled out, and by position who needs more runs."""
+    k, among = len(outputs), differences
+    order, rivals, fields = np.argsort(-differences.means, kind="stable"), np.arange(k), dict[str, Any]()
+    unsure = np.zeros(k, dtype=bool)  # not shown to be feasible, so they can rule nothing out
+    if slacks is not None:
+        order, infeasible, verdict = goals.choose(slacks, differences.means, settings.alpha)
+        unsure = ~infeasible & ((differences.means > differences.means[order[0]]) | (not verdict.feasible))
+        rivals, fields = np.union1d(np.flatnonzero(~infeasible & ~unsure), order[:1]), verdict._asdict()
+    if len(rivals) < k:
+        own = None if shared is None else shared[:, rivals]
+        among = Differences([outputs[i] for i in rivals], own, settings.goal.signed(1.0), settings.alpha)
+    plausible, behind = np.zeros(k, dtype=bool), np.tile([-np.inf, np.inf], (k, 1))
+    plausible[rivals], behind[rivals] = among.against_best()
+    plausible |= unsure
+    plausible[order[0]], more = True, np.zeros(k, dtype=int)
+    if settings.delta is not None and slacks is None:
+        more = differences.more_runs(int(order[0]), plausible, settings.delta)
+    return fields | {
+        "behind": behind,
+        "order": tuple(order.tolist()),
+        "selected_indices": (int(order[0]),),
+        "plausible_indices": tuple(order[plausible[order]].tolist()),
+        "more_runs": {i: int(more[i]) for i in order.tolist() if more[i]},
+    }

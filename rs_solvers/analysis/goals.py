@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats
-from rs_solvers.beliefs import standing
+from rs_solvers.analysis.intervals import Differences
+from rs_solvers.base import Floats
+from rs_solvers.beliefs import front, standing
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.baseline import Gain, gain_of
 from rs_solvers.engine.record import Estimates
@@ -26,12 +27,9 @@ def estimates(outputs: list[Floats]) -> Estimates:
     return Estimates(np.array(means), np.array(errors))
 
 
-def choose(goal: Goal, values: list[list[Floats]], labels: list[str], means: Floats, alpha: float) -> standing.Standing:
-    """The best of those that are shown to be feasible, or else of those that look so, or else the nearest miss.
-
-    `values` has each constraint's outputs by alternative, and larger `means` are better.
-    """
-    slacks, everyone = Slacks(goal.constraints, len(means)), np.arange(len(means))
+def slacks_of(goal: Goal, values: list[list[Floats]], labels: list[str]) -> Slacks:
+    """`values` has each constraint's outputs by alternative."""
+    slacks = Slacks(goal.constraints, len(labels))
     for position, own in enumerate(zip(*values)):
         if len(set(map(len, own))) > 1:
             raise ValueError(
@@ -40,10 +38,34 @@ def choose(goal: Goal, values: list[list[Floats]], labels: list[str], means: Flo
             )
         if len(own[0]):
             slacks.add(position, np.array(own))
-    looks: Bools = np.all(slacks.means >= 0, axis=0) & (slacks.counts > 0)
-    allowed = next((mask for mask in (standing.confirmed(slacks, everyone, alpha)[0], looks) if mask.any()), None)
-    choice = slacks.nearest_miss(everyone)[0] if allowed is None else np.where(allowed, means, -np.inf).argmax()
-    return standing.judge(slacks, everyone, int(choice), means, alpha, np.zeros(slacks.means.shape, dtype=bool))
+    return slacks
+
+
+def choose(slacks: Slacks, means: Floats, alpha: float) -> standing.Standing:
+    """The best of those that are allowed. Larger `means` are better."""
+    allowed = standing.allowed(slacks, everyone := np.arange(len(means)), alpha)[0]
+    choice = int(allowed[means[allowed].argmax()])
+    return standing.judge(slacks, everyone, choice, means, alpha, np.zeros(slacks.means.shape, dtype=bool))
+
+
+def choose_front(objectives: list[Differences], slacks: Slacks | None, alpha: float) -> dict[str, Any]:
+    """The fields of a result that say who is on the front, and who cannot be ruled out."""
+    means = np.column_stack([each.means for each in objectives])
+    everyone, fields = np.arange(len(means)), dict[str, Any]()
+    allowed, feasible = (everyone, True) if slacks is None else standing.allowed(slacks, everyone, alpha)
+    found = front.front_of(means, allowed)
+    possible = front.maybe_on_front(np.array([each.bounds(found)[0] for each in objectives]), found) | (not feasible)
+    if slacks is not None:
+        verdict, infeasible = standing.of_front(slacks, everyone, found, possible, alpha, feasible=feasible)
+        possible, fields = possible & ~infeasible, verdict._asdict()
+    order, plausible = (tuple(each.tolist()) for each in front.in_order(everyone, found, possible, means[:, 0]))
+    behind = np.tile([-np.inf, np.inf], (len(means), 1))
+    return fields | {
+        "order": order,
+        "selected_indices": order[: len(found)],
+        "plausible_indices": plausible,
+        "behind": behind,
+    }
 
 
 def gain(runs: Runs, choice: int, baseline: int, signed: Callable[[Any], Any], alpha: float) -> Gain:

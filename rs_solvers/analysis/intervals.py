@@ -56,7 +56,7 @@ class Differences:
         whole = np.minimum(df + 1e-9, 10_000).astype(np.int64)
         return -special.stdtrit(np.arange(1, whole.max() + 1), self._tail)[whole - 1]
 
-    def _bounds(self, rows: Ints) -> tuple[Floats, Floats]:
+    def bounds(self, rows: Ints) -> tuple[Floats, Floats]:
         """For how far each alternative is behind each of `rows`."""
         variance, df = self.errors(rows)
         lead, whisker = self.means[rows, None] - self.means, self.quantile(df) * np.sqrt(variance)
@@ -66,10 +66,10 @@ class Differences:
     def against_best(self) -> tuple[Bools, Floats]:
         """Who may be the best, and each one's interval as a row (low, high)."""
         judges = np.argsort(-self.means, kind="stable")[:_JUDGES]
-        plausible = self._bounds(judges)[0].max(axis=0) <= 0
+        plausible = self.bounds(judges)[0].max(axis=0) <= 0
         low, high, members = np.full(len(plausible), np.inf), np.zeros(len(plausible)), np.flatnonzero(plausible)
         for start in range(0, len(members), 256):
-            lows, highs = self._bounds(members[start : start + 256])
+            lows, highs = self.bounds(members[start : start + 256])
             low, high = np.minimum(low, lows.min(axis=0)), np.maximum(high, highs.max(axis=0))
         return plausible, np.column_stack([np.maximum(low, 0), high])
 

@@ -94,14 +94,36 @@ class LocalSurface:
         features = np.round(features, 2 * _DIGITS)  # a point must be the same site in whichever product it is computed
         return Sites(features, trend, np.ones(len(points)) if self._noisiness is None else self._noisiness(features))
 
+    @property
+    def parts(self) -> list[LocalSurface]:
+        """As a `Merit` has them."""
+        return [self]
+
+    def mean(self, points: Floats) -> Floats:
+        return self.process.mean(self.sites(points))
+
+    def against_first(self, points: Floats) -> tuple[Floats, Floats]:
+        return self.process.against_first(self.sites(points))
+
+    def posterior(self, points: Floats) -> tuple[Floats, Floats]:
+        return self.process.posterior(self.sites(points))
+
+    def noise(self, points: Floats) -> Floats:
+        return self.process.noise(self.sites(points))
+
+    def each(self, points: Floats) -> tuple[Floats, Floats]:
+        """The means and their standard errors, in the outputs' units."""
+        mean, spread = self.process.marginals(self.sites(points))
+        return self.origin + self.unit * mean * (not self.flat), self.unit * spread * (not self.flat)
+
     def at(self, point: Floats) -> tuple[float, float]:
         """The mean at a point near the centre, and its standard error, in the outputs' units."""
-        mean, variance = self.process.posterior(self.sites(point[None]))
+        mean, variance = self.posterior(point[None])
         return self.origin + self.unit * mean.item(), self.unit * max(variance.item(), 0) ** 0.5
 
     def is_level(self, errors: float) -> bool:
         """Whether no point that was run differs from the centre by so many standard errors."""
-        mean, spread = self.process.against_first(self.sites(np.vstack([self.shape.centre, self._points])))
+        mean, spread = self.against_first(np.vstack([self.shape.centre, self._points]))
         return self.flat or bool((np.round(np.abs(mean - mean[0]) - errors * spread, _DIGITS) <= 0).all())
 
     def surprises(self, errors: float) -> list[int]:

@@ -230,6 +230,12 @@ class ScenarioProcess:
         solved = self._solve(across)
         return sites.trend + self._weights @ across, self._prior(sites, sites, depths)[0] - solved.T @ solved
 
+    def marginals(self, sites: Sites) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of f."""
+        across, depths = self._across(sites)
+        variances = self._variances(sites, depths) - (self._solve(across) ** 2).sum(axis=0)
+        return sites.trend + self._weights @ across, np.sqrt(np.maximum(variances, 0))
+
     def against_first(self, sites: Sites) -> tuple[Floats, Floats]:
         """The mean of f, and the standard deviation of its difference from f at the first site."""
         across, depths = self._across(sites)

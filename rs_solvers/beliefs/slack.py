@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.engine.requests import Batch
 from rs_solvers.goal import Constraint
 
 _DEFAULT_MARGIN = 0.1  # of a run's standard deviation
@@ -24,6 +25,11 @@ class Slacks:
         self._signs, self._limits = np.array([[(c.sign, c.limit) for c in constraints]]).T
         self._given = np.array([[c.margin or math.nan] for c in constraints])
         self.binary: Bools = (self._limits > 0) & (self._limits < 1)
+
+    def learn(self, batch: Batch) -> None:
+        for position, values in zip(batch.indices.tolist(), () if batch.measures is None else batch.measures):
+            if (made := ~np.isnan(values[:, 0])).any():
+                self.add(position, values[made, -len(self.constraints) :].T)
 
     def add(self, position: int, values: Floats) -> None:
         """`values` has a column of the constraints' expressions for each new run."""

@@ -29,6 +29,47 @@ def confirmed(slacks: Slacks, members: Ints, alpha: float) -> tuple[Bools, float
     return scores >= -ndtri(alpha / 2), alpha
 
 
+def allowed(slacks: Slacks, members: Ints, alpha: float) -> tuple[Ints, bool]:
+    """The members that are shown to be feasible, or else those that look so, or else the nearest miss; and if shown."""
+    if (shown := confirmed(slacks, members, alpha)[0][members]).any():
+        return members[shown], True
+    looks = ((slacks.means >= 0).all(axis=0) & (slacks.counts > 0))[members]
+    return members[looks] if looks.any() else slacks.nearest_miss(members)[:1], False
+
+
+def of_front(
+    slacks: Slacks, members: Ints, front: Ints, unbeaten: Bools, alpha: float, *, feasible: bool
+) -> tuple[Constrained, Bools]:
+    """How its first stands, and why those that it leaves `unbeaten` are not on it; and who clearly breaks a limit."""
+    others = unbeaten & ~np.isin(np.arange(len(unbeaten)), front) & ~confirmed(slacks, members, alpha)[0]
+    judged = judge(
+        slacks, members, int(front[0]), others.astype(float), alpha, np.zeros(slacks.means.shape, dtype=bool)
+    )
+    return judged.verdict._replace(feasible=feasible), judged.infeasible
+
+
+def shown_feasible(slacks: Slacks, members: Ints, alpha: float, rare: float | None) -> Bools:
+    """Which of some that were chosen beforehand clearly meet every limit. Any error has a chance of alpha / 2.
+
+    Runs that were all equal show nothing until there are enough to have met a loss that strikes `rare` of the time.
+    """
+    from scipy.special import ndtri
+
+    tail, scores = alpha / 2 / len(members), slacks.scores(0.0, slacks.guard(None))
+    unvaried = (
+        (slacks.variances == 0) & ~slacks.binary & (slacks.counts < (np.log(tail) / np.log1p(-rare) if rare else 0))
+    )
+    return np.asarray(((scores >= -ndtri(tail)) & ~unvaried).all(axis=0))[members]
+
+
+def estimates(slacks: Slacks, choice: int, alpha: float, margins: Floats) -> tuple[ConstraintEstimate, ...]:
+    values = slacks.values(slacks.means)[:, choice] if slacks.counts[choice] else np.full(len(margins), np.nan)
+    return tuple(
+        ConstraintEstimate(c.text, c.expression.name, float(value), (float(low), float(high)), c.limit, float(margin))
+        for c, value, (low, high), margin in zip(slacks.constraints, values, slacks.intervals(choice, alpha), margins)
+    )
+
+
 def judge(slacks: Slacks, members: Ints, choice: int, means: Floats, alpha: float, passed: Bools) -> Standing:
     """`passed` marks each constraint for which an alternative was settled as short of its margin."""
     from scipy.special import ndtri
@@ -56,18 +97,5 @@ def judge(slacks: Slacks, members: Ints, choice: int, means: Floats, alpha: floa
 
     # The margin that is stated is the largest that any verdict rested on.
     relied = np.where(passed & ~infeasible & (means > means[choice]), margins, 0).max(axis=1)
-    stated, ran = np.maximum(relied, margins[:, choice]), slacks.counts[choice] > 0
-    estimates = tuple(
-        ConstraintEstimate(
-            c.text,
-            c.expression.name,
-            float(value) if ran else np.nan,
-            (float(low), float(high)),
-            c.limit,
-            float(margin),
-        )
-        for c, value, (low, high), margin in zip(
-            slacks.constraints, values[:, choice], slacks.intervals(choice, each_alpha), stated
-        )
-    )
-    return Standing(order, infeasible, Constrained(bool(sure[choice]), estimates, reasons))
+    found = estimates(slacks, choice, each_alpha, np.maximum(relied, margins[:, choice]))
+    return Standing(order, infeasible, Constrained(bool(sure[choice]), found, reasons))

@@ -178,9 +178,9 @@ class Engine:
             self.history = self.history_with(self.policy.leader())
 
     def _measure(self, positions: Sequence[int], untold: Any, named: NamedCells) -> Floats | None:
-        """Record the named outputs, and give the values of the goal's expressions if it has constraints."""
+        """Record the named outputs, and give the values of the goal's expressions if a policy needs them."""
         goal, items = self.view.goal, self.view.space.items
-        if not named and not goal.constraints:
+        if not named and not goal.is_plural:
             return None
         names = [expression.name for expression in goal.expressions]
         measures = np.full((*untold.shape, len(names)), np.nan)
@@ -188,7 +188,7 @@ class Engine:
             if not untold[row, column]:
                 measures[row, column] = values = goal.measure(outputs, items[positions[row]])
                 self._books.record.add(positions[row], outputs, dict(zip(names, values)))
-        return measures if goal.constraints else None
+        return measures if goal.is_plural else None
 
     def exclude(self, position: int, *, failed: bool = False) -> None:
         """If it `failed`, the last ones left are run before they may win."""

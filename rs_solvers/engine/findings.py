@@ -59,7 +59,7 @@ class Findings:
     solver: str
     direction: str
     target: Target
-    delta: float | None
+    delta: Any
     alpha: float
     crn_gain: float | None
     notes: tuple[str, ...]
@@ -73,6 +73,7 @@ class Findings:
     baseline_index: int | None = None
     gain: Gain | None = None
     lattice: Lattice | None = None
+    objectives: Mapping[str, str] = _NOTHING
 
     def __getstate__(self) -> dict[str, Any]:
         """A `where` that is a function stays behind, so that a pickled result holds no code."""
@@ -92,7 +93,7 @@ class Findings:
 
     @property
     def selected(self) -> tuple[Any, ...]:
-        """The target's choice, best first."""
+        """The target's choice, best first; or the front, in order of the first objective."""
         return tuple(self.alternatives[i] for i in self.selected_indices)
 
     @property
@@ -123,15 +124,21 @@ def findings_of(
     # With no runs, only a study that has ended has an answer: by its prior, or since there was no choice.
     unrun = not view.tally.counts.any()
     chosen = order[:0] if unrun and reason == "running" else order[settings.target.places(len(order))]
+    chosen = chosen if selection.front is None or unrun else selection.front
     if unrun and len(chosen):
         notes.append(f"No run was made: {'there was nothing to compare' if view.decided else 'the prior chose'}.")
     if excluded := [space.label(i) for i in np.flatnonzero(~view.active).tolist()]:
         notes.append(f"Excluded: {', '.join(excluded[:10])}{', ...' if len(excluded) > 10 else '.'}")
     means, outputs = view.goal.signed(selection.means) + 0.0, record.estimates(len(space))
+    if selection.gains is not None:
+        values, errors = view.goal.values(selection.gains[0]), selection.gains[1]
+        outputs |= {each.name: Estimates(*pair) for each, *pair in zip(view.goal.expressions, values.T, errors.T)}
     if objective := view.goal.objective and view.goal.objective.name:
         outputs[objective] = Estimates(means, selection.stderr.copy())
     return Findings(
         objective=objective or None,
+        objectives={each.name: way for way, each in view.goal.objectives},
+        delta=settings.stated_delta,
         outputs=outputs,
         **(selection.constrained._asdict() if selection.constrained else {}),
         lattice=space.lattice,
@@ -153,7 +160,7 @@ def findings_of(
         solver=view.name,
         crn_gain=selection.crn_gain,
         notes=tuple(notes),
-        **{name: getattr(settings, name) for name in ("seed", "direction", "target", "delta", "alpha")},
+        **{name: getattr(settings, name) for name in ("seed", "direction", "target", "alpha")},
     )
 
 

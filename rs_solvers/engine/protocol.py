@@ -44,6 +44,7 @@ class Capabilities:
     crn: bool = False
     rare: bool = False  # whether its guarantee can allow for occasional losses
     constraints: bool = False
+    fronts: bool = False  # whether it takes several objectives
     priors: tuple[type[Prior], ...] = ()
     correlated_prior: bool = False
     targets: tuple[type[Target], ...] = ()  # besides `Best`
@@ -61,6 +62,7 @@ class Capabilities:
             type(target).__name__: not isinstance(target, (Best, *self.targets)),
             "rare": settings.rare not in (None, Settings.rare) and not self.rare,
             "subject_to": settings.goal.constraints and not self.constraints,
+            "several objectives": settings.goal.others and not self.fronts,
             "crn=True": settings.crn and not self.crn,
             type(prior).__name__: prior is not None and not isinstance(prior, self.priors),
             "a correlated prior": prior is not None and prior.correlated and not self.correlated_prior,
@@ -81,6 +83,8 @@ class Selection(NamedTuple):
     finalists: Ints | None = None
     crn_gain: float | None = None
     constrained: Constrained | None = None
+    front: Ints | None = None  # with several objectives, those that are selected
+    gains: tuple[Floats, Floats] | None = None  # means and errors of each objective and slack, if not plain averages
 
 
 class Policy(Protocol):

@@ -88,8 +88,7 @@ class View:
     def decided(self) -> bool:
         """Whether the target selects all that are left, so that there is nothing to compare."""
         return (
-            not (self.space.open or self.goal.constraints)
-            and self.settings.target.tiers(int(self.active.sum()))[-1] == 0
+            not (self.space.open or self.goal.is_plural) and self.settings.target.tiers(int(self.active.sum()))[-1] == 0
         )
 
     @property

@@ -5,22 +5,25 @@
 1
 """
 
-import math
 from dataclasses import replace
 from typing import Any
 
-from rs_solvers.base import OptionError
 from rs_solvers.engine.alternatives import MAX_MODELLED, count_if_few
 from rs_solvers.engine.protocol import Policy, Stop
 from rs_solvers.lattice import Lattice
 from rs_solvers.options import Settings
 from rs_solvers.policies.classic.knowledge_gradient import CorrelatedKG, KGStar, PairKGStar
 from rs_solvers.policies.constrained.policy import ConstrainedPolicy
+from rs_solvers.policies.front.policy import FrontPolicy
 from rs_solvers.policies.race.policy import RacePolicy
+from rs_solvers.policies.search.limited import LimitedSearchPolicy
 from rs_solvers.policies.search.policy import SearchPolicy
+from rs_solvers.policies.search.trade_off import FrontSearchPolicy
 from rs_solvers.targets import Best
 
-AUTO_CAN = replace(RacePolicy.can, stops=Stop.ANY, constraints=True, searches=True, options=SearchPolicy.can.options)
+AUTO_CAN = replace(
+    RacePolicy.can, stops=Stop.ANY, constraints=True, fronts=True, searches=True, options=SearchPolicy.can.options
+)
 _MOST_DENSE = 1000
 
 
@@ -35,13 +38,11 @@ class GrowingKG(CorrelatedKG):
 
 def auto(alternatives: list[Any] | Lattice, settings: Settings, own: dict[str, Any]) -> type[Policy]:
     """The policy that suits a checked problem. `own` has the search's options, where they were given."""
-    if settings.goal.constraints:
-        if isinstance(alternatives, Lattice) and count_if_few(alternatives) == math.inf:
-            raise OptionError(
-                f"subject_to= needs a list, or a lattice of at most {MAX_MODELLED:,} points, since each must be run. "
-                "Use coarser axes, or rule out points with where="
-            )
-        return ConstrainedPolicy
+    if settings.goal.is_plural:
+        searched = isinstance(alternatives, Lattice) and (own or not _few_enough(alternatives, settings))
+        if searched and settings.labels is None:
+            return FrontSearchPolicy if settings.goal.others else LimitedSearchPolicy
+        return FrontPolicy if settings.goal.others else ConstrainedPolicy
     best_only, prior = isinstance(settings.target, Best), settings.prior
     if isinstance(alternatives, Lattice) and best_only:
         if prior is not None or settings.sizes():
@@ -58,4 +59,4 @@ def _few_enough(lattice: Lattice, settings: Settings) -> bool:
     """Whether to treat its points as a list. That needs runs of each, but a guarantee then covers them all."""
     k, sure = count_if_few(lattice), settings.delta is not None
     affordable = settings.budget is None or settings.budget >= (20 if sure else 4) * k or k <= 4
-    return affordable and k <= (200 if sure else 32)
+    return affordable and k <= (MAX_MODELLED if sure and settings.goal.is_plural else 200 if sure else 32)

@@ -25,6 +25,7 @@ from rs_solvers.policies.classic.pluck import PLUCK, Greedy
 from rs_solvers.solver import Solver
 
 Chooser = Callable[[Any, Settings, dict[str, Any]], type[Policy]]
+_GOALS = "subject_to", "several objectives"
 _CLASSES = SimpleNamespace()  # where pickle finds the classes that are made here
 
 
@@ -38,10 +39,11 @@ def solver_class(name: str, can: Capabilities, choose: Chooser, title: str) -> t
         settings, own = Settings(**options), {key: value for key, value in own.items() if value is not None}
         kind = choose(alternatives, settings, own)
         _refuse_unknown(name, own, kind.can if isinstance(alternatives, Lattice) or name != "auto" else Capabilities())
-        for feature in sorted(kind.can.lacks(settings), key=lambda feature: feature != "subject_to"):
+        for feature in sorted(kind.can.lacks(settings), key=lambda feature: feature not in _GOALS):
             able = [other for other, cls in SOLVERS.items() if other != name and feature not in cls.can.lacks(settings)]
-            if settings.goal.constraints and feature != "subject_to":
-                raise OptionError(f"{feature} cannot be combined with subject_to=. Leave out one of them")
+            if settings.goal.is_plural and feature not in _GOALS:
+                other = "several objectives" if settings.goal.others else "subject_to="
+                raise OptionError(f"{feature} cannot be combined with {other}. Leave out one of them")
             raise OptionError(f"{name!r} cannot honour {feature}. These can: {', '.join(able)}")
         for option in kind.can.needs.options():
             if getattr(settings, option) is None:

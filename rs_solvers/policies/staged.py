@@ -57,7 +57,7 @@ class Staged(BasePolicy):
 
     def learn(self, batch: Batch) -> None:
         if batch.rung is not None:
-            self.ladder.put(batch.indices, batch.rung, batch.outputs)
+            self.put(batch, batch.rung, slice(None))
             return
         # Observed runs take the place of planned ones, and those on one seed share a rung where they can.
         position = int(batch.indices[0])
@@ -67,7 +67,10 @@ class Staged(BasePolicy):
             if rung < 0 or not self.ladder.is_free(position, rung):
                 rung = int(self.ladder.claimed[position])
                 self._rung_of_observed.setdefault(batch.scenarios[column], rung)
-            self.ladder.put(batch.indices, rung, batch.outputs[:, column : column + 1].copy())
+            self.put(batch, rung, slice(column, column + 1))
+
+    def put(self, batch: Batch, rung: int, columns: slice) -> None:
+        self.ladder.put(batch.indices, rung, np.ascontiguousarray(batch.outputs[:, columns]))
 
     def gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
         """Paired on the common rungs. The runs beyond them, of the one that has more, count as independent."""

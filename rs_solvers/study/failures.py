@@ -62,8 +62,10 @@ class Judge:
     def check(self, engine: Engine) -> None:
         if not isinstance(self._on_failure, str) and as_named(self._on_failure) is None:
             engine.view.goal.number(self._on_failure, "as on_failure")
-            if engine.view.goal.constraints:
-                raise ValueError("with subject_to=, on_failure must be 'raise', 'exclude' or a mapping of outputs")
+            if engine.view.goal.is_plural:
+                raise ValueError(
+                    "the goal uses several outputs, so on_failure must be 'raise', 'exclude' or a mapping of outputs"
+                )
         elif as_named(self._on_failure) is not None and len(engine.view.space):
             try:
                 engine.view.goal.read(self._on_failure, "in on_failure", engine.view.space.items[0])

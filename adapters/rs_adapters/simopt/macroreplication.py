@@ -44,8 +44,12 @@ class Macroreplication:
         return int(self._solver.budget.remaining)
 
     @property
-    def direction(self) -> str:
-        return "maximize" if self._problem.minmax[0] > 0 else "minimize"
+    def goal(self) -> dict[str, Any]:
+        """A solver's options for it. The mean of each of SimOpt's stochastic constraints must be at most 0."""
+        direction, n = "maximize" if self._problem.minmax[0] > 0 else "minimize", self._problem.n_stochastic_constraints
+        if not n:
+            return {"direction": direction}
+        return {direction: "objective", "subject_to": [f"constraint{i + 1} <= 0" for i in range(n)]}
 
     def seed(self) -> int:
         return int(self._solver.rng_list[2].random() * 2**32)
@@ -53,7 +57,7 @@ class Macroreplication:
     def random_solution(self) -> tuple[Any, ...]:
         return tuple(self._problem.get_random_solution(self._solver.rng_list[1]))
 
-    def simulate(self, x: tuple[Any, ...], scenario: int) -> float:
+    def simulate(self, x: tuple[Any, ...], scenario: int) -> float | dict[str, float]:
         """One replication, on subsubstream `scenario` of this macroreplication's streams."""
         while len(self._streams) <= scenario:
             self._streams.append(copy.deepcopy(self._streams[-1]))
@@ -63,7 +67,10 @@ class Macroreplication:
         solution = Solution(x, self._problem)
         solution.attach_rngs(self._streams[scenario], copy=True)
         self._problem.simulate(solution, 1)
-        return float(solution.objectives[0, 0])
+        if not self._problem.n_stochastic_constraints:
+            return float(solution.objectives[0, 0])
+        excesses = {f"constraint{i + 1}": float(x) for i, x in enumerate(solution.stoch_constraints[0])}
+        return {"objective": float(solution.objectives[0, 0]), **excesses}
 
     def recommend(self, x: tuple[Any, ...]) -> None:
         solutions, budgets = self._solver.recommended_solns, self._solver.intermediate_budgets

@@ -15,6 +15,7 @@ from rs_solvers.engine.protocol import Stop
 from rs_solvers.engine.sampler import Sampler
 
 _MOST_FAILURES = 25
+_MOST_LISTED = 32  # points that are checked one by one under constraints, with no need of a start
 _MOST_RECOMMENDATIONS = 25  # SimOpt post-replicates every one, which soon costs more than the search
 
 
@@ -25,15 +26,16 @@ class _Config(SolverConfig):
 class _Adapter(Solver):
     policy: ClassVar[Any]
     objective_type = ObjectiveType.SINGLE
-    constraint_type = ConstraintType.DETERMINISTIC
     variable_type = VariableType.MIXED
     gradient_needed = False
 
     def solve(self, problem: Problem) -> None:
-        if problem.n_stochastic_constraints or problem.n_objectives != 1:
+        if problem.n_objectives != 1:
+            raise ValueError(f"{self.name} takes one objective, but {problem.name} has {problem.n_objectives}")
+        if problem.n_stochastic_constraints and not self.policy.can.constraints:
             raise ValueError(
-                f"{self.name} takes one objective and no stochastic constraints, but {problem.name} has "
-                f"{problem.n_objectives} and {problem.n_stochastic_constraints}. Use a solver such as FCSA"
+                f"{self.name} takes no stochastic constraints, but {problem.name} has "
+                f"{problem.n_stochastic_constraints}. Use RS-AUTO"
             )
         run = Macroreplication(self, problem)
         run.recommend(tuple(problem.factors["initial_solution"]))  # SimOpt's curves start from it
@@ -69,13 +71,14 @@ class _Adapter(Solver):
         start = _start(lattice, problem, run)
         alternatives: Any = lattice
         if self.policy.can.searches:
-            options["start"] = start
+            few = problem.n_stochastic_constraints and lattice.size <= _MOST_LISTED
+            options["start"] = None if few else start
         elif lattice.size > (size := size or min(max(run.remaining // max(2 * options.get("n0", 0), 25), 2), 100)):
             sampler = Sampler(lattice, lattice.geometry.locate(start) if start else None, np.random.default_rng(seed))
             alternatives = [lattice.geometry.point(row) for row in sampler.design(size)]
         return self.policy(
             alternatives,
-            direction=run.direction,
+            **run.goal,
             budget=run.remaining,
             crn=None if crn else False,
             seed=seed,
@@ -134,7 +137,8 @@ def _adapt(policy: type[rs.Solver]) -> type[_Adapter]:
     name = "RS" + policy.__name__
     short = f"RS-{policy.name.upper()}"
     config = create_model(f"{name}Config", __base__=_Config, __module__=__name__, **factors)
-    names = {"name": short, "class_name_abbr": short, "class_name": f"rs-solvers {policy.name}"}
+    names: dict[str, Any] = {"name": short, "class_name_abbr": short, "class_name": f"rs-solvers {policy.name}"}
+    names["constraint_type"] = ConstraintType.STOCHASTIC if policy.can.constraints else ConstraintType.DETERMINISTIC
     cls = type(name, (_Adapter,), {"policy": policy, "config_class": config, "__module__": __name__, **names})
     globals().update({name: cls, config.__name__: config})  # so that pickle finds them in a worker
     return cls

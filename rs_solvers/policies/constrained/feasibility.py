@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.policies.race.verdicts import FEWEST_IF_CONSTANT, FEWEST_TO_SETTLE
 from rs_solvers.voi.sequential import level_for, squared_boundaries
@@ -46,6 +46,19 @@ class Feasibility:
         self.broken: Bools = (to_pass <= n) & ~self.feasible
         self.passed: Bools = self.broken.any(axis=0)
         self.needs: Floats = np.minimum(to_accept, to_pass.min(axis=0))
+        self.slacks, self.likely = slacks, self.feasible | (slacks.means >= margins / 2).all(axis=0)
+
+    def goal(self, counts: Ints, unchecked: Ints) -> Ints:
+        """The runs that each should have after the next stage, if it has or is getting `counts`."""
+        goal, runs = counts.copy(), counts[unchecked]
+        more = np.clip(self.needs[unchecked] - runs, 1 + runs // 16, 1 + runs // 4).astype(np.int64)
+        goal[unchecked] = np.maximum(runs + more, FEWEST_TO_SETTLE)
+        return goal
+
+    def runs_needed(self, counts: Ints, unchecked: Ints) -> float:
+        """A few runs say little of how many are needed, so the forecast is held to a multiple of them."""
+        needs = np.minimum(self.needs, 30 * np.maximum(counts, 2))[unchecked]
+        return float(np.maximum(needs - counts[unchecked], 0).sum())
 
 
 def _shortfall(scores: Floats, squared_bar: Floats) -> Floats:

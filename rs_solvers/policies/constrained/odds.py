@@ -11,6 +11,7 @@ from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.slack import Slacks
 
 _CANDIDATES = 24  # among which the likeliest is sought
+_STAGES = 12  # a stage is this part of the runs so far
 _REACH = 2.0  # a stage takes only those whose runs are worth at least exp(-_REACH) of the best one's
 
 
@@ -39,8 +40,8 @@ class Odds:
         instead = np.where(looks, np.round(feasible + unbeaten, 9), -np.inf).argmax()
         self.choice = int(members[instead if looks.any() and not looks[self._at] else self._at])
 
-    def goal(self, counts: Ints, runs: int) -> Ints:
-        """The counts after a stage of about `runs` more, shared in proportion to how fast each lowers the risk."""
+    def log_values(self, counts: Ints) -> Floats:
+        """How fast each member's runs lower the risk."""
         from scipy.special import log_ndtr, logsumexp
 
         at, n = self._at, np.maximum(counts[self._members], 1)
@@ -53,13 +54,18 @@ class Odds:
             shared = np.delete(risks + np.log((1 - own) * by_objective), at)
         inside = self._inside[:, at]
         values[at] = logsumexp(np.r_[log_ndtr(-np.abs(inside)) + np.log1p(inside**2), shared])
-        values = np.round(values - np.log(n), 6)
-        order = np.argsort(-values, kind="stable")
-        order = order[values[order] >= values[order[0]] - _REACH]
-        steps = 1 + n[order] // 8
-        goal, taken = counts.copy(), np.cumsum(steps) - steps < runs
-        goal[self._members[order[taken]]] += steps[taken]
-        return goal
+        return values - np.log(n)
+
+
+def stage(counts: Ints, members: Ints, log_values: Floats, spent: int, remaining: float) -> Ints:
+    """The counts after a stage of a budget, whose runs go to the members that make the most of them."""
+    values, runs = np.round(log_values, 6), int(max(min(spent, 2 * remaining) / _STAGES, 4))
+    order = np.argsort(-values, kind="stable")
+    order = members[order[values[order] >= values[order[0]] - _REACH]]
+    steps = 1 + np.maximum(counts[order], 1) // 8
+    goal, taken = counts.copy(), np.cumsum(steps) - steps < runs
+    goal[order[taken]] += steps[taken]
+    return goal
 
 
 def _log_not(log_chances: Floats) -> Floats:

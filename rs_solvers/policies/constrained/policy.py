@@ -2,7 +2,6 @@
 
 import functools
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,22 +10,12 @@ from rs_solvers.beliefs import standing
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.protocol import Capabilities, Selection
 from rs_solvers.engine.requests import Batch
+from rs_solvers.policies.constrained.contest import Step, next_step
 from rs_solvers.policies.constrained.feasibility import COMPARE_SHARE, Feasibility
-from rs_solvers.policies.constrained.odds import Odds
+from rs_solvers.policies.constrained.odds import Odds, stage
 from rs_solvers.policies.race import notes
-from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts, ranked
+from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts
 from rs_solvers.policies.staged import Staged
-
-_STAGES = 12  # a stage of a budget is this part of the runs so far
-
-
-class Step(NamedTuple):
-    """Towards the guarantee: the `choice` so far, those whose feasibility must be checked next, or else comparisons."""
-
-    choice: int | None
-    unchecked: Ints
-    verdicts: Verdicts | None = None
-    settled: bool = False
 
 
 class ConstrainedPolicy(Staged):
@@ -48,9 +37,7 @@ class ConstrainedPolicy(Staged):
 
     def learn(self, batch: Batch) -> None:
         super().learn(batch)
-        for position, values in zip(batch.indices.tolist(), () if batch.measures is None else batch.measures):
-            if (made := ~np.isnan(values[:, 0])).any():
-                self._slacks.add(position, values[made, 1:].T)
+        self._slacks.learn(batch)
         self._forget()
 
     def dropped(self, position: int) -> None:
@@ -84,26 +71,10 @@ class ConstrainedPolicy(Staged):
 
     @functools.cached_property
     def _step(self) -> Step:
-        checks, slacks, members, delta = self._checks, self._slacks, self._members, self.settings.delta or 0.0
-        if not delta or self.ladder.filled[members].min() < self._pilot:
-            return Step(None, members[:0])
-        left, means = members[~checks.passed[members]], self._objectives()
-        if not len(left):
-            return Step(None, left, settled=True)
-        # Of equal objectives, the one with the most room comes first.
-        left = ranked(left[np.argsort(-np.round(slacks.hopes(0.0).min(axis=0)[left], 6), kind="stable")], means)
-        near = means[left] >= means[left[0]] - (delta if self._noiseless else delta / 2)
-        if (sure := left[near & checks.feasible[left]]).size:
-            if self._noiseless or len(left) == 1:
-                return Step(int(sure[0]), left[:0], settled=True)
-            verdicts = Verdicts(self.ladder, left, self._rule, self.tally.width, first=int(sure[0]))
-            return Step(int(sure[0]), left[:0], verdicts, verdicts.settled)
-        likely = checks.feasible[left] | (slacks.means >= slacks.margins / 2)[:, left].all(axis=0)
-        if not likely.any():
-            return Step(None, left)
-        choice = int(left[likely.argmax()])
-        ahead = (means[left] > means[choice] + (delta if self._noiseless else delta / 2)) | (left == choice)
-        return Step(choice, left[ahead & ~checks.feasible[left]])
+        if self.settings.delta is None or self.ladder.filled[self._members].min() < self._pilot:
+            return Step(None, self._members[:0])
+        judged = self.ladder, self._checks, self._members, self._objectives(), self._rule, self.tally.width
+        return next_step(*judged, exact=self._noiseless)
 
     def _objectives(self) -> Floats:
         return self.tally.means if self._noiseless else self._everyone.means
@@ -124,13 +95,9 @@ class ConstrainedPolicy(Staged):
         if self.ladder.filled[members].min() < fewest:
             goal[members] = np.maximum(counts[members], max(fewest, counts[members].min() + 1))
         elif not self._for_guarantee:
-            goal = self._odds.goal(counts, int(max(min(view.spent, 2 * view.remaining) / _STAGES, 4)))
-        elif step.verdicts is not None:
-            goal = step.verdicts.goal(counts)
+            goal = stage(counts, members, self._odds.log_values(counts), view.spent, view.remaining)
         else:
-            runs, needs = counts[step.unchecked], self._checks.needs[step.unchecked]
-            more = np.clip(needs - runs, 1 + runs // 16, 1 + runs // 4).astype(np.int64)
-            goal[step.unchecked] = np.maximum(runs + more, FEWEST_TO_SETTLE)
+            goal = step.goal(counts, self._checks)
         return goal
 
     guessed_goal = next_goal
@@ -140,9 +107,7 @@ class ConstrainedPolicy(Staged):
         if step.verdicts is not None:
             return step.verdicts.runs_needed()
         piloting = np.maximum(self._pilot - counts[self._members], 0).sum()
-        # A few runs say little of how many are needed, so the forecast is held to a multiple of them.
-        needs = np.minimum(self._checks.needs, 30 * np.maximum(counts, 2))[step.unchecked]
-        return float(piloting + np.maximum(needs - counts[step.unchecked], 0).sum())
+        return float(piloting + self._checks.runs_needed(counts, step.unchecked))
 
     def stop(self) -> str | None:
         if self.settings.delta is None or not self._step.settled:

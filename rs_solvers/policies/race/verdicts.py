@@ -63,7 +63,7 @@ class Verdicts:
     """
 
     def __init__(self, ladder: Ladder, members: Ints, rule: Rule, width: float, first: int | None = None) -> None:
-        self._ladder, self._members, self._rule, self._width = ladder, members, rule, width
+        self._ladder, self._members, self.rule, self.width = ladder, members, rule, width
         self.own = paired.moments(ladder)
         reference = int(members[self.own.counts[members].argmax()])
         self.adjusted = paired.Adjusted(ladder, self.own, reference, common=rule.common)
@@ -83,22 +83,21 @@ class Verdicts:
             goal[members] = np.maximum(counts[members], self._fewest)
             return goal
         piloted = self.own.counts[members].min() >= self._fewest
-        growth = self._wishes[0] if piloted else np.isin(np.arange(len(counts)), members)
-        step = np.maximum(counts * (np.minimum(growth, _LARGEST_STEP) - 1), 1 + counts // LOOK_EVERY)
-        return counts + (step + 1e-6).astype(np.int64) * (growth > 0)
+        growth = self._wishes[0] if piloted else np.isin(np.arange(len(counts)), members).astype(float)
+        return grown(counts, growth)
 
     def runs_needed(self) -> float:
         """About how many more runs would settle it, if the estimates stayed as they are."""
         counts = self.own.counts[self._members]
         if counts.min() < self._fewest:
-            return float(np.maximum(self._fewest - counts, 0).sum() + self._rule.runs_to_show_loss(len(counts)))
+            return float(np.maximum(self._fewest - counts, 0).sum() + self.rule.runs_to_show_loss(len(counts)))
         return self._wishes[1]
 
     def behind(self, order: Ints) -> Floats:
         """For each, an interval for how far it is behind the first of `order`. They hold together, by Bonferroni."""
         from scipy import special
 
-        counts, rule, behind = self.own.counts, self._rule, np.tile([-np.inf, np.inf], (len(self.means), 1))
+        counts, rule, behind = self.own.counts, self.rule, np.tile([-np.inf, np.inf], (len(self.means), 1))
         behind[order[0]] = 0
         rivals = order[1:][np.minimum(counts[order[1:]], counts[order[0]]) >= (3 if rule.known is None else 1)]
         if len(rivals):
@@ -108,10 +107,25 @@ class Verdicts:
             tail = rule.alpha / (len(order) - 1) / np.maximum(np.log(n), 2)
             quantiles = -special.stdtrit(gaps.df, tail)
             low = gaps.lead - pairs.margins(gaps, risks, quantiles, -2 * math.log(rule.alpha))
-            high = gaps.lead + np.maximum(quantiles * error, -math.log(rule.alpha) * self._width / n)
-            shown = (error > 0) | (n >= FEWEST_IF_CONSTANT) | (self._width > 0) | (rule.known is not None)
+            high = gaps.lead + np.maximum(quantiles * error, -math.log(rule.alpha) * self.width / n)
+            shown = (error > 0) | (n >= FEWEST_IF_CONSTANT) | (self.width > 0) | (rule.known is not None)
             behind[rivals[shown]] = np.column_stack([low, high])[shown]
         return behind
+
+    def lows(self, judges: Ints, tail: float, *, exact: bool) -> Floats:
+        """For each of the `judges`, a lower bound on its lead over each alternative that fails with chance `tail`."""
+        from scipy import special
+
+        upper, lower = np.repeat(judges, len(self.means)), np.tile(np.arange(len(self.means)), len(judges))
+        lows, known = self.means[upper] - self.means[lower], np.minimum(*self.own.counts[[upper, lower]]) >= 3
+        if not exact:
+            lows[~known] = -np.inf
+            if known.any():
+                gaps, risks = self._compare(upper[known], lower[known])
+                lows[known] = gaps.lead - pairs.margins(
+                    gaps, risks, -special.stdtrit(gaps.df, tail), -2 * math.log(self.rule.alpha)
+                )
+        return lows.reshape(len(judges), -1)
 
     def luck(self, order: Ints) -> float:
         """The factor for the first one's standard error that lets its interval allow for its having been picked."""
@@ -124,7 +138,7 @@ class Verdicts:
         scores = np.maximum(gaps.lead, 0) ** 2 / np.where(errors > 0, errors, np.inf)
         close = np.exp(-scores / _CLOSE) * (errors > 0)  # about 1 for a rival that might as well have won
         own = (close * gaps.own).sum() / (close.sum() or 1.0) * (counts[order[0]] - 1) / self.own.squares[order[0]]
-        tail = self._rule.alpha / 2
+        tail = self.rule.alpha / 2
         return critical_value(tail, 1 + close.sum(), own) / critical_value(tail, 1, own)
 
     def comparison_variances(self) -> Floats:
@@ -137,26 +151,38 @@ class Verdicts:
         return (squares + 2 * typical) / (np.maximum(n - 1, 0) * known + 2) / 2 / np.maximum(counts, 1)
 
     def _compare(self, upper: Ints, lower: Ints) -> tuple[pairs.Gaps, pairs.Risks]:
-        ladder, own, rule = self._ladder, self.own, self._rule
+        ladder, own, rule = self._ladder, self.own, self.rule
         gaps = paired.gaps(ladder, own, upper, lower, rule.known, common=rule.common)
         shown = paired.loss_shown(own, self._members) if rule.rare else 0.0
         depths = paired.depths(ladder.cells, ladder.starts, own, upper, rule.rare or 0.0, shown)
-        skewness = 0.0 if self._width else paired.skewness(own, self._members)  # bounds have a guard of their own
-        return gaps, pairs.Risks(depths, skewness * np.sqrt(gaps.lower), shown, rule.rare or 0.0, self._width)
+        skewness = 0.0 if self.width else paired.skewness(own, self._members)  # bounds have a guard of their own
+        return gaps, pairs.Risks(depths, skewness * np.sqrt(gaps.lower), shown, rule.rare or 0.0, self.width)
 
     @functools.cached_property
     def _wishes(self) -> tuple[Floats, float]:
         """By what factor each one's runs should grow, or 0; and the runs that all still need."""
-        rule, k = self._rule, len(self._members)
-        above, below, uppers, lowers = _judged_places(rule.target, k)
+        k = len(self._members)
+        above, below, uppers, lowers = _judged_places(self.rule.target, k)
         upper, lower = self.order[above], self.order[below]
-        gaps, risks = self._compare(upper, lower)
-        rivals = max(lowers - pairs.far_behind(gaps, rule.delta, self._width) / uppers, 1)
+        return wishes(*self.judge(upper, lower, uppers, lowers), upper, lower, self.own.counts, *self.floors(k))
+
+    def judge(self, upper: Ints, lower: Ints, uppers: int, lowers: float) -> tuple[pairs.Gaps, Floats, Floats]:
+        """The pairs' gaps, and what `pairs.judge` makes of them. Each of so many `uppers` has so many `lowers`."""
+        rule, (gaps, risks) = self.rule, self._compare(upper, lower)
+        rivals = max(lowers - pairs.far_behind(gaps, rule.delta, self.width) / uppers, 1)
         rivals = min(1.25 ** math.ceil(math.log(rivals, 1.25)), lowers)  # a few values, whose levels are cached
         levels = levels_for(_NOISE_SHARE * rule.alpha / uppers, rivals)
-        shortfalls, worths = pairs.judge(gaps, risks, rule.delta, levels, -2 * math.log(_LOSS_SHARE * rule.alpha))
-        floor = FEWEST_IF_CONSTANT if rule.known is None else 0
-        return _wishes(gaps, shortfalls, worths, upper, lower, self.own.counts, rule.runs_to_show_loss(k), floor)
+        return gaps, *pairs.judge(gaps, risks, rule.delta, levels, -2 * math.log(_LOSS_SHARE * rule.alpha))
+
+    def floors(self, k: int) -> tuple[int, int]:
+        """The fewest runs of the upper one of a pair, and of both if their difference never varied."""
+        return self.rule.runs_to_show_loss(k), FEWEST_IF_CONSTANT if self.rule.known is None else 0
+
+
+def grown(counts: Ints, growth: Floats) -> Ints:
+    """After a stage, for those that wish to grow by a factor above 0."""
+    step = np.maximum(counts * (np.minimum(growth, _LARGEST_STEP) - 1), 1 + counts // LOOK_EVERY)
+    return counts + (step + 1e-6).astype(np.int64) * (growth > 0)
 
 
 def ranked(members: Ints, means: Floats) -> Ints:
@@ -184,7 +210,7 @@ def _judged_places(target: Target, k: int) -> tuple[Ints, Ints, int, float]:
 
 
 @kernel()
-def _wishes(
+def wishes(
     gaps: pairs.Gaps,
     shortfalls: Floats,
     worths: Floats,

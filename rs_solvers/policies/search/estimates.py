@@ -10,10 +10,12 @@ import math
 
 import numpy as np
 
-from rs_solvers.base import Floats
+from rs_solvers.base import Bools, Floats
 from rs_solvers.base.formatting import with_error
 from rs_solvers.beliefs import confidence
+from rs_solvers.beliefs.local_surface import LocalSurface
 from rs_solvers.engine.protocol import Selection
+from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.region import Region
 
@@ -21,13 +23,27 @@ _SURE = 3.0  # standard errors
 _ENOUGH = 6  # runs, for a point's own standard error
 
 
-def selection(ground: Ground, leader: int, region: Region | None, fresh: list[float]) -> Selection:
+def surfaces_at(ground: Ground, leader: int, region: Region | None) -> list[list[LocalSurface]]:
+    """For each output, the model of the whole lattice, and then that of the region if there is one."""
+    earlier = region.surface.parts if region and region.surface else []
+    found = [ground.surfaces(ground.whole(leader), earlier, coarse=True)]
+    found += [ground.surfaces(region.shape.moved(ground.points[leader]), earlier)] if region else []
+    return list(map(list, zip(*found)))
+
+
+def selection(
+    ground: Ground,
+    leader: int,
+    region: Region | None,
+    runs: Fresh | None,
+    surfaces: list[LocalSurface] | None = None,
+    exempt: Bools | bool = False,
+) -> Selection:
+    """Those that are `exempt`, for breaking a limit, may well be better than the answer."""
     from scipy import special
 
     view, tally, points = ground.view, ground.view.tally, ground.points
-    earlier = region.surface if region else None
-    surfaces = [ground.surface(ground.whole(leader), earlier, coarse=True)]
-    surfaces += [ground.surface(region.shape.moved(points[leader]), earlier)] if region else []
+    surfaces, fresh = surfaces or surfaces_at(ground, leader, region)[0], runs.gains(leader)[:, 0] if runs else ()
     plain = np.sqrt(view.variances(own=True) / np.where(tally.counts, tally.counts, np.nan))
     few = tally.counts < _ENOUGH
     level, error = surfaces[-1].at(points[leader]) if region or few[leader] else (tally.means[leader], plain[leader])
@@ -37,9 +53,11 @@ def selection(ground: Ground, leader: int, region: Region | None, fresh: list[fl
     gaps, errors, modelled = level - tally.means, np.hypot(plain, error), np.zeros(len(points), dtype=bool)
     for surface in surfaces:
         known = surface.positions if surface is not surfaces[0] else np.flatnonzero(tally.counts * few)
-        mean, spread = surface.process.against_first(surface.sites(points[np.r_[leader, known]]))
+        mean, spread = surface.against_first(points[np.r_[leader, known]])
         behind = surface.unit * (mean[0] - mean[1:])
-        faithful = (behind < surface.knee) & ~(gaps[known] - _SURE * np.nan_to_num(errors[known]) > surface.knee)
+        faithful = (np.abs(behind) < surface.knee) & ~(
+            gaps[known] - _SURE * np.nan_to_num(errors[known]) > surface.knee
+        )
         at = known[faithful]
         gaps[at], errors[at], modelled[at] = (
             behind[faithful],
@@ -48,7 +66,7 @@ def selection(ground: Ground, leader: int, region: Region | None, fresh: list[fl
         )
     gaps[leader] = errors[leader] = 0
 
-    means = level - _if_positive(gaps, np.nan_to_num(errors))
+    means = level - np.where(exempt, gaps, _if_positive(gaps, np.nan_to_num(errors)))
     stderr = np.where(modelled, np.hypot(errors, error), plain)
     stderr[leader] = error
     keys = np.where(view.active, np.fmax(means, -np.finfo(float).max), -np.inf)
@@ -62,7 +80,7 @@ def selection(ground: Ground, leader: int, region: Region | None, fresh: list[fl
     )
 
     notes = []
-    if len(fresh) > 1:
+    if len(fresh) > 1 and error > 1e-12 * abs(level):
         mean, half = view.goal.signed(level), special.stdtrit(len(fresh) - 1, 1 - view.settings.alpha / 2) * error
         notes.append(
             f"The best one's mean is from {len(fresh):,} fresh runs made after choosing it. Its "
@@ -80,3 +98,32 @@ def _if_positive(means: Floats, errors: Floats) -> Floats:
     return np.maximum(
         means + errors * math.sqrt(2 / math.pi) / special.erfcx(-np.minimum(scores, 30) / math.sqrt(2)), 0
     )
+
+
+def by_output(ground: Ground, surfaces: list[list[LocalSurface]], fresh: Fresh | None) -> tuple[Floats, Floats]:
+    """Each position's means and errors, in a column for each output.
+
+    They are from its `fresh` runs, or else from the last of the output's `surfaces` that is faithful there, or else
+    its plain averages.
+    """
+    k, found = len(ground.points), []
+    for blocks, models in zip(ground.blocks(), surfaces):
+        positions = np.concatenate([np.repeat(block.positions, block.outputs.shape[1]) for block in blocks])
+        values = np.concatenate([block.outputs.ravel() for block in blocks])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            counts = np.bincount(positions, minlength=k)
+            means = np.bincount(positions, values, k) / counts
+            errors = np.sqrt(np.bincount(positions, (values - means[positions]) ** 2, k) / (counts - 1) / counts)
+        for model in models:
+            mean, error = model.each(ground.points[model.positions])
+            faithful = np.abs(mean - model.origin) < model.knee
+            means[model.positions[faithful]], errors[model.positions[faithful]] = mean[faithful], error[faithful]
+        found.append((means, errors))
+    means, errors = np.transpose(found, (1, 2, 0))
+    for position in fresh.positions.tolist() if fresh else ():
+        if fresh and len(gains := fresh.gains(position)) > 1:
+            means[position], errors[position] = (
+                gains.mean(axis=0),
+                (gains - gains[0]).std(axis=0, ddof=1) / len(gains) ** 0.5,
+            )
+    return means, errors

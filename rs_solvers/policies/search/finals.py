@@ -1,4 +1,4 @@
-"""The end of a search: a race among finalists, and fresh runs of the answer."""
+"""The end of a search under `delta`: a race among finalists. They were chosen without its scenarios."""
 
 from dataclasses import replace
 
@@ -6,15 +6,18 @@ import numpy as np
 
 from rs_solvers.base import Ints
 from rs_solvers.beliefs.ladder import Ladder
+from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.view import View
 from rs_solvers.lattice import rounded
+from rs_solvers.policies.constrained.contest import Step, next_step
+from rs_solvers.policies.constrained.feasibility import COMPARE_SHARE, Feasibility
 from rs_solvers.policies.race.notes import missed
-from rs_solvers.policies.race.verdicts import Rule, Verdicts
+from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts
 
 
 class Finals:
-    """The finalists were chosen without these scenarios, so the race's guarantee holds among them."""
+    """Its guarantee holds among the `finalists`."""
 
     def __init__(self, view: View, finalists: Ints) -> None:
         self._view, self.finalists, self.rule = view, finalists, replace(Rule.of(view), known=None)
@@ -31,7 +34,10 @@ class Finals:
 
     def requests(self) -> list[Request]:
         waiting = self._view.pending and not self._view.may_guess
-        return [] if waiting else self.ladder.requests(self.verdicts.goal(self.ladder.claimed))
+        return [] if waiting else self.ladder.requests(self._goal())
+
+    def _goal(self) -> Ints:
+        return self.verdicts.goal(self.ladder.claimed)
 
     def learn(self, batch: Batch) -> None:
         if batch.rung is not None:
@@ -45,24 +51,38 @@ class Finals:
         return said
 
 
-class Fresh:
-    """So many `runs` of the answer, made after it was chosen."""
+class LimitedFinals(Finals):
+    """With constraints, which are checked as on a list."""
 
-    def __init__(self, position: int, runs: int) -> None:
-        self._position, self._runs, self._asked = position, runs, 0
-        self.outputs: list[float] = []
+    def __init__(self, view: View, finalists: Ints) -> None:
+        super().__init__(view, finalists)
+        self.rule, self.slacks = (
+            replace(self.rule, alpha=COMPARE_SHARE * self.rule.alpha),
+            Slacks(view.goal.constraints, len(view.space)),
+        )
+        self.checks, self.step = Feasibility(self.slacks, view.settings.alpha, self.rule.rare), Step(None, finalists)
+
+    @property
+    def leader(self) -> int:
+        return int(self.slacks.nearest_miss(self.finalists)[0]) if self.step.choice is None else self.step.choice
 
     @property
     def over(self) -> bool:
-        return len(self.outputs) >= self._runs
+        return self.step.settled
 
-    def requests(self) -> list[Request]:
-        return [Request(np.array([self._position]), self._runs - self._asked)] if self._asked < self._runs else []
-
-    def issued(self, request: Request) -> None:
-        self._asked += request.beta * (request.indices.tolist() == [self._position])
+    def _goal(self) -> Ints:
+        return self.step.goal(self.ladder.claimed, self.checks)
 
     def learn(self, batch: Batch) -> None:
-        if batch.indices.tolist() == [self._position] and batch.rung is None and not batch.observed:
-            self.outputs += (made := batch.outputs[~np.isnan(batch.outputs)].tolist())
-            self._asked -= batch.outputs.size - len(made)
+        super().learn(batch)
+        if batch.rung is not None:
+            self.slacks.learn(batch)
+        if self.ladder.filled[self.finalists].min() >= FEWEST_TO_SETTLE:
+            view, verdicts = self._view, self.verdicts
+            self.checks = Feasibility(self.slacks, view.settings.alpha, self.rule.rare)
+            exact = not (np.any(verdicts.own.squares[self.finalists]) or view.tally.width)
+            judged = self.ladder, self.checks, self.finalists, verdicts.means, self.rule, view.tally.width
+            self.step = next_step(*judged, exact=exact)
+
+    def notes(self) -> list[str]:
+        return super().notes()[:1]

@@ -1,19 +1,34 @@
 """What all regions of a search share: the lattice, the runs, and what was known before them."""
 
+import itertools
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs.blocks import Block, blocks_of, rows_of
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
+from rs_solvers.beliefs.merit import Limit, Merit, Outlook, Sole, Worth
 from rs_solvers.engine.requests import Request
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.engine.view import View
 from rs_solvers.policies.search.tuning import TUNING, for_axes
 
+Aim = Callable[[list[LocalSurface], list[Limit]], Worth]
+
+
+def _are_lost(limits: list[Limit], points: Floats) -> bool:
+    """Whether a limit is broken alike at all points. To meet it costs something, so the way out is then downhill."""
+    return any(each.surface.each(points)[0].max() < 0 and each.surface.is_level(TUNING.doubt) for each in limits)
+
 
 class Ground:
-    """`d` is the number of axes, and `reach` the distance from a region's centre within which it models and runs."""
+    """`d` is the number of axes, and `reach` the distance from a region's centre within which it models and runs.
+
+    `room` is the slack that an answer needs to be confirmed as feasible, in standard deviations of a run.
+    """
 
     def __init__(self, view: View, rng: np.random.Generator, sampler: Sampler, knowledge: Knowledge) -> None:
         self.view, self.rng, self.sampler, self.geometry = view, rng, sampler, sampler.geometry
@@ -23,7 +38,8 @@ class Ground:
         self.design_size = max(for_axes(TUNING.design, self.d), TUNING.design_per_value * values)
         self.group_size = min(for_axes(TUNING.group, self.d), TUNING.largest_group)
         self.most_rows = min(for_axes(TUNING.rows, self.d), TUNING.most_rows)
-        self._blocks: tuple[int, list[Block]] = 0, []
+        self._blocks: tuple[int, list[list[Block]]] = 0, []
+        self.room = 0.0
 
     @property
     def largest_group(self) -> int:
@@ -43,17 +59,64 @@ class Ground:
         width = self.sampler.extent(self.points[centre])
         return Ellipsoid.upright(self.geometry, self.points[centre], TUNING.first_spread * width).with_neighbours()
 
-    def blocks(self) -> list[Block]:
-        batches = self.view.tally.batches
+    def blocks(self) -> list[list[Block]]:
+        """Of each objective, and then of each constraint's slack."""
+        batches, goal = self.view.tally.batches, self.view.goal
         if self._blocks[0] != len(batches):
-            self._blocks = len(batches), blocks_of(batches)
+            columns = [batches]
+            if goal.is_plural:
+                gains = [np.moveaxis(goal.gains(cast(Floats, batch.measures)), 2, 0) for batch in batches]
+                columns = [[b._replace(outputs=x) for b, x in zip(batches, column)] for column in zip(*gains)]
+            self._blocks = len(batches), list(map(blocks_of, columns))
         return self._blocks[1]
 
     def surface(
-        self, shape: Ellipsoid, earlier: LocalSurface | None, *, coarse: bool = False, held: int | None = None
-    ) -> LocalSurface:
-        """The model of the runs in and around a shape. A `coarse` one takes runs from anywhere, but few of a crowd."""
-        blocks, most = self.blocks(), self.most_rows
+        self,
+        shape: Ellipsoid,
+        earlier: Outlook | None,
+        *,
+        coarse: bool = False,
+        held: int | None = None,
+        aim: Aim | None = None,
+    ) -> Outlook:
+        """The model of the runs in and around a shape. A `coarse` one takes runs from anywhere, but few of a crowd.
+
+        With several objectives, `aim` says what they are worth.
+        """
+        parts = self.surfaces(shape, earlier.parts if earlier else [], coarse=coarse, held=held)
+        if len(parts) == 1:
+            return parts[0]
+        objectives, limits = parts[: len(self.view.goal.objectives)], self.limits(parts)
+        points = np.vstack([shape.centre, self.points[parts[0].positions]])
+        worth = aim(objectives, limits) if aim else Sole(parts[0].unit, -1 if _are_lost(limits, points) else 1)
+        return Merit(objectives, limits, worth, points)
+
+    def limits(self, parts: list[LocalSurface]) -> list[Limit]:
+        """Near its limit, an output of 0 or 1 varies as that says, however few events were seen."""
+        goal, limits = self.view.goal, []
+        for constraint, part, blocks in zip(
+            goal.constraints, *(x[len(goal.objectives) :] for x in (parts, self.blocks()))
+        ):
+            ends, rate = (constraint.slack(0), constraint.slack(1)), constraint.limit
+            binary = 0 < rate < 1 and all(np.isin(block.outputs, ends).all() for block in blocks)
+            limits.append(Limit.of(part, self.room, (rate * (1 - rate)) ** 0.5 if binary else 0.0))
+        return limits
+
+    def surfaces(
+        self, shape: Ellipsoid, earlier: list[LocalSurface], *, coarse: bool = False, held: int | None = None
+    ) -> list[LocalSurface]:
+        """One for each output, on the same runs. What the user knows beforehand is of the first."""
+        kept, plain = (
+            self._rows(shape, coarse, held),
+            Knowledge(self._knowledge.common, self._knowledge.knee, self._knowledge.fitter),
+        )
+        return [
+            LocalSurface(rows_of(blocks, kept), self.points, shape, plain if at else self._knowledge, before)
+            for at, (blocks, before) in enumerate(itertools.zip_longest(self.blocks(), earlier))
+        ]
+
+    def _rows(self, shape: Ellipsoid, coarse: bool, held: int | None) -> Ints:
+        blocks, most = self.blocks()[0], self.most_rows
         points = self.points[np.concatenate([block.positions for block in blocks])]
         runs = np.concatenate([np.full(len(block.positions), block.outputs.shape[1]) for block in blocks])
         distance = shape.distance(points)
@@ -68,7 +131,7 @@ class Ground:
             kept = np.r_[kept[0], by_age[: most // 2], by_age[most // 2 :][::-1]]
         else:
             kept = kept[: max(np.count_nonzero(distance[kept] <= self.reach), for_axes(TUNING.fewest_rows, self.d))]
-        return LocalSurface(rows_of(blocks, kept[:most]), self.points, shape, self._knowledge, earlier)
+        return kept[:most]
 
     def usable(self, candidates: Floats, shape: Ellipsoid) -> Bools:
         """Which candidates are nearer to a point that ran than to one that was excluded."""
@@ -94,9 +157,9 @@ class Ground:
         """One group of the positions and the further points."""
         return Request(np.array(list(dict.fromkeys([*indices.tolist(), *self.view.admit(more).tolist()]))), beta)
 
-    def means(self, surface: LocalSurface, points: Floats) -> Floats:
+    def means(self, surface: Outlook, points: Floats) -> Floats:
         """Rounded, so that a change of units cannot change their order."""
-        return np.round(surface.process.mean(surface.sites(points)), 9)
+        return np.round(surface.mean(points), 9)
 
-    def ranked(self, surface: LocalSurface, positions: Ints) -> Ints:
+    def ranked(self, surface: Outlook, positions: Ints) -> Ints:
         return positions[np.argsort(-self.means(surface, self.points[positions]), kind="stable")]

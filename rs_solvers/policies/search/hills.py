@@ -12,7 +12,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
-from rs_solvers.beliefs.local_surface import LocalSurface
+from rs_solvers.beliefs.merit import Outlook
 from rs_solvers.engine.baseline import gain_of
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.search.ground import Ground
@@ -38,7 +38,7 @@ class Hills:
         self.rivals: list[Region] = []
         self._scout: Region | None = None
         self._duel: Duel | None = None
-        self._wide: LocalSurface | None = None
+        self._wide: Outlook | None = None
         self._looked, self._starts = False, [best]
         self._credit = 0.0  # the runs that scouts may make before the champion's next step
         self._scouted = 0  # the scouts that have ended since the champion became it
@@ -79,14 +79,19 @@ class Hills:
         """Whether a point looks better than the champion, and lies beyond what that can see."""
         ground = self._ground
         beyond = self.champion.shape.distance(ground.points[position, None])[0] > ground.reach
-        return bool(beyond and ground.view.tally.means[position] > self.champion.value)
+        return bool(
+            beyond and not ground.view.goal.constraints and ground.view.tally.means[position] > self.champion.value
+        )
 
     def finalists(self) -> Ints:
         """The champion's best, those of the other hills that may be as good, and then its own plausible points."""
-        champion, active = self.champion, self._ground.view.active
-        close = [r for r in self.rivals if active[r.best] and r.value + self._doubt(r) >= champion.value]
-        others = [r.best for r in sorted(close, key=lambda r: -r.value)[: TUNING.finalists // 2]]
-        return champion.spread_out(list(dict.fromkeys([champion.best, *others])), TUNING.finalists)
+        bests = [region.best for region in (self.champion, *self.close_rivals())]
+        return self.champion.spread_out(list(dict.fromkeys(bests)), TUNING.finalists)
+
+    def close_rivals(self) -> list[Region]:
+        active = self._ground.view.active
+        close = [r for r in self.rivals if active[r.best] and r.value + self._doubt(r) >= self.champion.value]
+        return sorted(close, key=lambda r: -r.value)[: TUNING.finalists // 2]
 
     def _doubt(self, region: Region) -> float:
         return TUNING.doubt * float(np.hypot(region.error, self.champion.error))
@@ -139,6 +144,8 @@ class Hills:
         lead, _, high = gain_of(
             *(dict(zip(scenarios[positions == i], outputs[positions == i])) for i in pair), alpha=_ONE_ERROR
         )
+        extra = rival.penalty - champion.penalty
+        lead, high = lead - extra, high - extra
         believed, doubt = rival.value - champion.value, self._doubt(rival) / TUNING.doubt
         error = high - lead if np.isfinite(high) else doubt
         if abs(lead - believed) > TUNING.doubt * np.hypot(error, doubt):
@@ -149,7 +156,7 @@ class Hills:
         ):
             self.rivals[self.rivals.index(rival)], self.champion, self._scouted, rival.held = champion, rival, 0, None
 
-    def _widely(self) -> LocalSurface:
+    def _widely(self) -> Outlook:
         """The model of the whole lattice, in broad strokes."""
         ground, champion = self._ground, self.champion
         self._wide = ground.surface(ground.whole(champion.best), self._wide or champion.surface, coarse=True)
@@ -177,7 +184,7 @@ class Hills:
         known = ground.ranked(wide, wide.positions[ground.run[wide.positions]])
         return self._for_category(wide, known) or self._for_surprise(wide) or self._for_other_hill(wide, known)
 
-    def _for_category(self, wide: LocalSurface, known: Ints) -> Region | None:
+    def _for_category(self, wide: Outlook, known: Ints) -> Region | None:
         """From the best point with a value that has not had its turn."""
         ground, centre, points = self._ground, self.champion.shape.centre, self._ground.points[known]
         self._untried = [(a, v) for a, v in self._untried if centre[a] != v and (points[:, a] == v).any()]
@@ -187,7 +194,7 @@ class Hills:
         self._untried.remove((axis, value))
         return Region(ground, int(known[first]), ground.whole(int(known[first])), wide, held=axis)
 
-    def _for_surprise(self, wide: LocalSurface) -> Region | None:
+    def _for_surprise(self, wide: Outlook) -> Region | None:
         """From a run that was too good for the models, and as far as its neighbours."""
         ground = self._ground
         found = [i for each in (self.champion.surface, wide) if each for i in each.surprises(TUNING.surprise)]
@@ -196,12 +203,12 @@ class Hills:
         nearest = np.sort(wide.shape.moved(ground.points[best]).distance(ground.points[ground.run]))[: ground.d + 2]
         return self._scout_at(best, wide.shape.spread * nearest[-1] / ground.reach, None)
 
-    def _for_other_hill(self, wide: LocalSurface, known: Ints) -> Region | None:
+    def _for_other_hill(self, wide: Outlook, known: Ints) -> Region | None:
         """From the best point that has no better one nearby, for a meaning of nearby that is drawn anew each time."""
         from scipy.spatial.distance import cdist
 
         ground = self._ground
-        features = wide.sites(np.vstack([self.champion.shape.centre, ground.points[known]])).points
+        features = wide.parts[0].sites(np.vstack([self.champion.shape.centre, ground.points[known]])).points
         distances = cdist(features[1:], features)
         distances[:, 1:][np.triu_indices(len(known))] = np.inf
         room = np.round(distances.min(axis=1) / ground.d**0.5, 9) * ~np.isin(known, self._starts)
@@ -210,7 +217,7 @@ class Hills:
         start = int((room >= room.max() * 10 ** ground.rng.uniform(*TUNING.scout_room)).argmax())
         return self._scout_at(int(known[start]), wide.shape.spread * min(TUNING.scout_spread * room[start], 1), wide)
 
-    def _scout_at(self, best: int, spread: Floats, surface: LocalSurface | None) -> Region:
+    def _scout_at(self, best: int, spread: Floats, surface: Outlook | None) -> Region:
         self._starts.append(best)
         shape = Ellipsoid.upright(self._ground.geometry, self._ground.points[best], spread).with_neighbours()
         return Region(self._ground, best, shape, surface)

@@ -1,68 +1,26 @@
 """What `auto` does on a lattice. It goes through the phases in `Phase`, and `tuning` has every number."""
 
-import enum
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from rs_solvers.base.threads import one_thread
-from rs_solvers.beliefs.fitter import checked_fitter
-from rs_solvers.beliefs.local_surface import Knowledge
 from rs_solvers.engine.protocol import Capabilities, Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
-from rs_solvers.engine.sampler import Sampler
-from rs_solvers.policies.base import BasePolicy
 from rs_solvers.policies.search import estimates
-from rs_solvers.policies.search.approximation import Approximation
-from rs_solvers.policies.search.finals import Finals, Fresh
-from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.base import Options, Phase, Search
+from rs_solvers.policies.search.finals import Finals
+from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.hills import Hills
+from rs_solvers.policies.search.region import Region
 from rs_solvers.policies.search.tuning import TUNING
 
 
-@dataclass(frozen=True)
-class Options:
-    fitter: Any = None
-    start: Any = None
-    approximation: Any = None
-
-
-class Phase(enum.Enum):
-    DESIGN = "a Latin hypercube over the lattice"
-    CLIMB = "regions climb hills, and compete for runs"
-    PLAYOFF = "where the budget ends the climb, the model's choice against a few well-tried points"
-    FINALS = "with `delta`, a race among points that differ"
-    FRESH = "new runs of the answer, for a mean that its choice has not flattered"
-
-
-class SearchPolicy(BasePolicy):
+class SearchPolicy(Search):
     """No step depends on the budget, other than the last ones. So a study that is stopped early has lost little."""
 
     can = Capabilities(Stop.ANY, noise=True, crn=True, rare=True, searches=True, promise="guarantee", options=Options)
-
-    def setup(self) -> None:
-        view, lattice, settings = self.view, self.view.space.lattice, self.settings
-        if lattice is None:
-            raise ValueError("only a Lattice can be searched")
-        view.require_budget(4, "a first design")
-        start, guess = (
-            settings.baseline if self.options.start is None else self.options.start,
-            self.options.approximation,
-        )
-        self.options = replace(self.options, approximation=None)  # a lambda would not pickle
-        sampler = Sampler(lattice, None if start is None else lattice.geometry.locate(start), self.rng)
-        approximation = None if guess is None else Approximation(guess, lattice, view.goal)
-        noise = None if settings.noise is None else float(settings.noise)
-        knowledge = Knowledge(view.crn, TUNING.knee, checked_fitter(self.options.fitter), noise, approximation)
-        self._ground = Ground(view, self.rng, sampler, knowledge)
-        design = sampler.design(int(max(min(self._ground.design_size, TUNING.design_share * view.remaining), 2)))
-        if approximation is not None:
-            design = np.vstack([design[:-1], sampler.climb(approximation, design, sampler.width / 2)])
-        self._design, self._proposed = np.unique(view.admit(design)), 0
-        self._start_again()
 
     def _start_again(self) -> None:
         self._phase, self._ending = Phase.DESIGN, "budget"
@@ -77,29 +35,6 @@ class SearchPolicy(BasePolicy):
         total = budget if self._ending == "budget" and budget < math.inf else self.view.spent
         return int(max(TUNING.fresh_share * total, min(TUNING.fewest_fresh, budget / 8), 2))
 
-    def propose(self) -> Sequence[Request]:
-        with one_thread():
-            while (requests := getattr(self, f"_in_{self._phase.name.lower()}")()) is None:
-                pass  # that phase has ended, and has named the next
-        self._proposed += sum(len(request.indices) * request.beta for request in requests)
-        return requests
-
-    def _in_design(self) -> list[Request] | None:
-        view, ground = self.view, self._ground
-        if len(unasked := self._design[view.active[self._design] & (view.asked[self._design] == 0)]):
-            return [Request(unasked)]
-        if view.pending and not view.may_guess:
-            return []
-        if ground.run.any():
-            self._phase = Phase.CLIMB
-            return None
-        if view.pending and view.spent > view.remaining:
-            return []
-        # More of it, for workers that would be idle until the first outputs come, or since all of it failed.
-        design = view.admit(ground.sampler.design(int((~view.active).sum()) + ground.group_size + 1))
-        design = design[view.active[design]][-ground.group_size :]
-        return [Request(design)] if len(design) else []
-
     def _in_climb(self) -> list[Request] | None:
         view, ground, left = self.view, self._ground, self.view.remaining - self._reserve() - self._for_playoff()
         if view.pending and not view.may_guess:
@@ -110,7 +45,7 @@ class SearchPolicy(BasePolicy):
         hills = self._hills
         if left >= 2 and not hills.done:
             return [hills.step(left, scouting=view.spent < TUNING.last_scout * (self.settings.budget or math.inf))]
-        if view.pending:
+        if view.pending and (hills.done or not self._for_playoff()):
             return []
         self._ending, self._phase = hills.done or "budget", Phase.PLAYOFF
         return None
@@ -128,8 +63,11 @@ class SearchPolicy(BasePolicy):
         hills.finish(self._playoff.indices if self._playoff else None)
         self._phase = Phase.FRESH
         if self._ending == "confidence":
-            self._finals, self._phase = Finals(self.view, hills.finalists()), Phase.FINALS
+            self._finals, self._phase = self._new_finals(hills), Phase.FINALS
         return None
+
+    def _new_finals(self, hills: Hills) -> Finals:
+        return Finals(self.view, hills.finalists())
 
     def _in_finals(self) -> list[Request] | None:
         if self._finals is not None and not self._finals.over and self.view.remaining > self._reserve():
@@ -142,11 +80,8 @@ class SearchPolicy(BasePolicy):
             if self.view.pending:
                 return []
             runs = self.view.remaining if self._ending == "budget" else min(self._reserve(), self.view.remaining)
-            self._fresh = Fresh(self.leader(), int(runs))
+            self._fresh = Fresh(self.view, np.array([self.leader()]), int(runs))
         return self._fresh.requests()
-
-    def could_ask(self, request: Request) -> bool:
-        return request.rung is None
 
     def issued(self, request: Request) -> None:
         if request.rung is not None and self._finals is not None:
@@ -180,9 +115,6 @@ class SearchPolicy(BasePolicy):
     def _chosen(self) -> int | None:
         return self._finals.leader if self._finals else self._hills.champion.best if self._hills else None
 
-    def _best_average(self) -> int:
-        return int(np.where(self.view.active, np.fmax(self.tally.means, -np.finfo(float).max), -np.inf).argmax())
-
     def leader(self) -> int:
         chosen = self._chosen()
         return chosen if chosen is not None and self.view.active[chosen] else self._best_average()
@@ -190,12 +122,13 @@ class SearchPolicy(BasePolicy):
     def selection(self) -> Selection:
         if not self._ground.run.any():
             return super().selection()
-        fresh, champion = self._fresh.outputs if self._fresh else [], self._hills.champion if self._hills else None
         with one_thread():
-            found = estimates.selection(self._ground, self.leader(), champion, fresh)
+            found = self._table(self.leader(), self._hills.champion if self._hills else None)
         finalists = self._finals.finalists if self._finals else None
         return found._replace(finalists=finalists, notes=[*self.notes(), *found.notes])
 
+    def _table(self, leader: int, region: Region | None) -> Selection:
+        return estimates.selection(self._ground, leader, region, self._fresh)
+
     def notes(self) -> list[str]:
-        said = [f"The lattice was searched: {np.count_nonzero(self.tally.counts):,} of its points were run."]
-        return said + (self._finals.notes() if self._finals else [])
+        return super().notes() + (self._finals.notes() if self._finals else [])

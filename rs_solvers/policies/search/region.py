@@ -11,9 +11,9 @@ import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
-from rs_solvers.beliefs.local_surface import LocalSurface
+from rs_solvers.beliefs.merit import Outlook
 from rs_solvers.engine.requests import Request
-from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.ground import Aim, Ground
 from rs_solvers.policies.search.survey import Survey
 from rs_solvers.policies.search.tuning import TUNING
 
@@ -26,9 +26,16 @@ class Region:
     """
 
     def __init__(
-        self, ground: Ground, best: int, shape: Ellipsoid, surface: LocalSurface | None = None, held: int | None = None
+        self,
+        ground: Ground,
+        best: int,
+        shape: Ellipsoid,
+        surface: Outlook | None = None,
+        held: int | None = None,
+        aim: Aim | None = None,
     ) -> None:
         self._ground, self.best, self.shape, self.surface, self.held = ground, best, shape, surface, held
+        self._aim = aim
         self.value, self.error, self.hope = 0.0, np.inf, np.inf
         self._spent = self._seen = 0  # its own runs; and all that there were at its last fit
         self._calm = self._calm_runs = 0  # steps in a row in which it could not narrow, and their runs
@@ -46,6 +53,11 @@ class Region:
     def done(self) -> str | None:
         """Why it needs no more runs, under `delta` or `cost`."""
         return self._reason if self._agreed >= TUNING.patience else None
+
+    @property
+    def penalty(self) -> float:
+        """What the constraints take from its value."""
+        return self.surface.parts[0].at(self.shape.centre)[0] - self.value if self.surface else 0.0
 
     def holds(self, points: Floats) -> Bools:
         """Which points are on its hill."""
@@ -66,17 +78,15 @@ class Region:
         ):
             self._reshape(self.refit())
 
-    def refit(self, among: Ints | None = None) -> LocalSurface:
+    def refit(self, among: Ints | None = None) -> Outlook:
         """Take in the new runs, and move to the best point that was run, or the best `among` some."""
         ground = self._ground
-        self.surface = surface = ground.surface(self.shape, self.surface, held=self.held)
+        self.surface = surface = ground.surface(self.shape, self.surface, held=self.held, aim=self._aim)
         known = surface.positions[ground.run[surface.positions] & self._reaches(ground.points[surface.positions])]
         known = known if among is None else among[ground.run[among]]
         trusted = known[~np.isin(known, surface.disappointments(TUNING.surprise))]
         known = trusted if len(trusted) else known if len(known) else np.flatnonzero(ground.run)
-        mean, spread = surface.process.against_first(
-            surface.sites(np.vstack([self.shape.centre, ground.points[known]]))
-        )
+        mean, spread = surface.against_first(np.vstack([self.shape.centre, ground.points[known]]))
         self.best = int(known[np.round(mean - TUNING.caution * spread, 9)[1:].argmax()])
         self._move, self.shape = (
             ground.points[self.best] - self.shape.centre,
@@ -93,14 +103,14 @@ class Region:
             self._seen = made
             self._reshape(surface := self.refit())
         known = ground.points[ground.ranked(surface, surface.positions[ground.run[surface.positions]])]
-        known, centre = known[self._allows(known)][: TUNING.contenders], self.shape.centre[None]
+        known, centre = known[self.allows(known)][: TUNING.contenders], self.shape.centre[None]
         root, guides = TUNING.candidate_reach * self.shape.root, known[: TUNING.guides]
         found = np.vstack([known, ground.sampler.around(centre, TUNING.candidates, root, 0.5, guides)])
-        found = np.vstack([centre, found[self._allows(found)]])
+        found = np.vstack([centre, found[self.allows(found)]])
         for reach in TUNING.climbs:  # up the model's mean
             guides = found[np.argsort(-ground.means(surface, found), kind="stable")[: TUNING.guides]]
             more = ground.sampler.around(guides[:3], TUNING.candidates // 3, reach * root, 1.0, guides)
-            found = np.vstack([found, more[self._allows(more)]])
+            found = np.vstack([found, more[self.allows(more)]])
         survey = Survey(ground, surface, found)
         informed = len(surface.positions) >= ground.design_size
         self.hope = self.value + float(survey.hopes().max()) + self._depth if informed else np.inf
@@ -132,14 +142,14 @@ class Region:
         """Points from the region. Once it is calm, some fill gaps along its length, in case a valley goes on."""
         ground, shape, draws = self._ground, self.shape, 4 * self._ground.group_size
         near = ground.sampler.cloud(shape.centre, draws, shape.root)
-        near = near[self._allows(near)]
+        near = near[self.allows(near)]
         at_ends = ((near == ground.geometry.low) | (near == ground.geometry.high)) & (near != shape.centre)
         near = near[np.argsort(at_ends.any(axis=1), kind="stable")]
         if not self._calm:
             return near[:n]
         root = shape.lengthwise(ground.whole(self.best).spread) * ground.reach * TUNING.probe_reach
         far = ground.sampler.cloud(shape.centre, 2 * draws, root)
-        far = ground.furthest(ground.points[ground.run], far[self._allows(far)], shape, TUNING.probes)
+        far = ground.furthest(ground.points[ground.run], far[self.allows(far)], shape, TUNING.probes)
         return np.vstack([far, near])[:n]
 
     def playoff(self, runs: int) -> Request:
@@ -167,16 +177,16 @@ class Region:
         near = self.shape.distance(points) <= self._ground.reach
         return near if self.held is None else near & (points[:, self.held] == self.shape.centre[self.held])
 
-    def _allows(self, points: Floats) -> Bools:
+    def allows(self, points: Floats) -> Bools:
         return self._reaches(points) & self._ground.usable(points, self.shape)
 
-    def _reshape(self, surface: LocalSurface) -> None:
+    def _reshape(self, surface: Outlook) -> None:
         ground, shape, geometry = self._ground, self.shape, self._ground.geometry
         cloud = ground.sampler.cloud(shape.centre, TUNING.cloud, shape.root)
         if not len(cloud):
             self._calm, self._depth, self.growing = self._calm + 1, 0.0, False
             return
-        mean, spread = surface.process.against_first(surface.sites(np.vstack([shape.centre, cloud])))
+        mean, spread = surface.against_first(np.vstack([shape.centre, cloud]))
         scores = np.where(ground.usable(cloud, shape), np.round(mean + TUNING.optimism * spread, 9)[1:], -1e9)
         by_rank, floor = mean.max() - np.quantile(scores, 1 - TUNING.good_share), self._least_depth(surface, cloud)
         good = (scores >= mean.max() - max(by_rank, floor) - 1e-9) | surface.flat
@@ -193,10 +203,10 @@ class Region:
         self._spreads = [*self._spreads, shape.spread][-TUNING.patience :]
         self.growing = bool((self.shape.spread > TUNING.growing * np.max(self._spreads, axis=0)).any())
 
-    def _least_depth(self, surface: LocalSurface, cloud: Floats) -> float:
+    def _least_depth(self, surface: Outlook, cloud: Floats) -> float:
         """What the runs so far can tell apart, or `delta` if that is more, in the model's unit."""
         view = self._ground.view
-        noise = surface.process.noise(surface.sites(np.vstack([self.shape.centre, cloud[: TUNING.contenders // 2]])))
+        noise = surface.noise(np.vstack([self.shape.centre, cloud[: TUNING.contenders // 2]]))
         apart = np.median(np.diagonal(noise)[1:] + noise[0, 0] - 2 * noise[0, 1:] * view.crn)
         error = (apart * (self._ground.d + 1) / surface.runs) ** 0.5
         return max(TUNING.noise_depth * error, (view.settings.delta or 0.0) / surface.unit)

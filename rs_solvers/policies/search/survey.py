@@ -3,7 +3,7 @@
 import numpy as np
 
 from rs_solvers.base import Floats
-from rs_solvers.beliefs.local_surface import LocalSurface
+from rs_solvers.beliefs.merit import Outlook
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.tuning import TUNING
@@ -13,14 +13,14 @@ from rs_solvers.voi.groups import choose_group, group_gain
 class Survey:
     """The first of `points` is the best so far. Those of pending plans are added, since their runs will tell too."""
 
-    def __init__(self, ground: Ground, surface: LocalSurface, points: Floats) -> None:
+    def __init__(self, ground: Ground, surface: Outlook, points: Floats) -> None:
         self._ground, self.unit = ground, 0.0 if surface.flat else surface.unit
         self.points = ground.sampler.distinct(points)
         pending = [ground.points[request.indices] for request in ground.view.pending]
         everything = ground.sampler.distinct(np.vstack([self.points, *pending]))
-        self._positions, sites = ground.view.space.known(everything), surface.sites(everything)
-        mean, self._cov = surface.process.posterior(sites)
-        self.mean, noise = mean[: len(self.points)], surface.process.noise(sites)
+        self._positions = ground.view.space.known(everything)
+        mean, self._cov = surface.posterior(everything)
+        self.mean, noise = mean[: len(self.points)], surface.noise(everything)
         self._noise = noise if ground.view.crn else np.diag(np.diagonal(noise))
 
     def _against(self, cov: Floats, other: int) -> Floats:

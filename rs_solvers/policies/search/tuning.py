@@ -80,6 +80,24 @@ class Tuning:
     fresh_share: float = 0.04  # of all runs, for the answer's mean
     fewest_fresh: int = 12  # where the budget allows, for an interval that holds
 
+    # Constraints
+    confirming_share: float = 0.3  # of the budget, for fresh runs that show the answer to be feasible
+    first_test: float = 0.65  # of those, before the first test
+    looks: int = 4  # before that test, at which a point may be given up
+    give_up: float = 0.15  # its chance of passing, below which it is
+    power: tuple[float, float] = (0.8, 0.97)  # the chance of passing that a point needs: at first, and as a fallback
+    safer: tuple[float, ...] = (1.0, 2.0, 3.0)  # the spreads, against the region's, from which such points are drawn
+    room: float = 2.8  # the slack that the climb aims for, in standard errors of the first test
+    finalist_runs: tuple[float, ...] = (1000, 250, 60, 15)  # under `delta`, a finalist is confirmable in each of these
+
+    # Fronts
+    sector_runs: int = 40  # times d + 1, the runs of the budget for each region along the front
+    most_sectors: int = 8  # Time
+    sector_pull: float = 0.1  # the loss of merit for each unit of distance from a region's own part of the front
+    front_share: float = 0.15  # of the budget, for fresh runs of the front's points
+    front_runs: tuple[int, int] = (6, 40)  # the fewest for each point: without constraints, and with them
+    most_on_front: int = 60  # points
+
 
 TUNING = Tuning()
 

@@ -1,0 +1,1 @@
+"""Several objectives on a list."""

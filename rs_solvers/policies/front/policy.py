@@ -1,0 +1,189 @@
+"""The front of a list: those that no other beats in every objective, among those that meet the constraints."""
+
+import functools
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.beliefs import front, standing
+from rs_solvers.beliefs.ladder import Ladder
+from rs_solvers.beliefs.slack import Slacks
+from rs_solvers.engine.protocol import Capabilities, Selection
+from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.policies.constrained.feasibility import COMPARE_SHARE, Feasibility
+from rs_solvers.policies.constrained.odds import stage
+from rs_solvers.policies.front.claims import Claims, binding
+from rs_solvers.policies.front.table import front_selection
+from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts, grown
+from rs_solvers.policies.staged import Staged
+
+
+class FrontPolicy(Staged):
+    """With `delta`, it checks the feasibility of those that may be on the front, and then settles its `Claims`.
+
+    With a budget that is too small for this, or no `delta`, runs go where they most lower the expected error in those
+    claims, as a share of each objective's range.
+    """
+
+    can = Capabilities(crn=True, rare=True, constraints=True, fronts=True, promise="guarantee")
+
+    def setup(self) -> None:
+        super().setup()
+        view, goal, k = self.view, self.view.goal, len(self.view.space)
+        view.require_budget(k, "one run of each alternative")
+        self._ladders = [self.ladder, *(Ladder(k) for _ in goal.others)]
+        self._slacks = Slacks(goal.constraints, k) if goal.constraints else None
+        rule = replace(Rule.of(view), alpha=self.settings.alpha * (COMPARE_SHARE if goal.constraints else 1))
+        deltas = np.zeros(len(self._ladders)) if self.settings.deltas is None else self.settings.deltas
+        self._rules = [replace(rule, delta=delta) for delta in deltas.tolist()]
+        self._binary, self._shuffled = np.ones(len(deltas), dtype=bool), self.rng.permutation(k)
+
+    def put(self, batch: Batch, rung: int, columns: slice) -> None:
+        gains = self.view.goal.gains(cast(Floats, batch.measures)[:, columns])
+        for at, ladder in enumerate(self._ladders):
+            ladder.put(batch.indices, rung, np.ascontiguousarray(gains[..., at]))
+
+    def issued(self, request: Request) -> None:
+        for ladder in self._ladders:
+            ladder.claim(request)
+
+    def learn(self, batch: Batch) -> None:
+        super().learn(batch)
+        values = cast(Floats, batch.measures)[..., : len(self._ladders)]
+        self._binary &= (np.isin(values, (0, 1)) | np.isnan(values)).all(axis=(0, 1))
+        if self._slacks is not None:
+            self._slacks.learn(batch)
+        self._forget()
+
+    def dropped(self, position: int) -> None:
+        super().dropped(position)
+        self._forget()
+
+    def _forget(self) -> None:
+        for name in ("_members", "_verdicts", "_means", "_checks", "_step"):
+            vars(self).pop(name, None)
+
+    @functools.cached_property
+    def _members(self) -> Ints:
+        return self._shuffled[self.view.active[self._shuffled]]
+
+    @functools.cached_property
+    def _verdicts(self) -> list[Verdicts]:
+        widths = [self.tally.width, *self._binary[1:].astype(float).tolist()]
+        return [Verdicts(*each) for each in zip(self._ladders, [self._members] * len(widths), self._rules, widths)]
+
+    @functools.cached_property
+    def _means(self) -> Floats:
+        return np.column_stack([each.means for each in self._verdicts])
+
+    @property
+    def _exact(self) -> list[bool]:
+        """Which objectives never varied between the runs of any alternative."""
+        return [not (each.own.squares.any() or each.width) for each in self._verdicts]
+
+    @functools.cached_property
+    def _checks(self) -> Feasibility | None:
+        return Feasibility(self._slacks, self.settings.alpha, self.settings.rare) if self._slacks else None
+
+    @functools.cached_property
+    def _step(self) -> tuple[Ints, Ints, Claims | None]:
+        """Towards the guarantee: the front, and those whose feasibility must be checked next, or else its claims."""
+        members, means, checks = self._members, self._means, self._checks
+        if self.settings.delta is None or self.ladder.filled[members].min() < FEWEST_TO_SETTLE:
+            return members[:0], members, None
+        left = members if checks is None else members[~checks.passed[members]]
+        if checks is not None:  # of equal ones, one that is settled comes first
+            left = left[np.argsort(~checks.feasible[left], kind="stable")]
+        found = front.front_of(means, left if checks is None else left[checks.likely[left]])
+        if checks is not None:
+            matched = (means[found, None] >= means[left]).all(axis=2).any(axis=0) & ~np.isin(left, found)
+            if len(unchecked := left[~matched & ~checks.feasible[left]]) or not len(left):
+                return found, unchecked, None
+        return found, left[:0], Claims(self._verdicts, self._exact, found, left)
+
+    def _runs_needed(self) -> float:
+        (_, unchecked, claims), counts = self._step, self.ladder.filled
+        piloting = np.maximum(FEWEST_TO_SETTLE - counts[self._members], 0).sum()
+        if claims is not None or piloting or self._checks is None:
+            return claims.needed if claims else float(piloting)
+        return self._checks.runs_needed(counts, unchecked)
+
+    def next_goal(self) -> Ints:
+        view, counts, members = self.view, self.ladder.claimed, self._members
+        sure = self.settings.delta is not None and self._runs_needed() <= view.remaining + view.spent - view.n_runs
+        fewest = FEWEST_TO_SETTLE if sure else 1 + (view.remaining + view.spent >= 4 * len(members))
+        if self.ladder.filled[members].min() < fewest:
+            return np.where(view.active, np.maximum(counts, max(fewest, counts[members].min() + 1)), counts)
+        if not sure:
+            return stage(counts, members, self._log_values(), view.spent, view.remaining)
+        _, unchecked, claims = self._step
+        return grown(counts, claims.growth) if claims else cast(Feasibility, self._checks).goal(counts, unchecked)
+
+    guessed_goal = next_goal
+
+    def _log_values(self) -> Floats:
+        """For each member, how fast its runs lower the expected error."""
+        from scipy.special import log_ndtr
+
+        members, means, slacks = self._members, np.nan_to_num(self._means), self._slacks
+        inside = np.full((1, len(means)), np.inf) if slacks is None else slacks.hopes(0.0)
+        looks = members[(inside[:, members] >= 0).all(axis=0)]
+        found, chance = front.front_of(means, looks), np.exp(log_ndtr(inside).sum(axis=0))
+        values, spans, beyond = (
+            np.zeros(len(means)),
+            front.ranges(means[found if len(found) > 1 else members]),
+            np.ones(len(means)),
+        )
+        if len(found):
+            errors = np.array([each.comparison_variances() * (not x) for each, x in zip(self._verdicts, self._exact)])
+            leads = (means[found, None] - means[members] + [rule.delta for rule in self._rules]).transpose(2, 0, 1)
+            spreads = np.sqrt(errors[:, found, None] + errors[:, None, members]) + 1e-9 * spans[:, None, None]
+            at = objective, row, column = binding(-(scores := leads / spreads), found, members)
+            # A variance from a few runs may be far too small, so the density has Student's tails.
+            df = np.minimum(self.ladder.filled[found[row]], self.ladder.filled[members[column]]) + 2
+            worth = (
+                (1 + scores[at] ** 2 / df) ** (-(df - 1) / 2) / spreads[at] / spans[objective] * chance[members[column]]
+            )
+            for side in (found[row], members[column]):
+                np.add.at(values, side, worth * errors[objective, side])
+            beyond = np.maximum(
+                -front.lags(means / spans, means[found] / spans), np.isin(np.arange(len(means)), found) / len(found)
+            )
+        if slacks is not None:  # a selected one must also be shown to be feasible
+            nearest = np.abs(inside.min(axis=0) - 2 * np.isin(np.arange(len(means)), found))
+            values += beyond * (1 + nearest**2) * np.exp(log_ndtr(-nearest))
+        return np.log(values[members] / np.maximum(self.ladder.claimed[members], 1) + 1e-300)
+
+    def stop(self) -> str | None:
+        _, unchecked, claims = self._step
+        return "confidence" if claims and claims.settled else None if claims or len(unchecked) else "infeasible"
+
+    def leader(self) -> int:
+        return int(self._front()[0][0])
+
+    def _front(self) -> tuple[Ints, bool]:
+        """And whether it is shown to be feasible. If not, it is of those that look so, or else the nearest miss."""
+        members, slacks, reason = self._members, self._slacks, self.stop()
+        if reason == "confidence":
+            return self._step[0], True
+        allowed, shown = (members, True) if slacks is None else standing.allowed(slacks, members, self.settings.alpha)
+        found = front.front_of(self._means, allowed)
+        return found if len(found) else allowed[:1], shown and reason is None
+
+    def selection(self) -> Selection:
+        members, slacks, alpha, (found, feasible) = self._members, self._slacks, self.settings.alpha, self._front()
+        counts = np.where(self.ladder.filled > 1, self.ladder.filled, np.nan)
+        errors = [each.adjusted.stderr(each.own.squares / (counts - 1)) for each in self._verdicts]
+        lows = np.array(
+            [each.lows(found, alpha / len(members), exact=x) for each, x in zip(self._verdicts, self._exact)]
+        )
+        possible: Bools = front.maybe_on_front(lows, found) | (not feasible)
+        means, verdict = self._means, None
+        if slacks is not None:
+            means = np.column_stack([means, np.where(slacks.counts, slacks.means, np.nan).T])
+            errors += list(np.sqrt(slacks.variances / counts))
+            verdict, infeasible = standing.of_front(slacks, members, found, possible, alpha, feasible=feasible)
+            possible &= ~infeasible
+        return front_selection(members, found, possible, means, np.transpose(errors), [])._replace(constrained=verdict)

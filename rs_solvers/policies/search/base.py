@@ -1,0 +1,93 @@
+"""What every search of a lattice begins with."""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.base.threads import one_thread
+from rs_solvers.beliefs.fitter import checked_fitter
+from rs_solvers.beliefs.local_surface import Knowledge
+from rs_solvers.engine.requests import Request
+from rs_solvers.engine.sampler import Sampler
+from rs_solvers.policies.base import BasePolicy
+from rs_solvers.policies.search.approximation import Approximation
+from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.tuning import TUNING
+
+
+@dataclass(frozen=True)
+class Options:
+    fitter: Any = None
+    start: Any = None
+    approximation: Any = None
+
+
+class Phase(enum.Enum):
+    DESIGN = "a Latin hypercube over the lattice"
+    CLIMB = "regions climb hills, and compete for runs"
+    PLAYOFF = "where the budget ends the climb, the model's choice against a few well-tried points"
+    FINALS = "with `delta`, a race among points that differ"
+    FRESH = "new runs of the answer, for a mean that its choice has not flattered"
+
+
+class Search(BasePolicy):
+    """For each phase, a method `_in_<phase>` gives the next requests, or else None once it has named the next phase."""
+
+    def setup(self) -> None:
+        view, lattice, settings = self.view, self.view.space.lattice, self.settings
+        if lattice is None:
+            raise ValueError("only a Lattice can be searched")
+        view.require_budget(4, "a first design")
+        start, guess = (
+            settings.baseline if self.options.start is None else self.options.start,
+            self.options.approximation,
+        )
+        self.options = replace(self.options, approximation=None)  # a lambda would not pickle
+        sampler = Sampler(lattice, None if start is None else lattice.geometry.locate(start), self.rng)
+        approximation = None if guess is None else Approximation(guess, lattice, view.goal)
+        noise = None if settings.noise is None else float(settings.noise)
+        knowledge = Knowledge(view.crn, TUNING.knee, checked_fitter(self.options.fitter), noise, approximation)
+        self._ground = Ground(view, self.rng, sampler, knowledge)
+        design = sampler.design(int(max(min(self._ground.design_size, TUNING.design_share * view.remaining), 2)))
+        if approximation is not None:
+            design = np.vstack([design[:-1], sampler.climb(approximation, design, sampler.width / 2)])
+        self._design, self._proposed = np.unique(view.admit(design)), 0
+        self._start_again()
+
+    def _start_again(self) -> None:
+        self._phase = Phase.DESIGN
+
+    def propose(self) -> Sequence[Request]:
+        with one_thread():
+            while (requests := getattr(self, f"_in_{self._phase.name.lower()}")()) is None:
+                pass  # that phase has ended, and has named the next
+        self._proposed += sum(len(request.indices) * request.beta for request in requests)
+        return requests
+
+    def _in_design(self) -> list[Request] | None:
+        view, ground = self.view, self._ground
+        if len(unasked := self._design[view.active[self._design] & (view.asked[self._design] == 0)]):
+            return [Request(unasked)]
+        if view.pending and not view.may_guess:
+            return []
+        if ground.run.any():
+            self._phase = Phase.CLIMB
+            return None
+        if view.pending and view.spent > view.remaining:
+            return []
+        # More of it, for workers that would be idle until the first outputs come, or since all of it failed.
+        design = view.admit(ground.sampler.design(int((~view.active).sum()) + ground.group_size + 1))
+        design = design[view.active[design]][-ground.group_size :]
+        return [Request(design)] if len(design) else []
+
+    def could_ask(self, request: Request) -> bool:
+        return request.rung is None
+
+    def _best_average(self) -> int:
+        return int(np.where(self.view.active, np.fmax(self.tally.means, -np.finfo(float).max), -np.inf).argmax())
+
+    def notes(self) -> list[str]:
+        return [f"The lattice was searched: {np.count_nonzero(self.tally.counts):,} of its points were run."]

@@ -1,0 +1,125 @@
+"""Showing on fresh runs that an answer meets the constraints, with a safer point to fall back on.
+
+There are two tests, each of which wrongly passes an infeasible point at most alpha / 2 of the time. The first takes the
+larger part of the runs. If it is passed, the rest may try a bolder point, and otherwise they go to a safer one. A point
+that starts badly is given up before its test, which costs no alpha.
+"""
+
+import math
+
+import numpy as np
+
+from rs_solvers.base import Floats, Ints
+from rs_solvers.beliefs import standing
+from rs_solvers.beliefs.merit import Merit, outputs
+from rs_solvers.engine.requests import Request
+from rs_solvers.policies.search.fresh import Fresh
+from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.region import Region
+from rs_solvers.policies.search.tuning import TUNING
+
+
+def chances(merit: Merit, points: Floats, runs: float, alpha: float) -> Floats:
+    """That so many fresh runs of each point would show it to meet every limit."""
+    from scipy import special
+
+    found = np.ones(len(points))
+    for limit in merit.limits:
+        slacks, errors = limit.surface.each(points)
+        error, doubt = limit.deviation / math.sqrt(runs), np.maximum(errors, 1e-3 * limit.error)
+        bar = -special.stdtrit(max(runs - 1, 1), alpha / 2) * error
+        found *= special.ndtr((slacks - bar) / np.hypot(doubt, error))
+    return found
+
+
+def candidates(ground: Ground, region: Region) -> Floats:
+    """Those that the region would consider, and some from further out, where it may be safer."""
+    points, shape = region.survey().points, region.shape
+    further = [ground.sampler.cloud(shape.centre, TUNING.candidates, wider * shape.root) for wider in TUNING.safer]
+    found = np.vstack([points, ground.points[ground.run], *further])
+    known = ground.view.space.known(found)
+    found = found[ground.usable(found, shape) & ((known < 0) | ground.view.active[known])]
+    return ground.sampler.distinct(found[shape.distance(found) <= 2 * ground.reach])
+
+
+class Confirmation:
+    """It spends so many `runs`. `trial` has those of the point that is being tried."""
+
+    def __init__(self, ground: Ground, region: Region, runs: int) -> None:
+        self._ground, self._region, self._left = ground, region, runs
+        self._due = max(int(TUNING.first_test * runs), 1)  # the runs until the next test
+        self._look = math.ceil(self._due / TUNING.looks)
+        self._tests, self._passed = 0, list[Fresh]()
+        self.trial = Fresh(ground.view, self._pick(self._due, TUNING.power[0]), 0)
+
+    @property
+    def answer(self) -> Fresh:
+        return max(self._passed, key=lambda fresh: fresh.gains(fresh.positions[0])[:, 0].mean(), default=self.trial)
+
+    @property
+    def feasible(self) -> bool:
+        return bool(self._passed)
+
+    @property
+    def over(self) -> bool:
+        return self._left <= 0 and self.trial.over
+
+    def requests(self) -> list[Request]:
+        if self.trial.over and self._left > 0:
+            if self.trial.runs:
+                self._go_on()
+            more = (
+                self._due
+                if self._tests and self._passed and self.trial is self._passed[0]
+                else min(self._look, self._due)
+            )
+            self.trial.runs, self._due, self._left = self.trial.runs + more, self._due - more, self._left - more
+        return self.trial.requests()
+
+    def judge(self) -> None:
+        """Make a test if one is due."""
+        if self._due > 0 or not self.trial.over or self._tests > (self._left <= 0):
+            return
+        view, trial, self._tests = self._ground.view, self.trial, self._tests + 1
+        shown = standing.shown_feasible(trial.slacks(), trial.positions, view.settings.alpha, view.settings.rare)
+        self._passed = [each for each in self._passed if each is not trial] + [trial] * bool(shown.all())
+        self._due = self._left
+
+    def _go_on(self) -> None:
+        """Keep to the point that is being tried, or take another."""
+        trial, tested = self.trial, self._due == self._left and self._tests == 1
+        if trial in self._passed:
+            picked = self._pick(self._due, TUNING.power[0])
+            merit, points = self._merit(), self._ground.points[np.r_[trial.positions, picked]]
+            if np.diff(outputs(merit.parts[:1], points)[:, 0]).item() > 1e-6 * merit.unit:
+                self.trial = Fresh(self._ground.view, picked, 0)
+            return
+        power = TUNING.power[self._tests > 0 and not self._passed]
+        doubtful = self._hope() < (power if tested else TUNING.give_up) and self._due >= self._look
+        if doubtful and (picked := self._pick(self._due, power)) != trial.positions:
+            self.trial = Fresh(self._ground.view, picked, 0)
+
+    def _hope(self) -> float:
+        """The chance that the trial passes its next test, by its own runs."""
+        from scipy import special
+
+        n, slacks, at = self.trial.runs, self.trial.slacks(), self.trial.positions[0]
+        share, scores = n / (n + self._due), slacks.scores(0.0)[:, at]
+        bar = -special.ndtri(self._ground.view.settings.alpha / 2)
+        return float(special.ndtr((scores - bar * math.sqrt(share)) / math.sqrt(1 - share)).prod())
+
+    def _merit(self) -> Merit:
+        assert isinstance(self._region.surface, Merit)
+        return self._region.surface
+
+    def _pick(self, runs: int, power: float) -> Ints:
+        """The best point that has this chance to pass, or else the likeliest, or else the nearest miss."""
+        ground = self._ground
+        points = candidates(ground, self._region)
+        found = np.round(chances(merit := self._merit(), points, runs, ground.view.settings.alpha), 6)
+        worth = np.round((outputs(merit.parts[:1], points)[:, 0] - merit.parts[0].origin) / merit.unit, 6)
+        doubt = TUNING.caution * merit.parts[0].against_first(points)[1] * merit.parts[0].unit / merit.unit
+        keys = np.where(
+            found >= min(power, TUNING.power[1] * found.max()), np.round(worth - doubt, 3) + 1e-4 * found, -np.inf
+        )
+        return ground.view.admit(points[None, keys.argmax() if found.max() > 0.01 else 0])

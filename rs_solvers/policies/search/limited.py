@@ -1,0 +1,137 @@
+"""The search under constraints. It climbs a merit that follows their boundary, and then shows that it keeps them."""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from rs_solvers.base.formatting import with_error
+from rs_solvers.beliefs import standing
+from rs_solvers.beliefs.merit import Merit, outputs
+from rs_solvers.beliefs.slack import Slacks
+from rs_solvers.engine.constraints import Constrained
+from rs_solvers.engine.protocol import Selection, Stop
+from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.policies.search import estimates
+from rs_solvers.policies.search.confirmation import Confirmation, candidates, chances
+from rs_solvers.policies.search.finals import Finals, LimitedFinals
+from rs_solvers.policies.search.hills import Hills
+from rs_solvers.policies.search.policy import SearchPolicy
+from rs_solvers.policies.search.region import Region
+from rs_solvers.policies.search.tuning import TUNING
+
+
+class LimitedSearchPolicy(SearchPolicy):
+    """Finals that end show feasibility by themselves. Otherwise a `Confirmation` takes the place of the fresh runs."""
+
+    can = replace(SearchPolicy.can, stops=Stop.BUDGET | Stop.DELTA, noise=False, constraints=True)
+
+    def setup(self) -> None:
+        super().setup()
+        runs = min(TUNING.first_test * self._reserve(), TUNING.finalist_runs[0] if self.settings.delta else math.inf)
+        self._ground.room = TUNING.room / math.sqrt(runs if self.settings.budget else TUNING.finalist_runs[0])
+
+    def _start_again(self) -> None:
+        super()._start_again()
+        self._confirmation: Confirmation | None = None
+
+    def _reserve(self) -> int:
+        if self._finals is not None and self._finals.over:
+            return TUNING.fewest_fresh
+        return max(int(TUNING.confirming_share * (self.settings.budget or 0)), 2)
+
+    def _for_playoff(self) -> int:
+        return 0
+
+    def _new_finals(self, hills: Hills) -> Finals:
+        """The best that is quickly confirmed, for several meanings of quickly; and the other hills' best."""
+        ground, alpha = self._ground, self.settings.alpha
+        points = candidates(ground, hills.champion)
+        merit = cast(Merit, hills.champion.surface)
+        worth, picks = np.round(outputs(merit.parts[:1], points)[:, 0] / merit.unit, 6), []
+        for runs in TUNING.finalist_runs:
+            found = np.round(chances(merit, points, runs, alpha / TUNING.finalists), 6)
+            picks.append(
+                np.where(found >= min(TUNING.power[0], found.max()), worth, -np.inf).argmax() * (found.max() > 0)
+            )
+        others = [rival.best for rival in hills.close_rivals()]
+        return LimitedFinals(
+            self.view, np.array(list(dict.fromkeys([*ground.view.admit(points[picks]).tolist(), *others])))
+        )
+
+    def _in_fresh(self) -> list[Request]:
+        if self._finals is not None and self._finals.over:
+            return super()._in_fresh()
+        if self._confirmation is None:
+            if self.view.pending:
+                return []
+            self._confirmation = Confirmation(self._ground, cast(Hills, self._hills).champion, int(self.view.remaining))
+        requests = self._confirmation.requests()
+        self._fresh = self._confirmation.trial
+        return requests
+
+    def learn(self, batch: Batch) -> None:
+        super().learn(batch)
+        if self._confirmation is not None:
+            self._confirmation.judge()
+
+    def dropped(self, position: int) -> None:
+        if self._confirmation is not None and position in self._confirmation.trial.positions:
+            self._start_again()
+        super().dropped(position)
+
+    def stop(self) -> str | None:
+        if self._confirmation is not None:
+            return "budget" if self._confirmation.over else None
+        reason, finals = super().stop(), self._finals
+        return "infeasible" if reason and isinstance(finals, LimitedFinals) and finals.step.choice is None else reason
+
+    def _chosen(self) -> int | None:
+        return int(self._confirmation.answer.positions[0]) if self._confirmation else super()._chosen()
+
+    def selection(self) -> Selection:
+        found = super().selection()
+        return found if found.constrained else found._replace(constrained=Constrained(False, (), {}))
+
+    def _table(self, leader: int, region: Region | None) -> Selection:
+        ground, goal, finals = self._ground, self.view.goal, self._finals
+        fresh = self._confirmation.answer if self._confirmation else self._fresh
+        if self._confirmation:
+            slacks, feasible = self._confirmation.answer.slacks(), self._confirmation.feasible
+        elif isinstance(finals, LimitedFinals):
+            slacks, feasible = finals.slacks, bool(finals.checks.feasible[leader])
+        else:  # nothing is shown until there are runs that came after the choice
+            slacks, feasible = Slacks(goal.constraints, len(ground.points)), False
+        surfaces = estimates.surfaces_at(ground, leader, region)
+        means, errors = estimates.by_output(ground, surfaces, fresh)
+        needed = [limit.needed for limit in ground.limits([models[-1] for models in surfaces])]
+        room = np.nan_to_num((means[:, 1:] - needed) / np.maximum(np.nan_to_num(errors[:, 1:]), 1e-300))
+        short = np.asarray((room < TUNING.doubt).any(axis=1) | (not feasible))
+        found = estimates.selection(ground, leader, region, fresh, surfaces[0], short)
+
+        broken, values, reasons = np.asarray((means[:, 1:] < 0).any(axis=1)), goal.values(means)[:, 1:], {}
+        for i in found.order[found.means[found.order] > found.means[leader]].tolist():
+            row = int(np.where(means[i, 1:] < 0, -np.inf, room[i]).argmin())
+            about, text = with_error(values[i, row], errors[i, 1 + row])[0], goal.constraints[row].text
+            reasons[i] = (
+                f"it seems to break {text}, with {about}"
+                if broken[i]
+                else f"with {about}, it was not shown to meet {text}"
+            )
+        order = found.order[np.lexsort((short[found.order] & feasible, broken[found.order], found.order != leader))]
+        if not feasible and broken[found.order].all():
+            order = order[np.lexsort((-room.min(axis=1)[order], order != leader))]
+        stated = standing.estimates(slacks, leader, self.settings.alpha, slacks.margins[:, leader])
+        if not slacks.counts[leader]:
+            stated = tuple(replace(each, estimate=float(x)) for each, x in zip(stated, values[leader]))
+        said = [f"Its constraints were judged on {slacks.counts[leader]:,} runs made after choosing it."] * bool(
+            slacks.counts[leader]
+        )
+        return found._replace(
+            order=order,
+            plausible=order[(np.isin(order, found.plausible) & ~broken[order]) | (order == leader)],
+            notes=[*found.notes, *said],
+            constrained=Constrained(feasible, stated, reasons),
+            gains=(means, errors),
+        )

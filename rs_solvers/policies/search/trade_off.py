@@ -1,0 +1,123 @@
+"""The search for a front: regions climb its sectors, and evenly spread points of it then get fresh runs."""
+
+import math
+
+import numpy as np
+
+from rs_solvers.base import Floats, Ints
+from rs_solvers.base.threads import one_thread
+from rs_solvers.beliefs import front, standing
+from rs_solvers.beliefs.slack import Slacks
+from rs_solvers.engine.constraints import Constrained
+from rs_solvers.engine.protocol import Capabilities, Selection, Stop
+from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.policies.front.table import front_selection
+from rs_solvers.policies.search import estimates
+from rs_solvers.policies.search.base import Options, Phase, Search
+from rs_solvers.policies.search.fresh import Fresh
+from rs_solvers.policies.search.sectors import Sectors
+from rs_solvers.policies.search.tuning import TUNING
+
+
+class FrontSearchPolicy(Search):
+    """The points are chosen before their fresh runs, and only a limit or a clear defeat takes one off the front."""
+
+    can = Capabilities(
+        needs=Stop.BUDGET, crn=True, rare=True, constraints=True, fronts=True, searches=True, options=Options
+    )
+
+    def setup(self) -> None:
+        super().setup()
+        goal, budget = self.view.goal, self.settings.budget or 0
+        self._m, limited = len(goal.objectives), bool(goal.constraints)
+        self._reserve = max(int(budget * (TUNING.confirming_share if limited else TUNING.front_share)), 2)
+        self._size = int(np.clip(self._reserve // TUNING.front_runs[limited], 1, TUNING.most_on_front))
+        self._ground.room = (TUNING.room + math.log10(self._size)) / math.sqrt(self._reserve / self._size)
+
+    def _start_again(self) -> None:
+        super()._start_again()
+        self._sectors: Sectors | None = None
+        self._fresh: Fresh | None = None
+
+    def _in_climb(self) -> list[Request] | None:
+        view, ground = self.view, self._ground
+        if view.pending and not view.may_guess:
+            return []
+        if self._sectors is None:
+            n = (self.settings.budget or 0) // (TUNING.sector_runs * (ground.d + 1))
+            self._sectors = Sectors(ground, self._best_average(), int(np.clip(n, self._m + 1, TUNING.most_sectors)))
+        if (left := view.remaining - self._reserve) >= 2:
+            return [self._sectors.step(left)]
+        if view.pending:
+            return []
+        self._sectors.finish()
+        offer = self._sectors.offer()
+        chosen = view.admit(
+            ground.sampler.distinct(offer.points[front.spread(offer.values, int(min(self._size, view.remaining)))])
+        )
+        self._fresh, self._phase = Fresh(view, chosen, math.ceil(view.remaining / len(chosen))), Phase.FRESH
+        return None
+
+    def _in_fresh(self) -> list[Request]:
+        assert self._fresh is not None
+        self._fresh.runs += self._fresh.over  # those that an excluded point has left
+        return self._fresh.requests()
+
+    def issued(self, request: Request) -> None:
+        if self._fresh is not None:
+            self._fresh.issued(request)
+
+    def learn(self, batch: Batch) -> None:
+        if self._fresh is not None:
+            self._fresh.learn(batch)
+
+    def dropped(self, position: int) -> None:
+        if not self._ground.run.any() or (self._fresh and not self.view.active[self._fresh.positions].any()):
+            self._start_again()
+
+    def stop(self) -> str | None:
+        return None
+
+    def leader(self) -> int:
+        return self._best_average()
+
+    def selection(self) -> Selection:
+        ground, view, fresh, m = self._ground, self.view, self._fresh, self._m
+        if not ground.run.any():
+            return super().selection()._replace(pcs=None)
+        with one_thread():
+            surfaces = self._sectors.surfaces() if self._sectors else [[] for _ in ground.blocks()]
+            means, errors = estimates.by_output(ground, surfaces, fresh)
+        run = np.flatnonzero(ground.run)
+        ready = fresh is not None and all(len(fresh.gains(i)) > 1 for i in fresh.positions if view.active[i])
+        chosen = fresh.positions[view.active[fresh.positions]] if fresh and ready else run
+        verdict, said = None, self.notes()
+        if view.goal.constraints:
+            chosen, verdict = self._within_limits(chosen, means[:, m:], fresh if ready else None)
+        lows = (means[chosen, None, :m] - means[:, :m]) - TUNING.doubt * np.hypot(
+            errors[chosen, None, :m], errors[:, :m]
+        )
+        possible = front.maybe_on_front(np.moveaxis(np.nan_to_num(lows, nan=-np.inf), 2, 0), chosen)
+        chosen = chosen[possible[chosen] if ready else front.undominated(means[chosen, :m])]
+        if ready and fresh:
+            said.append(
+                f"The front's means are from {len(fresh.gains(chosen[0])):,} fresh runs of each point, made after "
+                "choosing them. So noise may make one look a little worse than another in every objective."
+            )
+        if self.settings.delta is not None:
+            said.append("On a lattice that is searched, a front has no guarantee, so delta was not used.")
+        possible &= ~(means[:, m:] + TUNING.doubt * np.nan_to_num(errors[:, m:]) < 0).any(axis=1)
+        found = front_selection(np.flatnonzero(view.active), chosen, possible & ground.run, means, errors, said)
+        if verdict is not None:
+            slacks, alpha = verdict[1], self.settings.alpha / len(fresh.positions if fresh else run)
+            stated = standing.estimates(slacks, int(found.order[0]), alpha, slacks.margins[:, found.order[0]])
+            found = found._replace(constrained=Constrained(verdict[0], stated, {}))
+        return found
+
+    def _within_limits(self, chosen: Ints, means: Floats, fresh: Fresh | None) -> tuple[Ints, tuple[bool, Slacks]]:
+        """Those that are shown to be feasible, or else those that look so, or else the nearest miss."""
+        slacks = fresh.slacks() if fresh else Slacks(self.view.goal.constraints, len(means))
+        if (shown := standing.shown_feasible(slacks, chosen, self.settings.alpha, self.settings.rare)).any():
+            return chosen[shown], (True, slacks)
+        worst = (np.minimum(means[chosen], 0) / front.ranges(means[chosen])).min(axis=1)
+        return chosen[worst == worst.max()], (False, slacks)
