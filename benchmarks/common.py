@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import importlib
 import io
 import os
 import pickle
@@ -54,7 +55,12 @@ def drive(solver, simulate):
 
 def each(function, jobs):
     """`function` of each tuple of arguments, on all cores."""
-    return Parallel(-1)(delayed(function)(*job) for job in jobs)
+    return Parallel(-1)(delayed(_by_name)(Path(function.__code__.co_filename).stem, function.__name__, job) for job in jobs)
+
+
+def _by_name(module, function, job):
+    """A worker imports the script, so that it keeps that one's caches between jobs."""
+    return getattr(importlib.import_module(module), function)(*job)
 
 
 @functools.cache

@@ -34,11 +34,15 @@ OTHERS = {"AMBULANCE-1": 100, "AMUSEMENTPARK-1": 20, "DYNAMNEWS-1": 300, "FACSIZ
 OTHERS |= {"HOTEL-1": 30, "IRONORECONT-1": 300, "MM1-1": 100, "NETWORK-1": 100, "SAN-1": 1000}
 
 
-def value(problem, x, n):
+def post_replicated(problem, x, n):
     solution = Solution(x, problem)
     solution.attach_rngs([MRG32k3a(s_ss_sss_index=[0, i, 0]) for i in range(problem.model.n_rngs)])
     problem.simulate(solution, n)
-    return solution.objectives_mean[0]
+    return solution
+
+
+def value(problem, x, n):
+    return post_replicated(problem, x, n).objectives_mean[0]
 
 
 def start_and_ends(problem, ends, n):

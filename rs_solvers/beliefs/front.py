@@ -4,7 +4,7 @@ import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
 
-_STEEPEST = 0.01  # of its range, the least that one objective must gain for the whole range of another
+_STEEPEST = 0.003  # of its range, the least that one objective must gain for the whole range of another
 
 
 def undominated(values: Floats) -> Bools:

@@ -25,7 +25,8 @@ _DIGITS = 6  # data are rounded, so that a change of units cannot send the fit d
 class Knowledge:
     """What is known before any run. `approximation` takes rows of coordinates, and larger is better.
 
-    `knee` is the gap, in typical ones, beyond which an output is pulled in.
+    `knee` is the gap, in typical ones, beyond which an output is pulled in. An `impartial` model gives a run the same
+    weight whatever it shows. That suits rare events, whose runs would otherwise count for less than the others.
     """
 
     common: bool
@@ -33,6 +34,7 @@ class Knowledge:
     fitter: Fitter | None = None
     noise: float | None = None
     approximation: Callable[[Floats], Floats] | None = None
+    impartial: bool = False
 
 
 def _spread_sample(blocks: Ints) -> Ints:
@@ -77,7 +79,7 @@ class LocalSurface:
             logs = Likelihood(data.rows(_spread_sample(data.blocks)), axes, total).maximise(logs, shift)
             self.process = ScenarioProcess(data, axes, logs)
             variances, df = self.process.own_noise_seen()
-            if variances.any():
+            if variances.any() and not knowledge.impartial:
                 self._noisiness = Noisiness(sites.points, variances, df)
                 data = data._replace(sites=sites._replace(noisiness=self._noisiness(sites.points)))
                 self.process.condition(data.sites.noisiness)
@@ -158,4 +160,5 @@ class LocalSurface:
         values = np.round((relief.levels[numbers] - self.origin + gaps) / self.unit, _DIGITS)
         each = np.unique(sites.points + 0.0, axis=0, return_inverse=True)[1].ravel()
         depths = np.maximum(-np.bincount(each, runs * gaps) / np.bincount(each, runs), 0)[each] / self.unit
+        depths *= not self._knowledge.impartial
         return Data(sites, numbers, runs, values, residuals, np.minimum(runs - 1, _MOST_DF), np.round(depths, _DIGITS))

@@ -15,7 +15,7 @@ import numpy as np
 from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.local_surface import LocalSurface
 
-_STEEPNESS = 4.0  # of the penalty, against how the objectives vary for each unit that a slack varies
+_STEEPNESS = 4.0  # of the penalty, against what the objectives gain across the boundary
 
 
 class Worth(Protocol):
@@ -46,11 +46,11 @@ class Limit(NamedTuple):
     needed: float  # the slack that can be confirmed
 
     @staticmethod
-    def of(surface: LocalSurface, room: float, least_deviation: float) -> Limit:
-        """`room` is the slack that is needed, in deviations."""
+    def of(surface: LocalSurface, room: float, deviation: float | None) -> Limit:
+        """`room` is the slack that is needed, in deviations. Unless it is given, the deviation is the model's."""
         centre = surface.shape.centre
-        deviation = surface.unit * surface.noise(centre[None]).item() ** 0.5 * (not surface.flat)
-        error, deviation = surface.at(centre)[1] * (not surface.flat), max(deviation, least_deviation)
+        deviation = deviation or surface.unit * surface.noise(centre[None]).item() ** 0.5 * (not surface.flat)
+        error = surface.at(centre)[1] * (not surface.flat)
         return Limit(surface, max(error, 1e-9 * surface.unit), deviation, room * deviation)
 
     def shortfalls(self, slacks: Floats) -> tuple[Floats, Floats]:
@@ -76,9 +76,7 @@ class Merit:
         self.parts, self.limits, self._n = [*objectives, *(each.surface for each in limits)], limits, len(objectives)
         self.shape, self.positions, self.runs, self.unit = first.shape, first.positions, first.runs, worth.unit
         self._worth, seen = worth, outputs(self.parts, points)
-        varies = max(float(worth(seen[:, : self._n])[0].std()), 0.1 * self.unit)
-        slopes = np.maximum(seen[:, self._n :].std(axis=0), [0.01 * each.surface.unit for each in limits])
-        self._prices = _STEEPNESS * varies / slopes
+        self._prices = _prices(worth(seen[:, : self._n])[0], seen[:, self._n :], limits, self.unit)
         self.flat, self._origin = all(each.flat for each in self.parts), 0.0
         self._origin = self.unit * self.mean(self.shape.centre[None]).item()
 
@@ -127,6 +125,18 @@ class Merit:
 
     def disappointments(self, errors: float) -> Ints:
         return np.concatenate([each.disappointments(errors) for each in self.parts])
+
+
+def _prices(worths: Floats, slacks: Floats, limits: list[Limit], unit: float) -> Floats:
+    """The penalty for each unit of each slack: a few times what any of these points gains by breaking that limit."""
+    spreads = np.maximum(slacks.std(axis=0), [0.01 * each.surface.unit for each in limits])
+    errors = np.array([each.error for each in limits])
+    shortfalls = np.array([each.needed for each in limits]) - slacks
+    if not limits or not (inside := (shortfalls <= errors).all(axis=1)).any():
+        return _STEEPNESS * max(float(worths.std()), 0.1 * unit) / spreads
+    blamed = (shortfalls / spreads).argmax(axis=1)[:, None] == np.arange(len(limits))
+    gains = (worths - np.quantile(worths[inside], 0.9))[:, None] / (np.maximum(shortfalls, 0) + errors + 0.1 * spreads)
+    return _STEEPNESS * np.maximum((gains * blamed)[~inside].max(axis=0, initial=0), 0.25 * unit / spreads)
 
 
 def _weighted(slopes: Floats, covariances: list[Floats]) -> Floats:

@@ -8,6 +8,7 @@ from rs_solvers.base import Bools, Floats
 from rs_solvers.lattice import Lattice
 
 _TRIES = 200_000
+_MUCH = 6  # times a start's size, the width of an axis that says little of its scale
 _BOUNCES = 8  # off the bounds of the axes
 
 
@@ -24,11 +25,32 @@ class Sampler:
         reach = np.maximum(reach, 8 * self.geometry.spacing(centre))
         self._low = np.where(np.isfinite(low), low, centre - reach)
         self.width = np.where(np.isfinite(high), high, centre + reach) - self._low
+        self._reach = np.where(self.geometry.unordered | (start is None), np.inf, reach)
+
+    def near_start(self, n: int) -> Floats:
+        """Up to n points on the start's own scale, if that is much smaller than the axes."""
+        if self._start is None or not (small := _MUCH * self._reach < self.width).any():
+            return np.empty((0, len(self.width)))
+        low = np.where(small, np.maximum(self._start - self._reach, self.geometry.low), self._low)
+        high = np.where(small, np.minimum(self._start + self._reach, self.geometry.high), self._low + self.width)
+        cube = self.geometry.snap(low + self._hypercube(n) * (high - low))
+        return cube[self.feasible(cube)]
+
+    def local_extent(self, point: Floats) -> Floats:
+        """As `extent`, but on the start's own scale for a point that is so near to it."""
+        near = self._start is not None and (np.abs(point - self._start) <= self._reach).all()
+        return np.where(near & (_MUCH * self._reach < self.width), 2 * self._reach, self.extent(point))
 
     def extent(self, point: Floats) -> Floats:
         """The width of each axis. Of one without an end, that of the first guess, or more if `point` is far outside."""
         away = 2 * np.abs(point - self._low - self.width / 2)
         return np.where(np.isinf(self.geometry.high - self.geometry.low), np.maximum(self.width, away), self.width)
+
+    def remoteness(self, points: Floats) -> Floats:
+        """How far each is from the start, or else from the middle: on each ordered axis, 1 for half its width."""
+        middle = self._low + self.width / 2 if self._start is None else self._start
+        away = (2 * np.abs(points - middle) / np.where(self.width > 0, self.width, np.inf))[:, ~self.geometry.unordered]
+        return np.where(away <= 1, away**2, 1 + 2 * np.log(np.maximum(away, 1))).sum(axis=1)
 
     def widen(self) -> None:
         """Make the first guess three times as wide each way in which an axis has no end."""
@@ -46,7 +68,7 @@ class Sampler:
             pad = 0.5 * self.geometry.spacing(self._low + self.width)
             cube = low - pad + self._hypercube(size) * (stretch * self.width + 2 * pad)
             cube = self.geometry.snap(cube)
-            found = self.distinct([*found, *cube[self._feasible(cube)]])
+            found = self.distinct([*found, *cube[self.feasible(cube)]])
             tried, size = tried + size, n if tried < 100 * n else 1000
         if not len(found):
             raise ValueError(
@@ -87,9 +109,13 @@ class Sampler:
     def _reached(self, origins: Floats, steps: Floats, root: Floats) -> Floats:
         """Feasible points as near as can be found to where the steps lead."""
         ends, ordered = self._in_box(origins + steps, root.T @ root), np.flatnonzero(~self.geometry.unordered)
+        # An axis's very end is often unlike the rest, as a rate of 0 is. So most steps that meet several stop short.
+        met = ((ends == self.geometry.low) | (ends == self.geometry.high)) & (ends != origins) & ~self.geometry.unordered
+        if (short := met & (met.sum(axis=1, keepdims=True) > 1) & (np.arange(len(ends)) % 4 > 0)[:, None]).any():
+            ends = self.geometry.snap(np.where(short, origins + (ends - origins) * self._rng.random(ends.shape), ends))
         if self._unconstrained:
             return ends
-        inside = self._feasible(ends)
+        inside = self.feasible(ends)
         for row in np.flatnonzero(~inside & (len(ordered) > 1))[::3]:
             # Moving an amount from one axis to another keeps a sum, so it can follow an equality constraint.
             giver, taker = self._rng.permutation(ordered)[:2]
@@ -97,7 +123,7 @@ class Sampler:
             ends[row] = origins[row]
             ends[row, [giver, taker]] += -amount, amount
             ends[row] = self.geometry.snap(ends[row])
-            inside[row] = self._feasible(ends[row, None])[0]
+            inside[row] = self.feasible(ends[row, None])[0]
         return self._onto_edge(origins, ends, inside, np.linalg.norm(root, axis=0))
 
     def _in_box(self, points: Floats, cov: Floats) -> Floats:
@@ -131,17 +157,17 @@ class Sampler:
         for sign in (1, -1):
             rows = np.flatnonzero(undecided)
             beside = self.geometry.snap(ends[rows] + sign * sideways[rows])
-            crossed = self._feasible(beside)
+            crossed = self.feasible(beside)
             rows, beside = rows[crossed], beside[crossed]
             good[rows], undecided[rows] = beside, False
         for _ in range(7):
             middle = self.geometry.snap(np.where(self.geometry.unordered, good, (good + bad) / 2))
             rows = np.flatnonzero((middle != good).any(axis=1) & (middle != bad).any(axis=1))
-            feasible = self._feasible(middle[rows])
+            feasible = self.feasible(middle[rows])
             good[rows[feasible]], bad[rows[~feasible]] = middle[rows[feasible]], middle[rows[~feasible]]
         return good
 
-    def _feasible(self, rows: Floats) -> Bools:
+    def feasible(self, rows: Floats) -> Bools:
         if self._unconstrained:
             return np.ones(len(rows), dtype=bool)
         return np.array([self.geometry.allows(self.geometry.point(row)) for row in rows], dtype=bool)

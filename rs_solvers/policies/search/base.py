@@ -52,6 +52,8 @@ class Search(BasePolicy):
         knowledge = Knowledge(view.crn, TUNING.knee, checked_fitter(self.options.fitter), noise, approximation)
         self._ground = Ground(view, self.rng, sampler, knowledge)
         design = sampler.design(int(max(min(self._ground.design_size, TUNING.design_share * view.remaining), 2)))
+        if len(near := sampler.near_start(len(design) // 2)):
+            design = np.vstack([design[: -len(near)], near])
         if approximation is not None:
             design = np.vstack([design[:-1], sampler.climb(approximation, design, sampler.width / 2)])
         self._design, self._proposed = np.unique(view.admit(design)), 0

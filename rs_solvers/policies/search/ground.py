@@ -1,6 +1,8 @@
 """What all regions of a search share: the lattice, the runs, and what was known before them."""
 
 import itertools
+import math
+from dataclasses import replace
 from collections.abc import Callable
 from typing import cast
 
@@ -54,9 +56,9 @@ class Ground:
         """The positions that have a run and are not excluded."""
         return self.view.active & (self.view.tally.counts > 0)
 
-    def whole(self, centre: int) -> Ellipsoid:
+    def whole(self, centre: int, *, local: bool = False) -> Ellipsoid:
         """A shape as wide as the first design, or wider if that is far from the centre."""
-        width = self.sampler.extent(self.points[centre])
+        width = (self.sampler.local_extent if local else self.sampler.extent)(self.points[centre])
         return Ellipsoid.upright(self.geometry, self.points[centre], TUNING.first_spread * width).with_neighbours()
 
     def blocks(self) -> list[list[Block]]:
@@ -92,28 +94,29 @@ class Ground:
         return Merit(objectives, limits, worth, points)
 
     def limits(self, parts: list[LocalSurface]) -> list[Limit]:
-        """Near its limit, an output of 0 or 1 varies as that says, however few events were seen."""
-        goal, limits = self.view.goal, []
-        for constraint, part, blocks in zip(
-            goal.constraints, *(x[len(goal.objectives) :] for x in (parts, self.blocks()))
-        ):
-            ends, rate = (constraint.slack(0), constraint.slack(1)), constraint.limit
-            binary = 0 < rate < 1 and all(np.isin(block.outputs, ends).all() for block in blocks)
-            limits.append(Limit.of(part, self.room, (rate * (1 - rate)) ** 0.5 if binary else 0.0))
-        return limits
+        first = len(self.view.goal.objectives)
+        return [Limit.of(part, self.room, self._deviation_of_events(at)) for at, part in enumerate(parts) if at >= first]
+
+    def _deviation_of_events(self, column: int) -> float | None:
+        """Of a slack that takes only two values, at its limit. That is known however few events were seen."""
+        goal = self.view.goal
+        if column < max(len(goal.objectives), 1):
+            return None
+        constraint = goal.constraints[column - len(goal.objectives)]
+        slacks = np.unique(np.concatenate([block.outputs.ravel() for block in self.blocks()[column]]))
+        ends = slacks if len(slacks) > 1 else np.sort([constraint.slack(0), constraint.slack(1)])
+        return float(-ends.prod()) ** 0.5 if len(ends) == 2 and ends[0] < 0 < ends[1] and np.isin(slacks, ends).all() else None
 
     def surfaces(
         self, shape: Ellipsoid, earlier: list[LocalSurface], *, coarse: bool = False, held: int | None = None
     ) -> list[LocalSurface]:
         """One for each output, on the same runs. What the user knows beforehand is of the first."""
-        kept, plain = (
-            self._rows(shape, coarse, held),
-            Knowledge(self._knowledge.common, self._knowledge.knee, self._knowledge.fitter),
-        )
-        return [
-            LocalSurface(rows_of(blocks, kept), self.points, shape, plain if at else self._knowledge, before)
-            for at, (blocks, before) in enumerate(itertools.zip_longest(self.blocks(), earlier))
-        ]
+        kept, found = self._rows(shape, coarse, held), list[LocalSurface]()
+        for at, (blocks, before) in enumerate(itertools.zip_longest(self.blocks(), earlier)):
+            known = replace(self._knowledge, noise=None, approximation=None) if at else self._knowledge
+            known = replace(known, knee=math.inf, impartial=True) if self._deviation_of_events(at) else known
+            found.append(LocalSurface(rows_of(blocks, kept), self.points, shape, known, before))
+        return found
 
     def _rows(self, shape: Ellipsoid, coarse: bool, held: int | None) -> Ints:
         blocks, most = self.blocks()[0], self.most_rows

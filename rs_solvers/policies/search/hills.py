@@ -33,7 +33,7 @@ class Hills:
     """`rivals` are the regions that were climbed and did not win."""
 
     def __init__(self, ground: Ground, best: int) -> None:
-        self._ground, self.champion = ground, Region(ground, best, ground.whole(best))
+        self._ground, self.champion = ground, Region(ground, best, ground.whole(best, local=True))
         self.champion.catch_up()
         self.rivals: list[Region] = []
         self._scout: Region | None = None

@@ -41,9 +41,6 @@ class LimitedSearchPolicy(SearchPolicy):
             return TUNING.fewest_fresh
         return max(int(TUNING.confirming_share * (self.settings.budget or 0)), 2)
 
-    def _for_playoff(self) -> int:
-        return 0
-
     def _new_finals(self, hills: Hills) -> Finals:
         """The best that is quickly confirmed, for several meanings of quickly; and the other hills' best."""
         ground, alpha = self._ground, self.settings.alpha

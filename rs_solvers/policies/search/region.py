@@ -11,7 +11,7 @@ import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
-from rs_solvers.beliefs.merit import Outlook
+from rs_solvers.beliefs.merit import Merit, Outlook
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.search.ground import Aim, Ground
 from rs_solvers.policies.search.survey import Survey
@@ -37,7 +37,7 @@ class Region:
         self._ground, self.best, self.shape, self.surface, self.held = ground, best, shape, surface, held
         self._aim = aim
         self.value, self.error, self.hope = 0.0, np.inf, np.inf
-        self._spent = self._seen = 0  # its own runs; and all that there were at its last fit
+        self._steps = self._spent = self._seen = 0  # its own steps and runs; and all that there were at its last fit
         self._calm = self._calm_runs = 0  # steps in a row in which it could not narrow, and their runs
         self._depth, self._move, self.growing = np.inf, np.zeros(ground.d), True
         self._spreads: list[Floats] = []  # its latest
@@ -58,6 +58,15 @@ class Region:
     def penalty(self) -> float:
         """What the constraints take from its value."""
         return self.surface.parts[0].at(self.shape.centre)[0] - self.value if self.surface else 0.0
+
+    @property
+    def _is_limited(self) -> bool:
+        """Whether a noisy constraint bears on its centre."""
+        limits = self.surface.limits if isinstance(self.surface, Merit) else []
+        return any(
+            abs(each.surface.at(self.shape.centre)[0] - each.needed) < TUNING.surprise * each.error and each.deviation > each.error
+            for each in limits
+        )
 
     def holds(self, points: Floats) -> Bools:
         """Which points are on its hill."""
@@ -87,7 +96,8 @@ class Region:
         trusted = known[~np.isin(known, surface.disappointments(TUNING.surprise))]
         known = trusted if len(trusted) else known if len(known) else np.flatnonzero(ground.run)
         mean, spread = surface.against_first(np.vstack([self.shape.centre, ground.points[known]]))
-        self.best = int(known[np.round(mean - TUNING.caution * spread, 9)[1:].argmax()])
+        scores = (mean - TUNING.caution * spread)[1:] - self._outlying(ground.points[known], surface) * (among is None)
+        self.best = int(known[np.round(scores, 9).argmax()])
         self._move, self.shape = (
             ground.points[self.best] - self.shape.centre,
             self.shape.moved(ground.points[self.best]),
@@ -119,10 +129,14 @@ class Region:
     def step(self, survey: Survey, runs: int, most: float) -> Request:
         """A group by knowledge gradient, and a plain sample of the region, which shows where the model is wrong.
 
+        A limit needs the level of an output, and not only differences. So near one, some steps are of the centre alone.
         They take about so many `runs`, and never over the `most`.
         """
         ground, settings = self._ground, self._ground.view.settings
-        spare = int(TUNING.sample_share * runs)
+        spare, self._steps = int(TUNING.sample_share * runs), self._steps + 1
+        if self._calm and self._steps % TUNING.level_every == 0 and self._is_limited:
+            self._spent += runs
+            return Request(np.array([self.best]), runs)
         (indices, beta, _), rate = survey.group(
             runs - spare, math.ceil(TUNING.lasting * self._calm_runs / ground.most_rows) or 1
         )
@@ -156,6 +170,8 @@ class Region:
         """Its best, against those of the next best that have most runs. A model alone may favour a point wrongly."""
         ground, counts = self._ground, self._ground.view.tally.counts
         surface = self.refit()
+        if self._is_limited:
+            return Request(np.array([self.best]), runs)
         ranked = ground.ranked(surface, surface.positions[ground.run[surface.positions]])[: TUNING.guides]
         rivals = [*ranked[np.argsort(-counts[ranked], kind="stable")[: TUNING.playoff - 2]], self._steadiest()]
         indices = np.array(list(dict.fromkeys([self.best, *rivals])))[:runs]
@@ -187,6 +203,7 @@ class Region:
             self._calm, self._depth, self.growing = self._calm + 1, 0.0, False
             return
         mean, spread = surface.against_first(np.vstack([shape.centre, cloud]))
+        mean = mean - self._outlying(np.vstack([shape.centre, cloud]), surface)
         scores = np.where(ground.usable(cloud, shape), np.round(mean + TUNING.optimism * spread, 9)[1:], -1e9)
         by_rank, floor = mean.max() - np.quantile(scores, 1 - TUNING.good_share), self._least_depth(surface, cloud)
         good = (scores >= mean.max() - max(by_rank, floor) - 1e-9) | surface.flat
@@ -202,6 +219,14 @@ class Region:
         self._depth = surface.unit * max(by_rank, floor)
         self._spreads = [*self._spreads, shape.spread][-TUNING.patience :]
         self.growing = bool((self.shape.spread > TUNING.growing * np.max(self._spreads, axis=0)).any())
+
+    def _outlying(self, points: Floats, surface: Outlook) -> Floats:
+        """Among points that the region cannot yet tell apart, those nearer the middle of the lattice come first.
+
+        Otherwise it settles at the end of a shelf, with its back to a bound, where it sees least of the rest.
+        """
+        depth = min(self._depth / surface.unit, 1.0) * (self._aim is None)
+        return depth * min(TUNING.inward[0], TUNING.inward[1] / self._ground.d) * self._ground.sampler.remoteness(points)
 
     def _least_depth(self, surface: Outlook, cloud: Floats) -> float:
         """What the runs so far can tell apart, or `delta` if that is more, in the model's unit."""

@@ -129,18 +129,24 @@ class Sectors:
         self._offers[self._n] = Offer.of(self._wide[: self._anchors.shape[1]], limits, points, TUNING.doubt)
 
     def _look_around(self, most: float) -> Request:
-        ground = self._ground
+        """A group from the widest gaps, and from points of the front with one variable changed that may be on it."""
+        ground, rng, m = self._ground, self._ground.rng, self._anchors.shape[1]
         self._look_widely()
         if all(each.is_level(TUNING.surprise) for each in self._wide):
             ground.sampler.widen()
-        shape, anywhere = ground.whole(self._start), ground.sampler.design(TUNING.candidates)
-        unseen = ground.furthest(
-            ground.points[ground.run],
-            anywhere[ground.usable(anywhere, shape)],
-            shape,
-            int(min(ground.group_size - 1, most - 1)),
-        )
-        return ground.request(np.flatnonzero(ground.run)[-1:], unseen, 1)
+        shape, anywhere, offer = self._wide[0].shape, ground.sampler.design(TUNING.candidates), self.offer()
+        own, donors = (x[rng.integers(len(x), size=TUNING.cloud)] for x in (offer.points, np.vstack([anywhere, offer.points])))
+        mixed = np.where(np.eye(ground.d, dtype=bool)[rng.integers(ground.d, size=TUNING.cloud)], donors, own)
+        mixed = ground.sampler.distinct(mixed[ground.sampler.feasible(mixed) & ground.usable(mixed, shape)])
+        mixed, runs = mixed[ground.view.space.known(mixed) < 0], int(min(2 * ground.group_size, most - 1))
+        if len(mixed):
+            means, errors = np.transpose([each.each(mixed) for each in self._wide[:m]], (1, 2, 0))
+            spans = front.ranges(offer.values)
+            lags = front.lags((means + TUNING.doubt * errors) / spans, offer.values / spans)
+            mixed = mixed[np.argsort(np.round(lags, 9), kind="stable")[: 3 * runs]]
+        run, anywhere = ground.points[ground.run], anywhere[ground.usable(anywhere, shape)]
+        found = [ground.furthest(run, x, shape, n) for x, n in ((mixed, runs - runs // 4), (anywhere, runs // 4))]
+        return ground.request(np.flatnonzero(ground.run)[[ground.view.tally.counts[ground.run].argmax()]], np.vstack(found), 1)
 
     def _region(self, turn: int) -> Region:
         """The one for an anchor. It starts again if the anchor's point is beyond its reach."""

@@ -55,6 +55,7 @@ class Tuning:
     fastest: float = 3.0  # the most that a variance changes in a step, as a factor. Tuned
     momentum: float = 0.3  # the share of the centre's move, squared, that is added to the covariance. Tuned
     widest: float = 1 / 3  # its largest standard deviation, as a share of each axis
+    inward: tuple[float, float] = (2.0, 6.0)  # depths by which an axis's end counts as worse; for all axes at most. Tuned
     pinned: float = 0.03  # against the first region, the spread at which an axis counts as settled
     growing: float = 1.2  # against its last few steps, the spread at which it counts as growing
     patience: int = 3  # the steps in a row that show it to be settled, or done
@@ -82,6 +83,7 @@ class Tuning:
 
     # Constraints
     confirming_share: float = 0.3  # of the budget, for fresh runs that show the answer to be feasible
+    level_every: int = 3  # near a limit, one step in so many is of the centre alone. Tuned
     first_test: float = 0.65  # of those, before the first test
     looks: int = 4  # before that test, at which a point may be given up
     give_up: float = 0.15  # its chance of passing, below which it is
@@ -94,9 +96,9 @@ class Tuning:
     sector_runs: int = 40  # times d + 1, the runs of the budget for each region along the front
     most_sectors: int = 8  # Time
     sector_pull: float = 0.1  # the loss of merit for each unit of distance from a region's own part of the front
-    front_share: float = 0.15  # of the budget, for fresh runs of the front's points
+    front_share: float = 0.2  # of the budget, for fresh runs of the front's points
     front_runs: tuple[int, int] = (6, 40)  # the fewest for each point: without constraints, and with them
-    most_on_front: int = 60  # points
+    most_on_front: int = 80  # points
 
 
 TUNING = Tuning()
