@@ -230,10 +230,10 @@ class Geometry:
         self.point_class = _point_class(tuple(axes))
         self.discrete = np.array([not isinstance(a, Interval) or a.integer for a in axes.values()])
         self.unordered = np.array([isinstance(axis, Choice) for axis in axes.values()])
-        self._log = np.array([isinstance(axis, Interval) and axis.log for axis in axes.values()])
+        self.log = np.array([isinstance(axis, Interval) and axis.log for axis in axes.values()])
         ends = np.array([(a.low, a.high) if isinstance(a, Interval) else (0, len(a) - 1) for a in axes.values()])
         self._ends = ends = np.where(self.discrete, [np.ceil(ends[:, 0]), np.floor(ends[:, 1])], ends.T).astype(float)
-        self.low, self.high = np.log(ends, out=ends.copy(), where=self._log)
+        self.low, self.high = np.log(ends, out=ends.copy(), where=self.log)
         widths = ends[1] - ends[0]
         endless = not np.isfinite(widths).all() or widths[~self.discrete].any()
         self.size = math.inf if endless else math.prod(int(width) + 1 for width in widths)
@@ -256,15 +256,15 @@ class Geometry:
 
     def snap(self, coordinates: Floats) -> Floats:
         """The nearest coordinates on the axes, for one point or for rows of them."""
-        snapped = np.clip(np.where(self.discrete & ~self._log, np.rint(coordinates), coordinates), self.low, self.high)
-        for at in np.flatnonzero(self._log).tolist():
+        snapped = np.clip(np.where(self.discrete & ~self.log, np.rint(coordinates), coordinates), self.low, self.high)
+        for at in np.flatnonzero(self.log).tolist():
             axis, column = list(self._axes.values())[at], snapped[..., at]
             column.flat[:] = [_coordinate(axis, _value(axis, each)) for each in column.ravel().tolist()]
         return snapped + 0.0
 
     def spacing(self, coordinates: Floats) -> Floats:
         """How far it is from a point to the next value on each axis: 0 on a continuous one."""
-        return self.discrete * np.where(self._log, np.log1p(np.exp(-np.abs(coordinates))), 1.0)
+        return self.discrete * np.where(self.log, np.log1p(np.exp(-np.abs(coordinates))), 1.0)
 
     def features(self, rows: Floats) -> tuple[Floats, Ints]:
         """Rows with a column of 0 and 1 for each value of an unordered axis, and the axis of each column."""

@@ -124,9 +124,10 @@ class LocalSurface:
         return self.origin + self.unit * mean.item(), self.unit * max(variance.item(), 0) ** 0.5
 
     def is_level(self, errors: float) -> bool:
-        """Whether no point that was run differs from the centre by so many standard errors."""
+        """Whether no point that was run differs from the centre by so many standard errors, or beyond the knee."""
         mean, spread = self.against_first(np.vstack([self.shape.centre, self._points]))
-        return self.flat or bool((np.round(np.abs(mean - mean[0]) - errors * spread, _DIGITS) <= 0).all())
+        alike = (np.round(np.abs(mean - mean[0]) - errors * spread, _DIGITS) <= 0).all()
+        return self.flat or bool(alike and not self._relief.is_steep)
 
     def surprises(self, errors: float) -> list[int]:
         """The positions that beat the centre by so many `errors` of a usual place's noise, the most first.

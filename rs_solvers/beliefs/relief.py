@@ -35,12 +35,13 @@ class Relief:
 
         gaps = np.abs(np.concatenate([each - level for each, level in zip(means, self.levels)]))
         away, shown = np.concatenate(distances), gaps > 1e-13 * np.abs(self.levels).max()
+        widest = gaps.max()
         usual = shown & (away >= 0.5) & (away <= 1.5)
         gaps = gaps[usual if usual.sum() >= _WITNESSES else shown]
         self.flat = not len(gaps)
         self.unit = (float(np.std(at_anchor)) or 1.0) if self.flat else float(np.quantile(gaps, 0.4))
         self.knee = knee * self.unit
-        self._anchors = anchors
+        self._anchors, self.is_steep = anchors, bool(widest > self.knee)
 
     def pulled(self, gaps: Floats) -> Floats:
         if self.knee == math.inf:

@@ -22,7 +22,7 @@ class Sampler:
         centre = np.clip(0.0, low, high) if start is None else start
         # Where an axis is unbounded, the size of the start is the only hint of its scale.
         reach = np.where(centre != 0, np.abs(centre), np.abs(centre).max() or 1.0)
-        reach = np.maximum(reach, 8 * self.geometry.spacing(centre))
+        reach = np.maximum(np.where(self.geometry.log, np.log(10), reach), 8 * self.geometry.spacing(centre))
         self._low = np.where(np.isfinite(low), low, centre - reach)
         self.width = np.where(np.isfinite(high), high, centre + reach) - self._low
         self._reach = np.where(self.geometry.unordered | (start is None), np.inf, reach)

@@ -15,6 +15,7 @@ from rs_solvers.engine.protocol import Stop
 from rs_solvers.engine.sampler import Sampler
 
 _MOST_FAILURES = 25
+_DECADES = 1000  # the ratio of a positive variable's bounds from which it is searched on a log scale
 _MOST_LISTED = 32  # points that are checked one by one under constraints, with no need of a start
 _MOST_RECOMMENDATIONS = 25  # SimOpt post-replicates every one, which soon costs more than the search
 
@@ -89,7 +90,7 @@ class _Adapter(Solver):
 def _lattice(problem: Problem) -> rs.Lattice:
     ends = zip(problem.lower_bounds, problem.upper_bounds, _integers(problem))
     return rs.Lattice(
-        {f"x{i}": rs.Interval(low, high, integer) for i, (low, high, integer) in enumerate(ends)},
+        {f"x{i}": rs.Interval(low, high, integer, log=0 < _DECADES * low <= high) for i, (low, high, integer) in enumerate(ends)},
         where=lambda x: problem.check_deterministic_constraints(tuple(x)),
     )
 
@@ -110,7 +111,8 @@ def _start(lattice: rs.Lattice, problem: Problem, run: Macroreplication) -> tupl
     x = tuple(problem.factors["initial_solution"])
     for _ in range(20):
         if len(x) == problem.dim and all(map(math.isfinite, x)):
-            point = lattice.geometry.point(lattice.geometry.snap(np.array(x, dtype=float)))
+            geometry, inside = lattice.geometry, np.clip(x, problem.lower_bounds, problem.upper_bounds)
+            point = geometry.point(geometry.snap(geometry.coordinates(inside.tolist())))
             if point in lattice:
                 return point
         with contextlib.suppress(NotImplementedError):

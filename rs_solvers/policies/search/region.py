@@ -35,7 +35,7 @@ class Region:
         aim: Aim | None = None,
     ) -> None:
         self._ground, self.best, self.shape, self.surface, self.held = ground, best, shape, surface, held
-        self._aim = aim
+        self._aim, self._error = aim, np.inf
         self.value, self.error, self.hope = 0.0, np.inf, np.inf
         self._steps = self._spent = self._seen = 0  # its own steps and runs; and all that there were at its last fit
         self._calm = self._calm_runs = 0  # steps in a row in which it could not narrow, and their runs
@@ -229,9 +229,13 @@ class Region:
         return depth * min(TUNING.inward[0], TUNING.inward[1] / self._ground.d) * self._ground.sampler.remoteness(points)
 
     def _least_depth(self, surface: Outlook, cloud: Floats) -> float:
-        """What the runs so far can tell apart, or `delta` if that is more, in the model's unit."""
+        """What the runs so far can tell apart, or `delta` if that is more, in the model's unit.
+
+        It rises only slowly. Where noise grows with distance, a wider region would otherwise call for a wider one yet.
+        """
         view = self._ground.view
         noise = surface.noise(np.vstack([self.shape.centre, cloud[: TUNING.contenders // 2]]))
         apart = np.median(np.diagonal(noise)[1:] + noise[0, 0] - 2 * noise[0, 1:] * view.crn)
         error = (apart * (self._ground.d + 1) / surface.runs) ** 0.5
-        return max(TUNING.noise_depth * error, (view.settings.delta or 0.0) / surface.unit)
+        self._error = min(surface.unit * error, TUNING.rising * self._error or np.inf)
+        return max(TUNING.noise_depth * self._error / surface.unit, (view.settings.delta or 0.0) / surface.unit)

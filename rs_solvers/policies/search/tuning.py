@@ -50,6 +50,7 @@ class Tuning:
     good_share: float = 0.25  # the least share of them that counts as good
     optimism: float = 0.5  # the errors that are added to their means. Tuned
     noise_depth: float = 1.7  # the good part's least depth, in errors of a slope fitted to the region's runs. Tuned
+    rising: float = 1.2  # the most that this error grows in a step, as a factor. Tuned
     widening: float = 1.2  # the new variance over the good part's. Tuned
     widening_if_flat: float = 10.0  # which gains this much for each unit of share above `good_share`. Tuned
     fastest: float = 3.0  # the most that a variance changes in a step, as a factor. Tuned
