@@ -55,7 +55,9 @@ def drive(solver, simulate):
 
 def each(function, jobs):
     """`function` of each tuple of arguments, on all cores."""
-    return Parallel(-1)(delayed(_by_name)(Path(function.__code__.co_filename).stem, function.__name__, job) for job in jobs)
+    return Parallel(-1)(
+        delayed(_by_name)(Path(function.__code__.co_filename).stem, function.__name__, job) for job in jobs
+    )
 
 
 def _by_name(module, function, job):

@@ -57,7 +57,9 @@ def on_list(name, seed, equal=False):
     solver = solver_for("equal front", EqualFront)(k, **options) if equal else rs.make_solver("auto", k, **options)
     while plan := solver.ask():
         at, shape = np.array(plan.indices), (len(plan.indices), plan.beta, m)
-        noise = correlation**0.5 * np.array(list(map(shared, plan.seeds))) + (1 - correlation) ** 0.5 * rng.standard_normal(shape)
+        noise = correlation**0.5 * np.array(list(map(shared, plan.seeds))) + (
+            1 - correlation
+        ) ** 0.5 * rng.standard_normal(shape)
         losses = loss * ((rng.random((*shape[:2], 1)) < 0.1) - 0.1) * (at >= k // 2)[:, None, None]
         solver.tell(plan, dict(zip(names, np.moveaxis(means[at, None] + sd * noise - losses, 2, 0))))
     result = solver.result()
@@ -116,7 +118,9 @@ def missing(name, points):
 
 def ours(name, seed):
     case = TRADES[name]()
-    result = drive(rs.make_solver("auto", case.lattice, minimize=case.minimize, budget=case.budget, seed=seed), case.simulate)
+    result = drive(
+        rs.make_solver("auto", case.lattice, minimize=case.minimize, budget=case.budget, seed=seed), case.simulate
+    )
     errors = [
         (result.outputs[key].means[i] - truth) / span
         for i in result.selected_indices
@@ -150,7 +154,9 @@ def by_nsga(name, seed, replications):
                 seen[point] = np.mean([objectives(case, point, each) for each in seeds], axis=0)
             out["F"], out["G"] = seen.get(point, np.zeros(len(case.minimize))), [point not in seen]
 
-    problem = Problem(n_var=len(geometry.low), n_obj=len(case.minimize), n_ieq_constr=1, xl=geometry.low, xu=geometry.high, vtype=int)
+    problem = Problem(
+        n_var=len(geometry.low), n_obj=len(case.minimize), n_ieq_constr=1, xl=geometry.low, xu=geometry.high, vtype=int
+    )
     whole = {"vtype": float, "repair": RoundingRepair()}
     method = NSGA2(20, IntegerRandomSampling(), crossover=SBX(eta=3, **whole), mutation=PM(eta=3, **whole))
     minimize(problem, method, ("n_gen", case.budget // replications // 10), seed=seed)
@@ -158,7 +164,7 @@ def by_nsga(name, seed, replications):
 
 
 def by_rperle(name, seed):
-    """On common seeds, from a random start. Its answer is that of its last iteration within the budget, or its first."""
+    """On common seeds, from a random start. Its answer is its last iteration's within the budget, or its first's."""
     from pymoso.chnbase import Oracle
     from pymoso.chnutils import get_solv_prnstreams, isp_run
     from pymoso.solvers import RPERLE
@@ -197,5 +203,12 @@ if __name__ == "__main__":
     if "lists" in args.only:
         table(["case", "studies", "good", "runs", "against equal allocation"], lists(20 if args.quick else 200))
     if "lattices" in args.only:
-        header = ["problem", "% missed; worst", "points", "bias of its means, in % of their range", "NSGA-II's best", "R-PERLE"]
+        header = [
+            "problem",
+            "% missed; worst",
+            "points",
+            "bias of its means, in % of their range",
+            "NSGA-II's best",
+            "R-PERLE",
+        ]
         table(header, lattices(args.problems.split(","), 2 if args.quick else 6))

@@ -19,7 +19,13 @@ from rs_solvers.goal import Constraint
 from rs_solvers.problems import Staffing
 
 # Post-replications, and the best value known.
-SIMOPT = {"CHESS-1": (200, 47.6), "CONTAM-1": (4000, 4), "CONTAM-2": (4000, 2.89), "FACSIZE-1": (10_000, 576.6), "SAN-2": (4000, 18.6)}
+SIMOPT = {
+    "CHESS-1": (200, 47.6),
+    "CONTAM-1": (4000, 4),
+    "CONTAM-2": (4000, 2.89),
+    "FACSIZE-1": (10_000, 576.6),
+    "SAN-2": (4000, 18.6),
+}
 
 
 @functools.cache
@@ -40,7 +46,9 @@ def staffing():
     while (better := min(itertools.product(*(range(max(n - 1, 0), n + 2) for n in best)), key=rank)) != best:
         best = better
     limit = ["service_level >= 0.8"]
-    return Limited(centre.alternatives, centre.outputs, "wages", limit, lambda x: means(tuple(x)), means(best)[0], 2000, None)
+    return Limited(
+        centre.alternatives, centre.outputs, "wages", limit, lambda x: means(tuple(x)), means(best)[0], 2000, None
+    )
 
 
 def supply_chain():
@@ -79,13 +87,22 @@ def by_tpe(name, seed, replications):
         trial.set_user_attr("excess", [slacks.std(ddof=1) / replications**0.5 - slacks.mean()])
         return np.mean([run[case.minimize] for run in runs])
 
-    study = search_peers.tpe_study(objective, case.budget // replications, seed, constraints_func=lambda t: t.user_attrs["excess"])
-    return judged(case, min(study.trials, key=lambda t: (max(t.user_attrs["excess"][0], 0), t.value)).user_attrs["point"])
+    study = search_peers.tpe_study(
+        objective, case.budget // replications, seed, constraints_func=lambda t: t.user_attrs["excess"]
+    )
+    return judged(
+        case, min(study.trials, key=lambda t: (max(t.user_attrs["excess"][0], 0), t.value)).user_attrs["point"]
+    )
 
 
 def own_row(name, n):
     feasible, gaps, said = np.transpose(each(ours, [(name, seed) for seed in range(n)]))
-    return f"{feasible.sum():.0f} of {n}", f"{said.sum():.0f}", f"{(said * (1 - feasible)).sum():.0f}", mean_and_worst(gaps, 1)
+    return (
+        f"{feasible.sum():.0f} of {n}",
+        f"{said.sum():.0f}",
+        f"{(said * (1 - feasible)).sum():.0f}",
+        mean_and_worst(gaps, 1),
+    )
 
 
 def beside_tpe(n):
@@ -93,14 +110,23 @@ def beside_tpe(n):
         yield name, "`auto`", *own_row(name, n)
         for replications in (10, 20):
             feasible, gaps = np.transpose(each(by_tpe, [(name, seed, replications) for seed in range(n)]))
-            yield name, f"TPE, {replications} runs a point", f"{feasible.sum():.0f} of {n}", "", "", mean_and_worst(gaps, 1)
+            yield (
+                name,
+                f"TPE, {replications} runs a point",
+                f"{feasible.sum():.0f} of {n}",
+                "",
+                "",
+                mean_and_worst(gaps, 1),
+            )
 
 
 def simopt_end(name, macroreplication):
     """Its value, and whether no constraint is broken by over two standard errors of the post-replications."""
     import simopt_gap
 
-    end = simopt_gap.post_replicated(simopt_gap.problem_directory[name](), simopt_gap.end_of(name, "RS-AUTO", macroreplication), SIMOPT[name][0])
+    end = simopt_gap.post_replicated(
+        simopt_gap.problem_directory[name](), simopt_gap.end_of(name, "RS-AUTO", macroreplication), SIMOPT[name][0]
+    )
     return end.objectives_mean[0], (end.stoch_constraints_mean <= 2 * end.stoch_constraints_stderr).all()
 
 

@@ -97,11 +97,6 @@ def test_a_noisy_objective(stop):
         assert (result.best, result.feasible) == (2, True) and result.counts[0] < result.counts[2] / 4
 
 
-def test_a_large_lattice_is_refused_with_the_way_out():
-    with pytest.raises(ValueError, match="at most 1,024 points"):
-        rs.make_solver("auto", rs.Lattice(a=range(5000)), minimize="a", subject_to="b <= 1", budget=99)
-
-
 @settings(max_examples=25, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.sampled_from("aaatttcxo"), st.integers(0, 99)), max_size=25), st.sampled_from([None, 0.5]))
 def test_any_order_of_calls_keeps_the_books(calls, delta):

@@ -133,15 +133,15 @@ def test_a_kernel_or_the_noise_may_be_given(options):
 
 
 def test_blocks_are_longer_where_scenarios_tilt_the_surface_than_where_they_only_shift_it():
-    def mean_beta(tilt):
+    def usual_beta(tilt):
         def simulate(x, seed):
             shift, *slope = np.random.default_rng(seed).standard_normal(4)
             return np.sin(x).sum() + np.dot(x, x) / 9 + 5 * shift + tilt * np.dot(slope, x)
 
         solver = make(rs.Lattice(dict.fromkeys("abc", rs.Interval(-9, 9))), budget=2000)
-        return np.mean([plan.beta for plan in drive(solver, simulate, 16)[1:]])
+        return np.median([plan.beta for plan in drive(solver, simulate, 16)[1:]])
 
-    assert mean_beta(3) > 1.5 * mean_beta(0)
+    assert usual_beta(3) > 1.5 * usual_beta(0)
 
 
 @pytest.mark.parametrize("crn", [None, False])

@@ -64,13 +64,34 @@ def test_crn_across_solns(crn, monkeypatch):
     assert (len({run[3] for run in runs}) < len(runs)) == crn
 
 
-def test_stochastic_constraints_are_refused(tmp_path, monkeypatch):
+def test_only_auto_takes_stochastic_constraints(tmp_path, monkeypatch):
     monkeypatch.setattr(single, "EXPERIMENT_DIR", tmp_path)
-    assert not single.ProblemSolver("RS-AUTO", "IRONORE-1").check_compatibility()
-    experiment = single.ProblemSolver("RS-AUTO", "CHESS-1")
+    assert not single.ProblemSolver("RS-AUTO", "CHESS-1").check_compatibility()
+    experiment = single.ProblemSolver("RS-OCBA", "CHESS-1")
     assert "stochastic" in experiment.check_compatibility()
     with pytest.raises(ValueError, match="no stochastic constraints"):
         experiment.run(1, n_jobs=1)
+
+
+def test_simopts_feasibility_plots_on_our_constrained_problems(tmp_path, monkeypatch):
+    from simopt.experiment_base import PlotType, plot_feasibility_progress, plot_terminal_feasibility, post_normalize
+
+    from rs_solvers.problems import Inventory, Staffing
+
+    monkeypatch.setattr(single, "EXPERIMENT_DIR", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    ends = []
+    for name in ("RS-STAFFING-SERVICE", "RS-INVENTORY-FILL"):
+        experiment = single.ProblemSolver("RS-AUTO", name, problem_fixed_factors={"budget": 150})
+        experiment.run(1, n_jobs=1)
+        ends.append(experiment.all_recommended_xs[0][-1])
+    assert 0.8 <= Staffing().mean_outputs(ends[0])["service_level"] < 0.95
+    assert Inventory().mean_outputs(ends[1])["fill_rate"] >= 0.95
+    experiment.post_replicate(3)
+    post_normalize([experiment], 3)
+    paths = plot_feasibility_progress([[experiment]], PlotType.ALL_FEASIBILITY_PROGRESS, plot_conf_ints=False)
+    paths += plot_terminal_feasibility([[experiment]], PlotType.FEASIBILITY_SCATTER, plot_conf_ints=False)
+    assert len(paths) == 2 and all(path.stat().st_size for path in paths)
 
 
 def test_our_problems_serve_simopts_solvers():

@@ -1,6 +1,7 @@
 """Our solvers as generators of the gest-api standard, which libEnsemble and Xopt drive."""
 
 import dataclasses
+import keyword
 import math
 import numbers
 from collections import deque
@@ -73,6 +74,24 @@ class _Variable:
         return self._dtype.type(element) if self._dtype.kind == "f" and isinstance(element, numbers.Real) else element
 
 
+def _goal(vocs: Any) -> dict[str, Any]:
+    """A solver's options for the objectives and constraints, which are on the means over the seeds."""
+    goal: dict[str, Any] = {"minimize": [], "maximize": [], "subject_to": []}
+    for name, kind in vocs.objectives.items():
+        goal["maximize" if isinstance(kind, kinds.MaximizeObjective) else "minimize"].append(f"`{name}`")
+    for name, kind in vocs.constraints.items():
+        name = name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
+        if isinstance(kind, kinds.BoundsConstraint):
+            goal["subject_to"] += [f"{name} >= {kind.range[0]!r}", f"{name} <= {kind.range[1]!r}"]
+        else:
+            goal["subject_to"].append(
+                f"{name} {'<=' if isinstance(kind, kinds.LessThanConstraint) else '>='} {kind.value!r}"
+            )
+    if len(vocs.objectives) == 1 and not vocs.constraints:
+        return {"direction": "maximize" if goal["maximize"] else "minimize"}
+    return goal
+
+
 class Generator(gest_api.Generator):
     """Each point has its scenario under `seed_name`, which the simulator must use. `options` are the solver's.
 
@@ -91,17 +110,16 @@ class Generator(gest_api.Generator):
         where: Any = None,
         axes: Mapping[str, Any] | None = None,
         retries: int | None = None,
-        on_failure: str | float = "raise",
+        on_failure: str | float | Mapping[str, float] = "raise",
         **options: Any,
     ) -> None:
         self._seed_name = seed_name
         super().__init__(vocs)
-        self.vocs, ((self._objective, goal),) = vocs, vocs.objectives.items()
+        self.vocs, self._needed = vocs, list(dict.fromkeys([*vocs.objectives, *vocs.constraints]))
         declared = {name: variable for name, variable in vocs.variables.items() if name != seed_name}
         self._contexts = [name for name, variable in declared.items() if isinstance(variable, _CONTEXTUAL)]
         self._variables = [_Variable(*item) for item in declared.items() if item[0] not in self._contexts]
-        direction = "maximize" if isinstance(goal, kinds.MaximizeObjective) else "minimize"
-        self.solver = rs.make_solver(solver, self._lattice(where, axes or {}), direction=direction, **options)
+        self.solver = rs.make_solver(solver, self._lattice(where, axes or {}), **_goal(vocs), **options)
         if not isinstance(on_failure, str):
             self._output(on_failure, "as on_failure")
         elif on_failure not in ("raise", "exclude"):
@@ -116,10 +134,8 @@ class Generator(gest_api.Generator):
 
     def _validate_vocs(self, vocs: Any) -> None:
         goals = list(vocs.objectives.values())
-        if len(goals) != 1 or not isinstance(goals[0], kinds.MinimizeObjective | kinds.MaximizeObjective):
-            raise ValueError(f"rs-solvers takes one objective, to minimise or maximise; got {dict(vocs.objectives)}")
-        if vocs.constraints:
-            raise ValueError("rs-solvers takes no constraints on outputs. For one on the variables, pass where=")
+        if not goals or not all(isinstance(goal, kinds.MinimizeObjective | kinds.MaximizeObjective) for goal in goals):
+            raise ValueError(f"rs-solvers takes objectives to minimise or maximise; got {dict(vocs.objectives)}")
 
     def _lattice(self, where: Any, given: Mapping[str, Any]) -> rs.Lattice:
         axes: dict[str, Any] = {}
@@ -194,7 +210,7 @@ class Generator(gest_api.Generator):
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Points that were not suggested count as earlier runs. If any result is refused, none is taken."""
         solver, out, earlier = self.solver, list(self._out), set()
-        checked: list[tuple[_Run | None, int, int | None, float | None, str | None]] = []
+        checked: list[tuple[_Run | None, int, int | None, Any, str | None]] = []
         for result in results:
             point, seed = self._point(result), result.get(self._seed_name)
             seed = None if seed is None or math.isnan(seed) else int(seed)  # a data frame has NaN for a missing one
@@ -225,8 +241,9 @@ class Generator(gest_api.Generator):
                 if run.failures < self._allowed_retries():
                     self._waiting.appendleft(run._replace(failures=run.failures + 1))
                     continue
-                output = None if isinstance(self._on_failure, str) else float(self._on_failure)
-                self._failures.append(Failure(run.alternative, run.seed, error, output))
+                output = None if isinstance(self._on_failure, str) else self._output(self._on_failure, "as on_failure")
+                stated = None if output is None else solver.engine.view.goal.read(output, "as on_failure").value
+                self._failures.append(Failure(run.alternative, run.seed, error, stated))
                 if output is None:
                     doomed.append((run, position, error))
             if run is not None and run.plan is None and not run.surplus:
@@ -256,22 +273,26 @@ class Generator(gest_api.Generator):
     def _allowed_retries(self) -> int:
         return _RETRIES if self._retries is None else self._retries
 
-    def _output(self, value: Any, where: str) -> float:
-        return self.solver.engine.view.goal.number(value, where)
+    def _output(self, given: Any, where: str) -> Any:
+        """What the solver is told of a result, or of a value for a failed run."""
+        goal = self.solver.engine.view.goal
+        if not goal.is_plural:
+            return goal.number(given[self._needed[0]] if isinstance(given, Mapping) else given, where)
+        if not isinstance(given, Mapping) or not set(self._needed) <= set(given):
+            raise ValueError(f"expected a value for each of {', '.join(self._needed)} {where}; got {given!r}")
+        return goal.read({name: given[name] for name in self._needed}, where).named
 
-    def _outcome(
-        self, result: dict[str, Any], point: tuple[Any, ...], run: _Run | None
-    ) -> tuple[float | None, str | None]:
+    def _outcome(self, result: dict[str, Any], point: tuple[Any, ...], run: _Run | None) -> tuple[Any, str | None]:
         """A run's output, or else why it failed. It raises if the failure is not to be borne."""
         # With strict=False, Xopt catches the simulator's error and leaves the outputs out.
         marked = result.get("xopt_error") in (True,)
         if marked:
             error = str(result.get("xopt_error_str") or "Xopt marked the run as failed").strip().splitlines()[-1]
-        elif self._objective not in result:
-            raise ValueError(f"expected {self._objective!r} in every result; got {result}")
+        elif missing := [name for name in self._needed if name not in result]:
+            raise ValueError(f"expected {missing[0]!r} in every result; got {result}")
         else:
             try:
-                return self._output(result[self._objective], f"at {point}"), None
+                return self._output(result, f"at {point}"), None
             except ValueError as refusal:
                 error = str(refusal)
         if self._on_failure == "raise":

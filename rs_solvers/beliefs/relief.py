@@ -12,6 +12,7 @@ import numpy as np
 from rs_solvers.base import Floats
 from rs_solvers.beliefs.blocks import Block
 
+_WIDER = 3.0  # the most that a scenario's standard deviation is, against how the best of each block usually varies
 _WITNESSES = 5  # blocks that say what the centre gives
 
 
@@ -29,15 +30,18 @@ class Relief:
         nearest = np.argsort(nearness[::-1], kind="stable")[:_WITNESSES]
         witnesses = at_anchor[::-1][nearest[nearness[::-1][nearest] <= nearness.min() + 1]]
         self.origin = float(np.quantile(witnesses, 0.5, method="higher"))
-        self._most_shared = 4 * shared
-        scatter = self._most_shared / np.sqrt([block.outputs.shape[1] for block in blocks])
+        roots, bests = np.sqrt([block.outputs.shape[1] for block in blocks]), np.array([each.max() for each in means])
+        # A few blocks that lie beyond a cliff must not pass for scenarios that shift everything so far.
+        usual = np.quantile(np.abs(bests - np.median(bests)) * roots, 0.7) if len(blocks) > _WITNESSES else 0.0
+        self._most_shared = 4 * min(shared, _WIDER * usual or math.inf)
+        scatter = self._most_shared / roots
         self.levels = np.clip(at_anchor, self.origin - scatter, self.origin + scatter)
 
         gaps = np.abs(np.concatenate([each - level for each, level in zip(means, self.levels)]))
         away, shown = np.concatenate(distances), gaps > 1e-13 * np.abs(self.levels).max()
         widest = gaps.max()
-        usual = shown & (away >= 0.5) & (away <= 1.5)
-        gaps = gaps[usual if usual.sum() >= _WITNESSES else shown]
+        middling = shown & (away >= 0.5) & (away <= 1.5)
+        gaps = gaps[middling if middling.sum() >= _WITNESSES else shown]
         self.flat = not len(gaps)
         self.unit = (float(np.std(at_anchor)) or 1.0) if self.flat else float(np.quantile(gaps, 0.4))
         self.knee = knee * self.unit

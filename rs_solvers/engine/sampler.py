@@ -110,7 +110,9 @@ class Sampler:
         """Feasible points as near as can be found to where the steps lead."""
         ends, ordered = self._in_box(origins + steps, root.T @ root), np.flatnonzero(~self.geometry.unordered)
         # An axis's very end is often unlike the rest, as a rate of 0 is. So most steps that meet several stop short.
-        met = ((ends == self.geometry.low) | (ends == self.geometry.high)) & (ends != origins) & ~self.geometry.unordered
+        met = (
+            ((ends == self.geometry.low) | (ends == self.geometry.high)) & (ends != origins) & ~self.geometry.unordered
+        )
         if (short := met & (met.sum(axis=1, keepdims=True) > 1) & (np.arange(len(ends)) % 4 > 0)[:, None]).any():
             ends = self.geometry.snap(np.where(short, origins + (ends - origins) * self._rng.random(ends.shape), ends))
         if self._unconstrained:

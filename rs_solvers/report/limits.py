@@ -18,11 +18,9 @@ def interval(estimate: float, low: float, high: float) -> tuple[str, str]:
     return with_error(estimate, error)[0], ends
 
 
-def constraint(result: Findings, found: ConstraintEstimate) -> str:
+def constraint(result: Findings, found: ConstraintEstimate, whose: str) -> str:
     estimate, ends = interval(found.estimate, *found.interval)
-    return (
-        f"{found.text}: the choice has {estimate} ({level(result)} interval {ends}). The margin is {found.margin:.2g}."
-    )
+    return f"{found.text}: {whose} has {estimate} ({level(result)} interval {ends}). The margin is {found.margin:.2g}."
 
 
 def feasibility(result: Findings, name: str) -> str | None:
@@ -33,6 +31,7 @@ def feasibility(result: Findings, name: str) -> str | None:
     if result.stop_reason == "infeasible":
         advice = ", which looks just within the limits. A smaller margin might show that, in more runs" * looks
         said = "Nothing is feasible: no alternative meets every constraint with its margin."
+        said = said if result.finalist_indices is None else "Nothing was found to be feasible."
         return f"{said} The nearest miss is {name}{advice}."
     if looks:
         return f"The choice is not shown to be feasible: {name} looks so, but the runs are too few to be sure."

@@ -3,6 +3,7 @@
 import base64
 import functools
 import io
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Sequence
@@ -12,7 +13,7 @@ from typing import Any
 
 from rs_solvers.base.formatting import with_error
 from rs_solvers.engine.findings import Findings
-from rs_solvers.report import plots, text
+from rs_solvers.report import fronts, plots, text
 from rs_solvers.report.landscape import varying_axes
 from rs_solvers.targets import Best
 
@@ -23,7 +24,12 @@ def _headline(result: Findings) -> str:
     mean = result.means[result.order[0]]
     for warning in text.warning(result):
         return warning
-    if not isinstance(result.target, Best) or math.isnan(mean) or not result.selected_indices:
+    if (
+        fronts.is_front(result)
+        or not isinstance(result.target, Best)
+        or math.isnan(mean)
+        or not result.selected_indices
+    ):
         return text.choice(result)
     verb = "leads so far" if result.stop_reason in ("running", "interrupted", "failed") else "is the recommended choice"
     extreme = "lowest" if result.direction == "minimize" else "highest"
@@ -35,7 +41,7 @@ def _headline(result: Findings) -> str:
 def _table(result: Findings, ranks: range) -> str:
     chosen, plausible, rows = set(result.selected_indices), set(result.plausible_indices), []
     marked = text.flattered(result) & {result.order[rank] for rank in ranks}
-    others = text.other_outputs(result)
+    others, ranked = text.other_outputs(result), not fronts.is_front(result)
     for rank in ranks:
         i = result.order[rank]
         low, high = result.behind[i]
@@ -49,7 +55,7 @@ def _table(result: Findings, ranks: range) -> str:
             text.name(result, i, 300) + " *" * (i in marked),
             *with_error(result.means[i], result.stderr[i]),
             f"{result.counts[i]:,}",
-            behind,
+            *[behind] * ranked,
             *(with_error(each.means[i], each.stderr[i])[0] for each in others.values()),
         )
         kind = "chosen" if i in chosen else "plausible" if i in plausible else "out"
@@ -62,7 +68,7 @@ def _table(result: Findings, ranks: range) -> str:
             result.objective or "Mean",
             "Std. error",
             "Runs",
-            f"Behind {text.behind_whom(result)}",
+            *[f"Behind {text.behind_whom(result)}"] * ranked,
             *others,
         )
     )
@@ -92,20 +98,30 @@ def _figure(title: str, caption: str, draw: Callable[[Any], Any], height: float)
 def _figures(result: Findings) -> list[str]:
     k, axes = len(result.order), varying_axes(result)
     height, some = 1.1 + 0.22 * min(k, _PLOTTED + 1), f" The best {_PLOTTED} of {k:,} are shown." * (k > _PLOTTED)
-    figures = [
-        _figure(
-            "How close it is",
-            f"A line that reaches 0 may be the best.{some}",
-            lambda ax: plots.intervals(result, ax, top=_PLOTTED),
-            height,
-        ),
-        _figure(
-            "Where the runs went",
-            "The runs that each estimate rests on, best first.",
-            lambda ax: plots.runs(result, ax, top=_PLOTTED),
-            height,
-        ),
-    ]
+    figures = (
+        []
+        if fronts.is_front(result)
+        else [
+            _figure(
+                "How close it is",
+                f"A line that reaches 0 may be the best.{some}",
+                lambda ax: plots.intervals(result, ax, top=_PLOTTED),
+                height,
+            ),
+            _figure(
+                "Where the runs went",
+                "The runs that each estimate rests on, best first.",
+                lambda ax: plots.runs(result, ax, top=_PLOTTED),
+                height,
+            ),
+        ]
+    )
+    if fronts.is_front(result):
+        caption = "The front is orange, with two standard errors each way. Small dots are other designs that were run."
+        pairs = itertools.combinations(result.objectives, 2)
+        figures = [
+            _figure("The trade-off", caption, functools.partial(plots.front, result, axes=x), 3.6) for x in pairs
+        ]
     for found in result.constraints:
         draw = functools.partial(plots.against_limit, result, found, top=_PLOTTED)
         figures.append(
@@ -113,7 +129,7 @@ def _figures(result: Findings) -> list[str]:
                 escape(found.text), "Means with two standard errors. The shaded side breaks the limit.", draw, height
             )
         )
-    if result.history:
+    if result.history and not fronts.is_front(result):
         figures.append(
             _figure(
                 "Progress",
@@ -122,7 +138,7 @@ def _figures(result: Findings) -> list[str]:
                 3.2,
             )
         )
-    if axes:
+    if axes and not fronts.is_front(result):
         others = " The other variables are held at the best point." * (len(axes) > 2)
         figures.append(
             _figure(
@@ -167,6 +183,7 @@ def page(result: Findings) -> str:
         which = f"The {'other' if k <= _MOST_ROWS else 'next'} {len(rest):,}"
         table += f"<details><summary>{which}</summary>{_table(result, rest)}</details>"
     figures = "".join(_figures(result)) if result.counts.any() else ""
+    what = "on the front" if fronts.is_front(result) else "the best"
     made = [] if result.seed is None else [f"Made with rs-solvers' {result.solver}, on seed {result.seed}."]
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -177,7 +194,7 @@ def page(result: Findings) -> str:
 <h1>{escape(_headline(result))}</h1>
 <p class="promise">{escape(text.promise(result))}</p>
 {_paragraphs([*_on_goal(result, 30), text.stop(result), *text.failed(result)])}
-<p class="small">Colours: <b class="chosen">chosen</b>, <b class="plausible">may still be the best</b>,
+<p class="small">Colours: <b class="chosen">chosen</b>, <b class="plausible">may still be {what}</b>,
 and grey for ruled out.</p>
 <div class="plots">{figures}</div>
 <h2>The estimates</h2>{table}

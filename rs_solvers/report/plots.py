@@ -17,7 +17,7 @@ from rs_solvers.report.landscape import Landscape, Scale, varying_axes
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["intervals", "progress", "runs", "surface"]
+__all__ = ["front", "intervals", "progress", "runs", "surface"]
 
 CHOSEN, PLAUSIBLE, OUT = "#c2410c", "#1d4ed8", "#8b95a3"
 
@@ -179,4 +179,38 @@ def surface(result: Findings, ax: Axes | None = None, *, axes: Sequence[str] | N
         ax.scatter(places[0][0], places[1][0], **star)
     for side, scale, own in zip("xy", scales, places):
         _label_axis(ax, side, scale, own)
+    return ax
+
+
+def front(result: Findings, ax: Axes | None = None, *, axes: Sequence[str] | None = None) -> Axes:
+    """The trade-off between two objectives, or the two `axes`, with two standard errors, limits and the baseline."""
+    names = list(result.objectives)[:2] if axes is None else list(axes)
+    if len(names) != 2 or not set(names) <= set(result.outputs):
+        raise ValueError(f"a front is drawn on two objectives or outputs; the result has {list(result.outputs)}")
+    ax, (x, y), chosen = _axes(ax), (result.outputs[name] for name in names), list(result.selected_indices)
+    base = [] if result.baseline_index is None else [result.baseline_index]
+    rest = [i for i in result.order if i not in set(chosen)]
+    ax.scatter(x.means[rest], y.means[rest], s=10, c=_colours(result, rest), alpha=0.45, linewidths=0)
+    yerr, xerr = (2 * np.nan_to_num(each.stderr[chosen]) for each in (y, x))
+    size = 5 if len(chosen) < 30 else 3
+    ax.errorbar(x.means[chosen], y.means[chosen], yerr, xerr, "o", color=CHOSEN, ecolor=f"{CHOSEN}55", markersize=size)
+    for at in base:
+        ax.plot(x.means[at], y.means[at], "D", color="black", label="The baseline")
+    for side, name, estimates in zip("xy", names, (x, y)):
+        limits = [each for each in result.constraints if each.expression == name]
+        means, error = estimates.means[chosen + base], np.nan_to_num(np.nanmedian(estimates.stderr[chosen]))
+        ends = np.r_[means[np.isfinite(means)], [each.limit for each in limits]]
+        margin = 0.12 * np.ptp(ends) + 2 * error or 1.0
+        low, high = ends.min() - margin, ends.max() + margin
+        for each in limits:
+            shade = ax.axvspan if side == "x" else ax.axhspan
+            shade(each.limit, high if each.is_upper else low, color="#fde8e8", zorder=0, label="Beyond the limit")
+        ax.set(**{f"{side}lim": (low, high)})
+        better = {"minimize": " (lower is better)", "maximize": " (higher is better)"}.get(
+            result.objectives.get(name, ""), ""
+        )
+        (ax.xaxis if side == "x" else ax.yaxis).set_label_text(_short(name) + better, parse_math=False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+    ax.locator_params(nbins=5)
     return ax

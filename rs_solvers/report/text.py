@@ -9,7 +9,7 @@ from rs_solvers.base.formatting import aligned, with_error
 from rs_solvers.engine.findings import Analysed, Findings
 from rs_solvers.engine.record import Estimates
 from rs_solvers.lattice import Point, rounded, shown
-from rs_solvers.report import limits
+from rs_solvers.report import fronts, limits
 from rs_solvers.targets import Best
 
 _STOPS = {
@@ -23,6 +23,7 @@ _STOPS = {
     "interrupted": "Interrupted after {runs}.",
 }
 _TABLE_ROWS = 8
+_FRONT_ROWS = 12
 _COLUMNS = 4  # of further outputs
 _PASSED = "* Its mean looks better than the first one's, but it was passed over."
 _FLATTERED = (
@@ -53,7 +54,8 @@ def on_goal(result: Findings, most: int = _TABLE_ROWS, *, rest: bool = True) -> 
     """The constraints, why the nearest better-looking ones were passed over, and the outputs that no column shows."""
     if not result.selected_indices:
         return []
-    said, passed = [limits.constraint(result, each) for each in result.constraints], nearest_passed(result)
+    whose = "the first of the front" if fronts.is_front(result) else "the choice"
+    said, passed = [limits.constraint(result, each, whose) for each in result.constraints], nearest_passed(result)
     said += [f"Passed over {name(result, i)}: {result.passed_over[i]}." for i in passed[:most]]
     said += [f"{len(passed) - most:,} more that look better were passed over."] * (len(passed) > most)
     if rest and (others := list(other_outputs(result).items())[_COLUMNS:]):
@@ -70,8 +72,9 @@ def nearest_passed(result: Findings) -> list[int]:
 
 
 def other_outputs(result: Findings) -> dict[str, Estimates]:
-    """Those with numbers, besides the objective, by a name that fits a line. The constraints' come first."""
-    names = sorted(result.outputs, key=lambda key: key not in {each.expression for each in result.constraints})
+    """Those with numbers, besides the objective, by a name that fits a line. The goal's come first."""
+    limited = {each.expression for each in result.constraints}
+    names = sorted(result.outputs, key=lambda key: (key not in result.objectives, key not in limited))
     shown = (key for key in names if key != result.objective and np.isfinite(result.outputs[key].means).any())
     return {printable(key): result.outputs[key] for key in shown}
 
@@ -93,6 +96,8 @@ def value(x: Any) -> str:
 
 def flattered(result: Findings) -> set[int]:
     """Those whose mean is better than the best one's, and which need a word on why they did not win."""
+    if fronts.is_front(result):
+        return set()
     means = result.means if result.direction == "maximize" else -result.means
     return set(np.flatnonzero(means > means[result.order[0]]).tolist())
 
@@ -107,6 +112,7 @@ def behind_whom(result: Findings) -> str:
 
 def _table(result: Findings) -> list[str]:
     chosen, others = result.selected_indices[:_TABLE_ROWS], list(other_outputs(result).items())[:_COLUMNS]
+    chosen = tuple(fronts.sample(result, _FRONT_ROWS)) if fronts.is_front(result) else chosen
     also = {*nearest_passed(result)[:3], result.baseline_index}.intersection(result.order)
     shown = also.union(chosen, result.order[: max(_TABLE_ROWS - len(chosen), 1)])
     marked = flattered(result) & shown
@@ -137,6 +143,8 @@ def name(result: Findings, index: int, longest: int = 100) -> str:
 def choice(result: Findings) -> str:
     if not result.selected_indices:
         return "Nothing has been run yet, so there is no choice to report."
+    if fronts.is_front(result):
+        return fronts.choice(result)
     if isinstance(result.target, Best):
         extreme = "lowest" if result.direction == "minimize" else "highest"
         goal = (
@@ -155,7 +163,10 @@ def stop(result: Findings) -> str:
             else "independent, not as common scenarios"
         )
         return f"{result.n_runs:,} runs of {len(result.labels):,} alternatives. Rows were treated as {how}."
-    return _STOPS[result.stop_reason].format(runs=f"{result.n_runs:,} run{'s' * (result.n_runs != 1)}")
+    said = _STOPS[result.stop_reason]
+    return (said if result.finalist_indices is None else said.replace("alternative", "finalist")).format(
+        runs=f"{result.n_runs:,} run{'s' * (result.n_runs != 1)}"
+    )
 
 
 def failed(result: Findings) -> list[str]:
@@ -168,17 +179,22 @@ def failed(result: Findings) -> list[str]:
 
 
 def promise(result: Findings) -> str:
+    if fronts.is_front(result) and result.selected_indices and result.stop_reason != "infeasible":
+        return fronts.promise(result)
     if isinstance(result, Analysed):
         return _analysed_promise(result)
     if not result.selected_indices:
         return "Nothing is promised."
     level = limits.level(result)
     if result.constraints and result.promise == "guarantee":
+        among = " That best is of the finalists; that no other point is better is a belief under the model."
         return (
             f"Guarantee: over repeated use, at least {level} of such choices meet every constraint, and are within "
             f"{result.delta:g} of the best that meets them with the margins to spare."
-        )
+        ) + among * (result.finalist_indices is not None)
     if result.stop_reason == "infeasible":
+        if result.finalist_indices is not None:
+            return "Nothing is promised: a feasible point may lie where the search did not look."
         return f"Where one meets them with the margins to spare, it is found at least {level} of the time."
     if isinstance(result.target, Best):
         good = f"within {result.delta:g} of the best" if result.delta else "the best"
@@ -240,6 +256,7 @@ def as_json(result: Findings) -> dict[str, Any]:
         "failures": [{**failure._asdict(), "alternative": str(failure.alternative)} for failure in result.failures],
         **{key: getattr(result, key) for key in ("common_scenarios", "more_runs") if isinstance(result, Analysed)},
         "objective": result.objective,
+        "objectives": dict(result.objectives),
         "outputs": {
             key: {"means": by_label(e.means), "stderr": by_label(e.stderr)} for key, e in result.outputs.items()
         },

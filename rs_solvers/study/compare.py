@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.base import Floats, checks
+from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.base.expressions import Expression
 from rs_solvers.base.named import as_named
 from rs_solvers.engine.alternatives import Space
@@ -86,6 +86,8 @@ def _can_use(name: str, option: str, value: Any) -> bool:
 
 def _true_means(truth: Any, alternatives: Any, goal: Goal) -> Floats:
     """A row for the objective, and one for each constraint."""
+    if goal.others:
+        raise ValueError("solvers are compared on one objective. Put limits on the others with subject_to=")
     items = Space(alternatives).items
     if isinstance(truth, Mapping):
         truth = [dict(zip(truth, values)) for values in zip(*truth.values())]
@@ -129,7 +131,7 @@ def _replicate(
         signed, settings, order = engine.view.goal.signed(values[0]), engine.view.settings, positions[ranked]
         order = np.concatenate([order, np.setdiff1d(np.arange(len(listed)), order)])
         if settings.goal.constraints:
-            outcomes.append(_constrained(engine, values, int(order[0])))
+            outcomes.append(_constrained(engine, values, positions, int(ranked[0])))
             continue
         places = settings.target.places(len(order))
         cost = np.abs(np.sort(signed)[::-1][places] - np.sort(signed[order[places]])[::-1]).mean()
@@ -139,15 +141,15 @@ def _replicate(
     return outcomes
 
 
-def _constrained(engine: Engine, values: Floats, choice: int) -> Outcome:
+def _constrained(engine: Engine, values: Floats, positions: Ints, leader: int) -> Outcome:
     """A choice that breaks a limit is not good, and costs as much as the worst alternative."""
-    goal, found = engine.view.goal, engine.findings()
+    goal, found, choice = engine.view.goal, engine.findings(), positions[leader]
     signed, slacks = goal.signed(values[0]), np.array([c.slack(v) for c, v in zip(goal.constraints, values[1:])])
     feasible, margins = slacks.min(axis=0) >= 0, np.array([[each.margin] for each in found.constraints])
     costs = np.where(feasible, signed[feasible].max(initial=signed.min()) - signed, np.ptp(signed) * feasible.any())
     rivals = signed[(slacks - margins).min(axis=0) >= 0]
     good = feasible[choice] and not (rivals > signed[choice] + (found.delta or 0.0)).any()
-    path = [(runs, costs[i]) for runs, i in engine.history_with(choice)]
+    path = [(runs, costs[positions[i]]) for runs, i in engine.history_with(leader)]
     return Outcome(
         float(costs[choice]), bool(good if found.feasible or len(rivals) else True), found.n_runs, np.array(path)
     )

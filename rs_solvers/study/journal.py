@@ -326,7 +326,9 @@ def _stand_in(engine: Engine, alternative: Any) -> Any:
 
 def _same_text(option: Any) -> Any:
     """An objective is the same with other spacing, or alone in a list."""
-    option = option[0] if isinstance(option, list) and len(option) == 1 else option
+    option = option.get("tuple", option) if isinstance(option, dict) else option
+    if isinstance(option, list):
+        return _same_text(option[0]) if len(option) == 1 else list(map(_same_text, option))
     return "".join(option.split()) if isinstance(option, str) else option
 
 

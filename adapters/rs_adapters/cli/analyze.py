@@ -11,9 +11,12 @@ from rs_adapters.cli import options
 @click.argument("file", type=click.Path())
 @options.confidence
 @click.option(
-    "--minimize", metavar="EXPRESSION", help="In place of --direction: a column, or an expression of columns."
+    "--minimize",
+    metavar="EXPRESSION",
+    multiple=True,
+    help="In place of --direction: a column, or an expression of columns. Several ask for the trade-off.",
 )
-@click.option("--maximize", metavar="EXPRESSION", help="The same, to be greatest.")
+@click.option("--maximize", metavar="EXPRESSION", multiple=True, help="The same, to be greatest.")
 @click.option("--subject-to", metavar="'wait <= 5'", multiple=True, help="A limit on a mean.")
 @click.option("--baseline", metavar="NAME", help="Today's design, to say what the choice gains over it.")
 @click.option("--independent", is_flag=True, help="Do not treat rows or seeds as common scenarios.")

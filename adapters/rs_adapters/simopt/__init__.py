@@ -6,7 +6,7 @@ __all__ = ["register"]
 
 
 def register() -> None:
-    """Add `RS-AUTO` and the other solvers, and `RS-INVENTORY`, `RS-STAFFING` and `RS-WIND`, to SimOpt's directories.
+    """Add `RS-AUTO` and the other solvers, and `RS-INVENTORY` and the other problems, to SimOpt's directories.
 
     It raises `ImportError`, and adds nothing, if the installed SimOpt has an interface other than release 1.2.4's.
     """

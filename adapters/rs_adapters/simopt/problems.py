@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from mrg32k3a.mrg32k3a import MRG32k3a
 from pydantic import BaseModel, Field
-from simopt.base import ConstraintType, Model, Objective, Problem, RepResult, VariableType
+from simopt.base import ConstraintType, Model, Objective, Problem, RepResult, StochasticConstraint, VariableType
 
 import rs_solvers as rs
 from rs_solvers.problems import Inventory, Staffing, Wind
@@ -30,7 +30,11 @@ class _Model(Model):
 
     def replicate(self) -> tuple[dict[str, float], dict[str, Any]]:
         seed = int(self._rng.random() * 2**32)
-        return {"objective": self.simulator(self.alternative(self.factors["x"]), seed)}, {}
+        simulator, x = self.simulator, self.alternative(self.factors["x"])
+        if isinstance(simulator, Wind):
+            return {"objective": simulator(x, seed)}, {}
+        outputs = simulator.outputs(x, seed)
+        return {"objective": outputs["cost"], **outputs}, {}
 
 
 class _Problem(Problem):
@@ -78,6 +82,20 @@ class _Problem(Problem):
         return RepResult([Objective(stochastic=self.model.replicate()[0]["objective"])])
 
 
+class _ServiceProblem(_Problem):
+    """The least `spending` with a mean `service` of at least the factor `target`."""
+
+    n_stochastic_constraints = 1
+    constraint_type = ConstraintType.STOCHASTIC
+    spending: ClassVar[str]
+    service: ClassVar[str]
+
+    def replicate(self, x: tuple[int, ...]) -> RepResult:
+        outputs = self.model.replicate()[0]
+        shortfall = StochasticConstraint(stochastic=-outputs[self.service], deterministic=self.factors["target"])
+        return RepResult([Objective(stochastic=outputs[self.spending])], [shortfall])
+
+
 class _Budget(BaseModel):
     budget: int = Field(1000, gt=0, description="most replications", json_schema_extra={"isDatafarmable": False})
 
@@ -107,6 +125,15 @@ class InventoryProblem(_Problem):
     constraint_type = ConstraintType.DETERMINISTIC
 
 
+class FillRateConfig(InventoryConfig):
+    target: float = Field(0.95, gt=0, lt=1, description="least share of demand that is met from stock")
+
+
+class FillRateProblem(_ServiceProblem):
+    class_name_abbr, class_name = "RS-INVENTORY-FILL", "Min Cost at a Fill Rate for (s, S) Inventory of rs-solvers"
+    config_class, model_class, spending, service = FillRateConfig, InventoryModel, "operating_cost", "fill_rate"
+
+
 class StaffingFactors(BaseModel):
     x: tuple[int, ...] = Field((4, 4, 4), description="agents on each shift")
     service_rate: float = Field(Staffing.service_rate, gt=0, description="calls that an agent ends in an hour")
@@ -128,6 +155,15 @@ class StaffingConfig(_Budget):
 class StaffingProblem(_Problem):
     class_name_abbr, class_name = "RS-STAFFING", "Min Cost for Call Centre of rs-solvers"
     config_class, model_class = StaffingConfig, StaffingModel
+
+
+class ServiceLevelConfig(StaffingConfig):
+    target: float = Field(0.8, gt=0, lt=1, description="least share of calls that find an agent free")
+
+
+class ServiceLevelProblem(_ServiceProblem):
+    class_name_abbr, class_name = "RS-STAFFING-SERVICE", "Min Wages at a Service Level for Call Centre of rs-solvers"
+    config_class, model_class, spending, service = ServiceLevelConfig, StaffingModel, "wages", "service_level"
 
 
 class WindFactors(BaseModel):
@@ -162,4 +198,4 @@ class WindProblem(_Problem):
         return rs.Lattice(site=range(len(self.model.simulator.alternatives)))
 
 
-PROBLEMS = [InventoryProblem, StaffingProblem, WindProblem]
+PROBLEMS = [InventoryProblem, StaffingProblem, WindProblem, FillRateProblem, ServiceLevelProblem]

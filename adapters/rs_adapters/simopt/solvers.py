@@ -90,7 +90,10 @@ class _Adapter(Solver):
 def _lattice(problem: Problem) -> rs.Lattice:
     ends = zip(problem.lower_bounds, problem.upper_bounds, _integers(problem))
     return rs.Lattice(
-        {f"x{i}": rs.Interval(low, high, integer, log=0 < _DECADES * low <= high) for i, (low, high, integer) in enumerate(ends)},
+        {
+            f"x{i}": rs.Interval(low, high, integer, log=0 < _DECADES * low <= high)
+            for i, (low, high, integer) in enumerate(ends)
+        },
         where=lambda x: problem.check_deterministic_constraints(tuple(x)),
     )
 

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from dataclasses import replace
 from collections.abc import Callable
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -95,7 +95,9 @@ class Ground:
 
     def limits(self, parts: list[LocalSurface]) -> list[Limit]:
         first = len(self.view.goal.objectives)
-        return [Limit.of(part, self.room, self._deviation_of_events(at)) for at, part in enumerate(parts) if at >= first]
+        return [
+            Limit.of(part, self.room, self._deviation_of_events(at)) for at, part in enumerate(parts) if at >= first
+        ]
 
     def _deviation_of_events(self, column: int) -> float | None:
         """Of a slack that takes only two values, at its limit. That is known however few events were seen."""
@@ -105,7 +107,11 @@ class Ground:
         constraint = goal.constraints[column - len(goal.objectives)]
         slacks = np.unique(np.concatenate([block.outputs.ravel() for block in self.blocks()[column]]))
         ends = slacks if len(slacks) > 1 else np.sort([constraint.slack(0), constraint.slack(1)])
-        return float(-ends.prod()) ** 0.5 if len(ends) == 2 and ends[0] < 0 < ends[1] and np.isin(slacks, ends).all() else None
+        return (
+            float(-ends.prod()) ** 0.5
+            if len(ends) == 2 and ends[0] < 0 < ends[1] and np.isin(slacks, ends).all()
+            else None
+        )
 
     def surfaces(
         self, shape: Ellipsoid, earlier: list[LocalSurface], *, coarse: bool = False, held: int | None = None

@@ -64,7 +64,8 @@ class Region:
         """Whether a noisy constraint bears on its centre."""
         limits = self.surface.limits if isinstance(self.surface, Merit) else []
         return any(
-            abs(each.surface.at(self.shape.centre)[0] - each.needed) < TUNING.surprise * each.error and each.deviation > each.error
+            abs(each.surface.at(self.shape.centre)[0] - each.needed) < TUNING.surprise * each.error
+            and each.deviation > each.error
             for each in limits
         )
 
@@ -226,7 +227,9 @@ class Region:
         Otherwise it settles at the end of a shelf, with its back to a bound, where it sees least of the rest.
         """
         depth = min(self._depth / surface.unit, 1.0) * (self._aim is None)
-        return depth * min(TUNING.inward[0], TUNING.inward[1] / self._ground.d) * self._ground.sampler.remoteness(points)
+        return (
+            depth * min(TUNING.inward[0], TUNING.inward[1] / self._ground.d) * self._ground.sampler.remoteness(points)
+        )
 
     def _least_depth(self, surface: Outlook, cloud: Floats) -> float:
         """What the runs so far can tell apart, or `delta` if that is more, in the model's unit.

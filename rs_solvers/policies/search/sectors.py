@@ -110,6 +110,11 @@ class Sectors:
             self._offer(turn, np.vstack([points, self._offers[turn].points, cloud]))
         self._look_widely()
 
+    def deviations(self) -> Floats:
+        """The usual standard deviation of a run on the front, in each objective."""
+        each = [[x.unit * x.noise(x.shape.centre[None]).item() ** 0.5 for x in own] for own in self.surfaces()]
+        return np.median(each[: self._anchors.shape[1]], axis=1)
+
     def surfaces(self) -> list[list[LocalSurface]]:
         """For each output: the model of the whole lattice, and then the regions'."""
         return list(
@@ -135,7 +140,9 @@ class Sectors:
         if all(each.is_level(TUNING.surprise) for each in self._wide):
             ground.sampler.widen()
         shape, anywhere, offer = self._wide[0].shape, ground.sampler.design(TUNING.candidates), self.offer()
-        own, donors = (x[rng.integers(len(x), size=TUNING.cloud)] for x in (offer.points, np.vstack([anywhere, offer.points])))
+        own, donors = (
+            x[rng.integers(len(x), size=TUNING.cloud)] for x in (offer.points, np.vstack([anywhere, offer.points]))
+        )
         mixed = np.where(np.eye(ground.d, dtype=bool)[rng.integers(ground.d, size=TUNING.cloud)], donors, own)
         mixed = ground.sampler.distinct(mixed[ground.sampler.feasible(mixed) & ground.usable(mixed, shape)])
         mixed, runs = mixed[ground.view.space.known(mixed) < 0], int(min(2 * ground.group_size, most - 1))
@@ -146,7 +153,9 @@ class Sectors:
             mixed = mixed[np.argsort(np.round(lags, 9), kind="stable")[: 3 * runs]]
         run, anywhere = ground.points[ground.run], anywhere[ground.usable(anywhere, shape)]
         found = [ground.furthest(run, x, shape, n) for x, n in ((mixed, runs - runs // 4), (anywhere, runs // 4))]
-        return ground.request(np.flatnonzero(ground.run)[[ground.view.tally.counts[ground.run].argmax()]], np.vstack(found), 1)
+        return ground.request(
+            np.flatnonzero(ground.run)[[ground.view.tally.counts[ground.run].argmax()]], np.vstack(found), 1
+        )
 
     def _region(self, turn: int) -> Region:
         """The one for an anchor. It starts again if the anchor's point is beyond its reach."""

@@ -31,8 +31,11 @@ class FrontSearchPolicy(Search):
         goal, budget = self.view.goal, self.settings.budget or 0
         self._m, limited = len(goal.objectives), bool(goal.constraints)
         self._reserve = max(int(budget * (TUNING.confirming_share if limited else TUNING.front_share)), 2)
-        self._size = int(np.clip(self._reserve // TUNING.front_runs[limited], 1, TUNING.most_on_front))
-        self._ground.room = (TUNING.room + math.log10(self._size)) / math.sqrt(self._reserve / self._size)
+        self._ground.room = (TUNING.room + math.log10(self._size(TUNING.limited_runs))) / math.sqrt(TUNING.limited_runs)
+
+    def _size(self, runs: float) -> int:
+        """The front's points, if each gets so many fresh runs."""
+        return int(np.clip(min(self._reserve, self.view.remaining) // runs, 1, TUNING.most_on_front))
 
     def _start_again(self) -> None:
         super()._start_again()
@@ -51,10 +54,11 @@ class FrontSearchPolicy(Search):
         if view.pending:
             return []
         self._sectors.finish()
-        offer = self._sectors.offer()
-        chosen = view.admit(
-            ground.sampler.distinct(offer.points[front.spread(offer.values, int(min(self._size, view.remaining)))])
-        )
+        offer, runs = self._sectors.offer(), float(TUNING.limited_runs)
+        if not view.goal.constraints:
+            errors = self._sectors.deviations() / front.ranges(offer.values) / TUNING.front_error
+            runs = float(np.clip(np.round(errors.max() ** 2), *TUNING.front_runs))
+        chosen = view.admit(ground.sampler.distinct(offer.points[front.spread(offer.values, self._size(runs))]))
         self._fresh, self._phase = Fresh(view, chosen, math.ceil(view.remaining / len(chosen))), Phase.FRESH
         return None
 

@@ -56,7 +56,10 @@ class Tuning:
     fastest: float = 3.0  # the most that a variance changes in a step, as a factor. Tuned
     momentum: float = 0.3  # the share of the centre's move, squared, that is added to the covariance. Tuned
     widest: float = 1 / 3  # its largest standard deviation, as a share of each axis
-    inward: tuple[float, float] = (2.0, 6.0)  # depths by which an axis's end counts as worse; for all axes at most. Tuned
+    inward: tuple[float, float] = (
+        2.0,
+        6.0,
+    )  # depths by which an axis's end counts as worse; for all axes at most. Tuned
     pinned: float = 0.03  # against the first region, the spread at which an axis counts as settled
     growing: float = 1.2  # against its last few steps, the spread at which it counts as growing
     patience: int = 3  # the steps in a row that show it to be settled, or done
@@ -83,9 +86,9 @@ class Tuning:
     fewest_fresh: int = 12  # where the budget allows, for an interval that holds
 
     # Constraints
-    confirming_share: float = 0.3  # of the budget, for fresh runs that show the answer to be feasible
+    confirming_share: float = 0.4  # of the budget, for fresh runs that show the answer to be feasible. Tuned
     level_every: int = 3  # near a limit, one step in so many is of the centre alone. Tuned
-    first_test: float = 0.65  # of those, before the first test
+    first_test: float = 0.6  # of those, before the first test
     looks: int = 4  # before that test, at which a point may be given up
     give_up: float = 0.15  # its chance of passing, below which it is
     power: tuple[float, float] = (0.8, 0.97)  # the chance of passing that a point needs: at first, and as a fallback
@@ -98,8 +101,10 @@ class Tuning:
     most_sectors: int = 8  # Time
     sector_pull: float = 0.1  # the loss of merit for each unit of distance from a region's own part of the front
     front_share: float = 0.2  # of the budget, for fresh runs of the front's points
-    front_runs: tuple[int, int] = (6, 40)  # the fewest for each point: without constraints, and with them
-    most_on_front: int = 80  # points
+    front_error: float = 0.02  # of each objective's range, the standard error that a point's fresh runs aim for
+    front_runs: tuple[int, int] = (3, 16)  # the fewest and the most for each point, before they are shared out
+    limited_runs: int = 40  # the same where its feasibility must be shown
+    most_on_front: int = 150  # points
 
 
 TUNING = Tuning()

@@ -1,0 +1,42 @@
+"""A front in words."""
+
+import numpy as np
+
+from rs_solvers.engine.findings import Analysed, Findings
+from rs_solvers.report import limits
+
+
+def is_front(result: Findings) -> bool:
+    return len(result.objectives) > 1
+
+
+def aims(result: Findings) -> str:
+    each = [f"{'low' if way == 'minimize' else 'high'} {name}" for name, way in result.objectives.items()]
+    return f"{', '.join(each[:-1])} and {each[-1]}"
+
+
+def sample(result: Findings, n: int) -> list[int]:
+    """Up to n of the front, at even steps from one end to the other."""
+    front = result.selected_indices
+    return [front[at] for at in np.unique(np.linspace(0, len(front) - 1, min(n, len(front))).round().astype(int))]
+
+
+def choice(result: Findings) -> str:
+    n, feasible = len(result.selected_indices), " feasible" * bool(result.constraints and result.feasible)
+    if n == 1:
+        return f"There is no trade-off between {aims(result)}: one{feasible} design seems best in all."
+    return f"The trade-off between {aims(result)} has {n:,}{feasible} designs on its front."
+
+
+def promise(result: Findings) -> str:
+    if result.promise == "guarantee":
+        within = ", ".join(f"{delta:g} in {name}" for name, delta in result.delta.items())
+        feasible = " All of it meets the constraints, and only designs with the margins to spare count against it."
+        return (
+            f"Guarantee: over repeated use, at least {limits.level(result)} of such fronts match every design to "
+            f"within {within}, and hold none that another beats by more in all." + feasible * bool(result.constraints)
+        )
+    others = len(result.plausible_indices) - len(result.selected_indices)
+    rivals = f" {others:,} other{'s' * (others != 1)} cannot be ruled out from the front." if others else ""
+    source = "the front of these runs' averages" if isinstance(result, Analysed) else "an estimate"
+    return f"This is {source}, and nothing is promised.{rivals}"

@@ -1,0 +1,116 @@
+"""Constraints on a lattice that is searched."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import rs_solvers as rs
+from rs_solvers.beliefs import standing
+from rs_solvers.beliefs.merit import Limit
+from rs_solvers.beliefs.slack import Slacks
+from rs_solvers.goal import Constraint
+from support import Counted, digest, drive, outputs
+
+BOX = rs.Lattice(a=rs.Interval(0, 10), b=rs.Interval(0, 10))
+
+
+def product(x, seed):
+    """With a * b >= 8, the least of a + 2 b is 8, at (4, 2)."""
+    return {"cost": x.a + 2 * x.b, "yield_": x.a * x.b + 2 * np.random.default_rng(seed).normal()}
+
+
+def make(subject_to="yield_ >= 8", **options):
+    return rs.make_solver(
+        "auto", BOX, **{"minimize": "cost", "subject_to": subject_to, "budget": 400, "seed": 1} | options
+    )
+
+
+def test_from_an_infeasible_start_to_the_boundary_on_fresh_runs():
+    plans = drive(solver := make(start=(0.5, 0.5), baseline=(6, 6)), product)
+    result = solver.result()
+    assert result.feasible and result.best.a * result.best.b >= 8 and result.means[result.best_index] < 8.7
+    assert result.gain == pytest.approx((18 - result.means[result.best_index],) * 3)
+    alone = [row for plan in plans if plan.alternatives == (result.best,) for row in outputs(plan, product)[0]]
+    runs = int(result.notes[-2].split()[5].replace(",", ""))
+    assert result.constraints[0].estimate == pytest.approx(np.mean([run["yield_"] for run in alone[-runs:]]))
+    assert result.constraints[0].interval[0] >= 8 and result.passed_over and "yield_ &gt;= 8" in result.to_html()
+
+
+def test_events_that_are_certain_far_from_the_boundary():
+    def simulate(x, seed):
+        return {"cost": x.a + x.b, "late": float(np.random.default_rng(seed).normal(0, 0.3) > min(x.a - 8, x.b - 7))}
+
+    drive(solver := make("late <= 0.1", budget=800), simulate)
+    best = solver.result().best
+    assert solver.result().feasible and stats.norm.sf(min(best.a - 8, best.b - 7) / 0.3) <= 0.1 and sum(best) < 16.8
+
+
+@pytest.mark.parametrize("options", [{}, {"budget": None, "delta": 0.5}])
+def test_nothing_feasible_is_said_first(options):
+    drive(solver := make("yield_ >= 103", **options), product)
+    result = solver.result()
+    assert not result.feasible and str(result).startswith("Nothing was found to be feasible") and min(result.best) > 9
+
+
+def test_a_point_that_fails_its_fresh_runs_gives_way_to_a_safer_one():
+    """The simulator grows harsher once the search is over, so the model's first pick is infeasible."""
+    counted = Counted(
+        lambda x, seed: product(x, seed) | {"yield_": product(x, seed)["yield_"] - (len(counted.runs) > 600)}
+    )
+    drive(solver := make(budget=1000), counted)
+    result = solver.result()
+    assert result.feasible and result.best.a * result.best.b >= 9
+
+
+def test_a_study_that_is_cut_short_does_not_call_a_hope_feasible():
+    drive(solver := make(), product, 12)
+    assert not solver.result().feasible and "not shown" in str(solver.result()).split("\n")[0].replace(
+        "Nothing was found", "not shown"
+    )
+
+
+def test_delta_gives_a_guarantee_among_finalists():
+    drive(solver := make("yield_ >= 8 margin 0.5", budget=None, delta=0.5), product)
+    result = solver.result()
+    assert (result.promise, result.feasible) == ("guarantee", True) and result.best in result.finalists
+    assert result.best.a * result.best.b >= 8 and result.means[result.best_index] < 8.9 and "finalists" in str(result)
+
+
+def test_cancelled_runs_exclusions_and_pickling():
+    solver, rng = make(budget=200), np.random.default_rng(0)
+    while plan := solver.ask():
+        if (draw := rng.random()) < 0.2:
+            solver.cancel(plan)
+        elif draw < 0.3:
+            solver.exclude(plan.alternatives[-1])
+            if len(plan.indices) > 1:
+                solver.cancel(plan)
+        else:
+            solver.tell(plan, outputs(plan, product))
+        solver = pickle.loads(pickle.dumps(solver))
+    assert solver.done and solver.result().n_runs == 200
+
+
+def test_a_stored_study_resumes_in_its_confirmation(tmp_path):
+    options = {"minimize": "cost", "subject_to": "yield_ >= 8", "budget": 150, "seed": 1}
+    with pytest.raises(KeyboardInterrupt):
+        rs.optimize(Counted(product, 120), BOX, store=tmp_path / "s.db", **options)
+    assert digest(rs.optimize(product, BOX, store=tmp_path / "s.db", **options)) == digest(
+        rs.optimize(product, BOX, **options)
+    )
+
+
+def test_the_expected_shortfall_against_quadrature():
+    exact = integrate.quad(lambda x: (0.3 - x) * stats.norm.pdf(x, 0.5, 0.4), -math.inf, 0.3)[0]
+    found = Limit(None, 0.4, 1.0, 0.3).shortfalls(np.array([0.5]))
+    assert np.ravel(found) == pytest.approx([exact, stats.norm.cdf(0.3, 0.5, 0.4)])
+
+
+def test_a_few_equal_runs_show_nothing():
+    slacks = Slacks([Constraint.parse("lost <= 2")], 2)
+    slacks.add(0, np.zeros((1, 10)))
+    slacks.add(1, np.zeros((1, 60)))
+    assert standing.shown_feasible(slacks, np.arange(2), 0.05, 0.1).tolist() == [False, True]
