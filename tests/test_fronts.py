@@ -162,11 +162,11 @@ def test_a_front_is_stored_resumed_and_survives_disorder(tmp_path, alternatives,
 
 
 def test_the_front_of_existing_runs(tmp_path):
-    designs = DESIGNS | {"f": (3, 4.5, 0)}
+    designs = DESIGNS | {"f": (3, 5, 1)}
     rows = [f"{k},{s},{','.join(map(str, simulate(x, s).values()))}" for k, x in designs.items() for s in range(25)]
     (path := tmp_path / "runs.csv").write_text("\n".join(["design,seed,cost,speed,risk", *rows]))
     result = rs.analyze(path, minimize="cost", maximize="speed")
-    assert set("abc") <= set(result.selected) <= set("abcf") and "f" in result.plausible and "e" not in result.plausible
+    assert set("ac") < set(result.selected) and set(result.plausible) == set("abcf")
     flags = ["--minimize", "cost", "--maximize", "speed", "--subject-to", "risk <= 2", "--json"]
     assert json.loads(CliRunner().invoke(main, ["analyze", str(path), *flags]).stdout)["selected"] == ["a", "f", "c"]
 

@@ -104,7 +104,7 @@ def test_a_large_lattice_its_variables_and_a_model_that_takes_keywords():
         ({"minimize": "wiat"}, "'profit', 'wait', 'log', 'gap'. Did you mean 'wait'"),
         ({"minimize": "wait", "subject_to": "cost <= 1"}, "names 'cost'"),
         ({"minimize": "wait", "direction": "minimize"}, "not both"),
-        ({"minimize": "wait", "maximize": "profit"}, "only one objective"),
+        ({"minimize": "wait", "maximize": "wait"}, "named twice"),
         ({"minimize": "mean wait"}, "backticks"),
         ({"minimize": "__import__('os').getcwd()"}, "may hold only"),
         ({"minimize": 3}, "must be text"),

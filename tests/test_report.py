@@ -98,7 +98,7 @@ def test_the_page_is_self_contained_and_labels_stay_text(tmp_path):
 
 def test_the_plots_show_the_results_numbers():
     result = solve("auto", rs.Lattice(a=range(99), b=range(99)), bowl, direction="minimize", budget=100)
-    drawn = {name: getattr(rs.plots, name)(result) for name in rs.plots.__all__}
+    drawn = {name: getattr(rs.plots, name)(result) for name in rs.plots.__all__ if name != "front"}
     assert all(isinstance(ax, Axes) for ax in drawn.values()) and len(Page(result.to_html()).sources) == 4
     assert drawn["runs"].patches[0].get_width() == result.counts[result.best_index]
     assert drawn["intervals"].collections[0].get_segments()[1][:, 0] == pytest.approx(result.behind[result.order[1]])

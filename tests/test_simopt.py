@@ -89,7 +89,9 @@ def test_simopts_feasibility_plots_on_our_constrained_problems(tmp_path, monkeyp
     assert Inventory().mean_outputs(ends[1])["fill_rate"] >= 0.95
     experiment.post_replicate(3)
     post_normalize([experiment], 3)
-    paths = plot_feasibility_progress([[experiment]], PlotType.ALL_FEASIBILITY_PROGRESS, plot_conf_ints=False)
+    paths = plot_feasibility_progress(
+        [[experiment]], PlotType.ALL_FEASIBILITY_PROGRESS, plot_conf_ints=False, print_max_hw=False
+    )
     paths += plot_terminal_feasibility([[experiment]], PlotType.FEASIBILITY_SCATTER, plot_conf_ints=False)
     assert len(paths) == 2 and all(path.stat().st_size for path in paths)
 

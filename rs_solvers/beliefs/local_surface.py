@@ -25,8 +25,8 @@ _DIGITS = 6  # data are rounded, so that a change of units cannot send the fit d
 class Knowledge:
     """What is known before any run. `approximation` takes rows of coordinates, and larger is better.
 
-    `knee` is the gap, in typical ones, beyond which an output is pulled in. An `impartial` model gives a run the same
-    weight whatever it shows. That suits rare events, whose runs would otherwise count for less than the others.
+    `knee` is the gap, in typical ones, beyond which an output is pulled in. If the output only says whether `events`
+    happened, a run has the same weight whatever it shows, since rare ones would otherwise count for less.
     """
 
     common: bool
@@ -34,7 +34,7 @@ class Knowledge:
     fitter: Fitter | None = None
     noise: float | None = None
     approximation: Callable[[Floats], Floats] | None = None
-    impartial: bool = False
+    events: bool = False
 
 
 def _spread_sample(blocks: Ints) -> Ints:
@@ -76,10 +76,12 @@ class LocalSurface:
         logs = None if earlier is None else earlier.process.logs
         shift = round(2 * math.log(earlier.unit / self.unit), _DIGITS) if earlier else 0.0
         for _ in range(1 if earlier else 2):  # the parameters and the noise's map each need the other
-            logs = Likelihood(data.rows(_spread_sample(data.blocks)), axes, total).maximise(logs, shift)
+            logs = Likelihood(data.rows(_spread_sample(data.blocks)), axes, total, abrupt=knowledge.events).maximise(
+                logs, shift
+            )
             self.process = ScenarioProcess(data, axes, logs)
             variances, df = self.process.own_noise_seen()
-            if variances.any() and not knowledge.impartial:
+            if variances.any() and not knowledge.events:
                 self._noisiness = Noisiness(sites.points, variances, df)
                 data = data._replace(sites=sites._replace(noisiness=self._noisiness(sites.points)))
                 self.process.condition(data.sites.noisiness)
@@ -161,5 +163,5 @@ class LocalSurface:
         values = np.round((relief.levels[numbers] - self.origin + gaps) / self.unit, _DIGITS)
         each = np.unique(sites.points + 0.0, axis=0, return_inverse=True)[1].ravel()
         depths = np.maximum(-np.bincount(each, runs * gaps) / np.bincount(each, runs), 0)[each] / self.unit
-        depths *= not self._knowledge.impartial
+        depths *= not self._knowledge.events
         return Data(sites, numbers, runs, values, residuals, np.minimum(runs - 1, _MOST_DF), np.round(depths, _DIGITS))

@@ -18,6 +18,7 @@ from rs_solvers.base import Floats, Ints
 _VAGUE = 10.0  # the prior variance of the surface's constant
 _TREND = 0.5  # the prior variance of the approximation's coefficient, whose mean is 1
 _REACH = 3.0  # beyond the usual distance from 0, at which the quadratic levels off
+_ABRUPT = 0.2  # the least share of such an output's variance that is its own
 _ROOT5 = 5**0.5
 _TRIALS = 8, 30  # of the likelihood, from the last fit and from the prior
 
@@ -100,9 +101,10 @@ class Likelihood:
     """The negative log posterior of the parameters.
 
     `axes` gives the axis of each of the points' columns, and `total` is one run's variance, if that is known.
+    An `abrupt` output jumps within a scenario, so that a part of its noise is its own however alike neighbours seem.
     """
 
-    def __init__(self, data: Data, axes: Ints, total: float | None) -> None:
+    def __init__(self, data: Data, axes: Ints, total: float | None, *, abrupt: bool = False) -> None:
         self._data, self._axes, self._total, (points, trend, _) = data, axes, total, data.sites
         self._a, self._b = np.nonzero(data.blocks[:, None] == data.blocks)
         same = _distances(points, points) == 0
@@ -116,6 +118,8 @@ class Likelihood:
         priors[LEVEL, 0] = max(priors[LEVEL, 0], np.log((data.residuals**2).sum() / max(data.df.sum(), 1) + 1e-9))
         if len(self._a) == len(points):  # no two points shared a scenario, so all noise is their own
             priors[[LEVEL, TILT], 0] = priors[[LEVEL, TILT], 3] = priors[[LEVEL, TILT], 2]
+        if abrupt and data.df.any():
+            priors[OWN, 2] = max(np.log(_ABRUPT * (data.residuals**2).sum() / data.df.sum() + 1e-9), priors[OWN, 2])
         self.guess, self.precision, self._bounds = priors[:, 0], priors[:, 1] ** -2, priors[:, 2:]
 
     def maximise(self, last: Floats | None, shift: float = 0.0) -> Floats:

@@ -120,7 +120,7 @@ class Ground:
         kept, found = self._rows(shape, coarse, held), list[LocalSurface]()
         for at, (blocks, before) in enumerate(itertools.zip_longest(self.blocks(), earlier)):
             known = replace(self._knowledge, noise=None, approximation=None) if at else self._knowledge
-            known = replace(known, knee=math.inf, impartial=True) if self._deviation_of_events(at) else known
+            known = replace(known, knee=math.inf, events=True) if self._deviation_of_events(at) else known
             found.append(LocalSurface(rows_of(blocks, kept), self.points, shape, known, before))
         return found
 
