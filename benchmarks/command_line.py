@@ -1,5 +1,6 @@
 """The time and peak memory of `rs-solvers analyze` on a million rows, and the time of `--help`."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -42,6 +43,15 @@ def write_workbook(path, n):
     book.save(path)
 
 
+def write_sweep(path, n):
+    rng, rules = np.random.default_rng(0), ("fifo", "edd", "spt", "random")
+    designs = list(itertools.product(range(1, 6), rules, (0.5, 1.0, 1.5, 2.0, 2.5), range(10)))
+    with path.open("w") as file:
+        print("run,servers,rule,rate,buffer,seed", *(f"output{i}" for i in range(10)), sep=",", file=file)
+        for run, (design, seed) in enumerate(itertools.product(designs, range(n // len(designs)))):
+            print(run, *design, seed, *rng.normal(design[0] + design[3], 1, 10).round(4).tolist(), sep=",", file=file)
+
+
 def rows(n):
     yield "`--help`", *measured("--help")
     with tempfile.TemporaryDirectory() as folder:
@@ -49,6 +59,9 @@ def rows(n):
             with (path := Path(folder, "runs.csv")).open("w") as stream:
                 stream.writelines(line + "\n" for line in lines(kind, n))
             yield kind, *measured("analyze", path, "--direction", "minimize", "--delta", "0.1")
+        write_sweep(path, n)
+        goal = "--minimize", "output0", "--subject-to", "output1 >= 3"
+        yield "a sweep of four factors, with ten outputs", *measured("analyze", path, *goal)
         write_workbook(path := Path(folder, "runs.xlsx"), n)
         yield "long, 10 alternatives, xlsx", *measured("analyze", path, "--direction", "minimize")
 

@@ -103,7 +103,7 @@ def early(n, stops=(300, 1000, 3000)):
 
 
 def mixed(n):
-    for name in ("classifier", "pump_upkeep", "freight_mode"):
+    for name in ("classifier", "pump_upkeep", "freight_mode", "checkpointed_job"):
         budget = case_of(name).budget
         settings = [math.ceil(budget / 300) * times for times in (1, 2, 5, 10)]
         found = {r: np.array(each(by_tpe, [(name, seed, r) for seed in range(n)])) for r in settings}

@@ -112,7 +112,7 @@ def rounded(point: Point) -> str:
 
 
 @functools.cache
-def _point_class(names: tuple[str, ...]) -> type[Point]:
+def point_class(names: tuple[str, ...]) -> type[Point]:
     # Properties rather than __getattr__, so that an axis may be called "count" or "index".
     def getter(position: int) -> property:
         return property(lambda point: tuple.__getitem__(point, position))
@@ -123,7 +123,7 @@ def _point_class(names: tuple[str, ...]) -> type[Point]:
 
 
 def _make_point(names: tuple[str, ...], values: tuple[Any, ...]) -> Point:
-    return _point_class(names)(values)
+    return point_class(names)(values)
 
 
 Axis = Interval | range | tuple[Any, ...]
@@ -227,7 +227,7 @@ class Geometry:
     def __init__(self, lattice: Lattice) -> None:
         axes = lattice.axes
         self._lattice, self._axes, self._where = lattice, axes, lattice.where
-        self.point_class = _point_class(tuple(axes))
+        self.point_class = point_class(tuple(axes))
         self.discrete = np.array([not isinstance(a, Interval) or a.integer for a in axes.values()])
         self.unordered = np.array([isinstance(axis, Choice) for axis in axes.values()])
         self.log = np.array([isinstance(axis, Interval) and axis.log for axis in axes.values()])

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import rs_solvers as rs
 from rs_adapters.cli import main
-from rs_adapters.cli.printed import read_output
+from rs_adapters.cli.reading import Reader
 from support import ROOT, gone, shared_file
 
 NEWSVENDOR = ["awk", "-f", str(ROOT / "examples" / "newsvendor.awk")]
@@ -328,3 +328,7 @@ def test_a_condition_in_text_is_only_arithmetic():
     for text in ("open('x') > 0", "a.__class__ > 0", "[a][0] > 0", "(lambda: 1)() > 0", "a = 3", "a + 1"):
         with pytest.raises(ValueError, match="where="):
             rs.Lattice(a=range(5), where=text)
+
+
+def read_output(text, field, decimal, *, thousands=False):
+    return Reader({"field": field, "decimal": decimal or "", "thousands": thousands}, None)(text, {}).output

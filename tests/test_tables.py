@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rs_solvers as rs
-from rs_solvers.tables import files, numbers, runs
+from rs_solvers.tables import files, numbers, sample
 
 NAMES = ["Zürich", "B 2", "c"]
 VALUES = np.round(np.random.default_rng(0).normal([900, 1250, 1300], 200, (8, 3)), 2)
@@ -166,7 +166,12 @@ def test_what_is_skipped_or_assumed_is_said(tmp_path):
         ),
         ("k,v\n1,.5\n2,1.5\n1,.5\n2,2.5", "column 'k'.*alternative_column=", {"alternative_column": "k"}, [0.5, 2]),
         ("design,n,time\nA,2,5\nB,3,4", "which is the output.*output_column=", {"output_column": "time"}, [5, 4]),
-        ("s,S,seed,cost\n1,5,1,7\n2,6,1,8\n1,5,2,9\n2,6,2,6", "column 's'.*alternative_column=", None, None),
+        (
+            "s,S,seed,cost\n1,5,1,7\n2,6,1,8\n1,5,2,9\n2,6,2,6",
+            "'s' as the alternatives.*alternative_column=",
+            None,
+            None,
+        ),
         ("k,v\n1,1\n2,2\n1,3\n2,4\n1,5\n2,6", "column 'k'.*alternative_column=", {"alternative_column": "k"}, [3, 4]),
         (
             "Day,A,B\n1,1,2\n2,3,4\n3,5,6\nKeskiarvo,3,4",
@@ -212,7 +217,7 @@ def test_a_stray_cell_far_away_is_not_read_as_a_rectangle(tmp_path):
 
 def test_limits(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="10,000 alternatives"):
-        rs.analyze(np.zeros((2, runs.MOST_ALTERNATIVES + 1)), direction="minimize")
+        rs.analyze(np.zeros((2, sample.MOST_ALTERNATIVES + 1)), direction="minimize")
     monkeypatch.setattr(files, "MOST_BYTES", 10**6)
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", bytes(2 * 10**6))

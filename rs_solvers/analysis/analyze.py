@@ -1,10 +1,9 @@
 """What runs that exist already say about the best alternative."""
 
 import contextlib
-import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 
@@ -18,7 +17,8 @@ from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.findings import Analysed
 from rs_solvers.options import Settings
 from rs_solvers.result import Result
-from rs_solvers.tables.runs import Reading, Runs, read_runs
+from rs_solvers.tables.runs import Reading, read_runs
+from rs_solvers.tables.sample import Runs
 from rs_solvers.targets import Best
 
 
@@ -69,9 +69,9 @@ def analyze(
     )
     for name in reading.keys() - Reading.__annotations__.keys():
         raise checks.OptionError(f"analyze has no option {name!r}")
-    read = functools.partial(read_runs, data, common=checks.one_of("common", common, (None, True, False)), **reading)
     goal = settings.goal
-    runs = read(expression=goal.objective)
+    found = read_runs(data, goal.expressions, common=checks.one_of("common", common, (None, True, False)), **reading)
+    runs, read = found.runs, cast(Callable[[Expression], Runs], found.of)
     labels, kept = [str(x) for x in runs.alternatives], np.array([len(outputs) > 0 for outputs in runs.outputs])
     if kept.sum() < 2 or len(set(labels)) < len(labels):
         raise ValueError(
@@ -87,27 +87,26 @@ def analyze(
         Differences([runs.outputs[i] for i in at], shared, sign, settings.alpha),
     )
     outputs = {}
-    for column in runs.columns:
+    for column in found.columns:
         with contextlib.suppress(ValueError):  # one that the goal does not use may hold anything
-            outputs[column] = goals.aligned(read(expression=Expression(f"`{column}`", "a column")), names)
+            outputs[column] = goals.aligned(read(Expression(f"`{column}`", "a column")), names)
     for each in (each for each in goal.expressions if each.name not in outputs):
-        outputs[each.name] = goals.aligned(read(expression=each), names)
+        outputs[each.name] = goals.aligned(read(each), names)
 
     limits = [outputs[each.expression.name] for each in goal.constraints]
     slacks = goals.slacks_of(goal, limits, names) if limits else None
     if goal.others:
-        others = (
-            _differences(read(expression=each), names, way, each.name, settings.alpha) for way, each in goal.others
-        )
+        others = (_differences(read(each), names, way, each.name, settings.alpha) for way, each in goal.others)
         fields = goals.choose_front([differences, *others], slacks, settings.alpha)
     else:
         fields = _best([runs.outputs[i] for i in at], shared, differences, slacks, settings)
         fields["more_runs"] = {names[i]: more for i, more in fields["more_runs"].items()}
+    alternatives = [(found.points or {}).get(label, runs.alternatives[i]) for label, i in zip(names, at)]
     if baseline is not None:
-        fields["baseline_index"] = today = Space([runs.alternatives[i] for i in at], names).find(baseline)
+        fields["baseline_index"] = today = Space(alternatives, names).find(baseline)
         fields["gain"] = goals.gain(runs, at[fields["order"][0]], at[today], goal.signed, settings.alpha)
     return Analysis(
-        alternatives=tuple(runs.alternatives[i] for i in at),
+        alternatives=tuple(alternatives),
         labels=tuple(labels[i] for i in at),
         means=sign * differences.means + 0.0,
         stderr=np.sqrt(np.where(differences.counts > 1, differences.variances, np.nan) / differences.counts),

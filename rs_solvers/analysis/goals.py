@@ -12,7 +12,7 @@ from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.baseline import Gain, gain_of
 from rs_solvers.engine.record import Estimates
 from rs_solvers.goal import Goal
-from rs_solvers.tables.runs import Runs
+from rs_solvers.tables.sample import Runs
 
 
 def aligned(runs: Runs, labels: list[str]) -> list[Floats]:

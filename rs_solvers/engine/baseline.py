@@ -33,6 +33,9 @@ class Baseline:
         self.position, self.choice = position, position
         self.samples: dict[int, Sample] = {}
         self.counts: dict[int, int] = {}  # with those of earlier choices
+        self.fit_to(budget)
+
+    def fit_to(self, budget: int | None) -> None:
         self._each = None if budget is None else max(budget // _SHARE, min(_ENOUGH, 2 * budget // _SHARE), 2)
         self.reserve = 2 * (self._each or 0)
 

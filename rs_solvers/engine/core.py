@@ -43,7 +43,7 @@ class Engine:
         self._observed_only: set[int] = set()  # scenarios that no plan has used
         self._verdict: tuple[str | None] | None = None  # the policy's `stop()`, until something is learnt
         self._choice: int | None = None  # the policy's best, until something is learnt
-        self._decided, self._failed = self.view.decided and not kind.can.always_runs, False
+        self._decided, self._failed, self._timed = self.view.decided and not kind.can.always_runs, False, False
         self._baseline, self._closing = None, set[str]()  # the ids of the plans that set the choice against it
         if settings.baseline is not None:
             self._baseline = Baseline(self._named_baseline(settings.baseline), settings.budget)
@@ -118,6 +118,16 @@ class Engine:
         if own and rung is not None and self.view.crn:
             own = self.scenarios.put_on_rungs(rung, scenarios)
         return self._hand_out(request, scenarios, own=own)
+
+    def pace(self, budget: int, *, timed: bool) -> None:
+        """Change the budget. If it is `timed`, it stands for a time limit."""
+        books, self._timed = self._books, timed
+        vars(self.view.settings)["budget"] = budget
+        if self._baseline is not None and not self._closing:
+            self._baseline.fit_to(budget)
+            books.held = 2 if self.view.objective_is_fixed else self._baseline.reserve
+        books.held = min(books.held, max(budget - books.spent, 0))
+        self._queue = deque(within_budget(self._queue, max(self.view.remaining, 0), common=True))
 
     def reserve(self, runs: int) -> None:
         """Charge the budget for runs that are made outside any plan. Call `count_reserved` as each one ends."""
@@ -280,7 +290,7 @@ class Engine:
         return engine.as_it_stands((self.done and self._stop_reason()) or "running")
 
     def as_it_stands(self, reason: str) -> Findings:
-        selection = self.policy.selection()
+        selection, reason = self.policy.selection(), "time" if self._timed and reason == "budget" else reason
         history = self.history_with(int(selection.order[0])) if self.view.tally.batches else []
         found = findings_of(self.view, selection, reason, history, self.policy.can.promise, self._books.record)
         return found if self._baseline is None else with_gain(found, self._baseline, self.view)

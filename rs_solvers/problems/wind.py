@@ -7,14 +7,14 @@ import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rs_solvers.base import Floats, checks
 from rs_solvers.tables.files import open_file
-from rs_solvers.tables.layout import find_layout
+from rs_solvers.tables.layout import Wide, find_layout
 from rs_solvers.tables.table import Table
 
 
@@ -54,7 +54,7 @@ class Wind:
     def from_csv(cls, path: str | os.PathLike[str]) -> Wind:
         """Read a file with the sites' names on top, a row for each day, and perhaps dates in the first column."""
         table = Table(open_file(path))
-        sites, speeds = find_layout(table, "wide").outputs, []
+        sites, speeds = cast(Wide, find_layout(table, "wide")).outputs, []
         mark = table.decimal_mark(sites)
         for stretch in table.stretches():
             speeds.append(np.column_stack([table.numbers(stretch, site, mark) for site in sites]))

@@ -7,8 +7,8 @@ import numpy as np
 
 from rs_solvers.base import Floats
 from rs_solvers.beliefs.fitter import SquaredExponentialFitter, fitted_surface
-from rs_solvers.engine.findings import Findings
-from rs_solvers.lattice import Choice, Interval, Lattice, Point, shown
+from rs_solvers.engine.findings import Analysed, Findings
+from rs_solvers.lattice import Choice, Interval, Lattice, Point, is_number, shown
 
 _MOST_POINTS = 150
 _GRID = 36
@@ -16,7 +16,9 @@ _GRID = 36
 
 def lattice_of(result: Findings) -> Lattice | None:
     """A result of an early release does not name its lattice, so its points' values stand in for the axes."""
-    if result.lattice is not None or not isinstance(result.best, Point):
+    if result.lattice is not None or isinstance(result, Analysed) or not isinstance(result.best, Point):
+        return result.lattice
+    if not all(is_number(value) for point in result.alternatives for value in point):
         return result.lattice
     return Lattice({name: Interval(min(x), max(x)) for name, x in zip(result.best._fields, zip(*result.alternatives))})
 

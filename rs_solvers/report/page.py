@@ -13,7 +13,7 @@ from typing import Any
 
 from rs_solvers.base.formatting import with_error
 from rs_solvers.engine.findings import Findings
-from rs_solvers.report import fronts, plots, text
+from rs_solvers.report import factors, fronts, plots, text
 from rs_solvers.report.landscape import varying_axes
 from rs_solvers.targets import Best
 
@@ -129,6 +129,12 @@ def _figures(result: Findings) -> list[str]:
                 escape(found.text), "Means with two standard errors. The shaded side breaks the limit.", draw, height
             )
         )
+    for name in factors.effects(result):
+        caption, draw = (
+            "A dot for each design, and a line through their averages.",
+            functools.partial(plots.by_factor, result, name),
+        )
+        figures.append(_figure(f"By {escape(name)}", caption, draw, 2.8))
     if result.history and not fronts.is_front(result):
         figures.append(
             _figure(

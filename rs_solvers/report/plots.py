@@ -11,8 +11,9 @@ import numpy as np
 from rs_solvers.base import Floats
 from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.findings import Findings
-from rs_solvers.report import text
-from rs_solvers.report.landscape import Landscape, Scale, varying_axes
+from rs_solvers.lattice import Choice, Point
+from rs_solvers.report import factors, text
+from rs_solvers.report.landscape import Landscape, Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +43,7 @@ def _short(name: str) -> str:
 
 def _name_rows(ax: Axes, result: Findings, shown: Sequence[int], extra: Sequence[str] = ()) -> None:
     names = [text.name(result, i) for i in shown]
-    if varying_axes(result):  # the axes' names would only repeat
+    if isinstance(result.best, Point) and len(result.order) > 1:  # the axes' names would only repeat
         names = [", ".join(map(text.value, result.alternatives[i])) for i in shown]
         ax.set_ylabel(textwrap.shorten(", ".join(result.best._fields), 40), parse_math=False)
     names = [*map(_short, names), *extra]
@@ -213,4 +214,17 @@ def front(result: Findings, ax: Axes | None = None, *, axes: Sequence[str] | Non
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small")
     ax.locator_params(nbins=5)
+    return ax
+
+
+def by_factor(result: Findings, name: str, ax: Axes | None = None) -> Axes:
+    """Each design's mean against one factor of a sweep, and their average at each of its values."""
+    ax, levels = _axes(ax), factors.effects(result)[name]
+    scale = Scale(name, Choice(list(levels)) if len(levels) <= 12 or isinstance(next(iter(levels)), str) else None)
+    places = np.array(range(len(levels)) if scale.names else list(levels), dtype=float)
+    for place, own in zip(places, levels.values()):
+        ax.scatter([place] * len(own), result.means[own], s=18, c=_colours(result, own), linewidths=0)
+    ax.plot(places, [result.means[own].mean() for own in levels.values()], color="black", linewidth=1)
+    _label_axis(ax, "x", scale, places)
+    ax.set_ylabel(_short(result.objective or "Mean"), parse_math=False)
     return ax

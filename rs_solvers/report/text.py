@@ -9,12 +9,13 @@ from rs_solvers.base.formatting import aligned, with_error
 from rs_solvers.engine.findings import Analysed, Findings
 from rs_solvers.engine.record import Estimates
 from rs_solvers.lattice import Point, rounded, shown
-from rs_solvers.report import fronts, limits
+from rs_solvers.report import factors, fronts, limits
 from rs_solvers.targets import Best
 
 _STOPS = {
     "running": "Still running after {runs}.",
     "budget": "Stopped after {runs}: the budget is spent.",
+    "time": "Stopped after {runs}: the time is up.",
     "confidence": "Stopped after {runs}: the confidence asked for is reached.",
     "cost": "Stopped after {runs}: more would cost more than they are worth.",
     "complete": "Stopped after {runs}: there is nothing left to learn.",
@@ -32,7 +33,15 @@ _FLATTERED = (
 
 
 def printed(result: Findings) -> str:
-    sentences = *headlines(result), *on_goal(result), stop(result), promise(result), *result.notes, *failed(result)
+    sentences = (
+        *headlines(result),
+        *on_goal(result),
+        stop(result),
+        promise(result),
+        *map(printable, factors.sentences(result)),
+        *result.notes,
+        *failed(result),
+    )
     return "\n".join([*warning(result), *_table(result), "", *sentences])
 
 
@@ -220,10 +229,12 @@ def _analysed_promise(result: Analysed) -> str:
     rivals = [name(result, i) for i in result.plausible_indices if i != result.best_index]
     if not result.feasible:
         return "Nothing is promised."
+    if result.counts.max() < 2:
+        return "Each alternative has one run, so the noise is unknown and nothing is promised."
     if not rivals:
         return f"With {level} confidence it is the best, if averages are roughly normal."
     listed = ", ".join(rivals[:5]) + (f" and {len(rivals) - 5:,} more" if len(rivals) > 5 else "")
-    bound = f" It is at most {most:.3g} behind the best." if np.isfinite(most) else ""
+    bound = f" {name(result, result.best_index)} is at most {most:.3g} behind the best." if np.isfinite(most) else ""
     said = f"At {level} confidence, these cannot be ruled out as the best: {listed}.{bound}"
     if result.delta is None or not result.more_runs:
         enough = result.delta and not result.constraints

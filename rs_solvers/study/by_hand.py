@@ -2,14 +2,14 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rs_solvers.base.named import fields_of
 from rs_solvers.engine.alternatives import label_of
-from rs_solvers.goal import UNNAMED, Reading
+from rs_solvers.goal import UNNAMED, Goal, Reading
 from rs_solvers.study.chunks import Chunk
 from rs_solvers.study.failures import Judge
 from rs_solvers.study.journal import Journal
@@ -61,14 +61,24 @@ def ask_sheet(journal: Journal, runs: int | None, *, only_new: bool) -> tuple[li
                 f"{journal.id}-{number}-{row}-{column}",
                 plan.alternatives[row],
                 engine.view.space.label(plan.indices[row]),
-                [plan.seeds[column], None],
+                [plan.seeds[column]],
             )
             for number, entry in journal.open.items()
             for plan in [entry.plan]
             if not (only_new and number in earlier)
             for row, column in np.argwhere(journal.missing(entry)).tolist()
         ]
-    return sheet(rows, ["seed", "output"])
+    blank = list(map(_heading, _needed(engine.view.goal, variables(engine.view.space.items[0])))) or [UNNAMED]
+    return sheet([(*row[:3], row[3] + [None] * len(blank)) for row in rows], ["seed", *blank])
+
+
+def _needed(goal: Goal, own: Collection[str]) -> list[str]:
+    """The outputs that a goal names, besides the alternatives' `own` variables."""
+    return list(dict.fromkeys(name for each in goal.expressions for name in each.names if name not in own))
+
+
+def _heading(name: str) -> str:
+    return f"{name} (named)" if name.lower() in ("run", "alternative", "seed", "error") else name
 
 
 class Told(NamedTuple):
@@ -78,36 +88,72 @@ class Told(NamedTuple):
     corrected: int
 
 
-def _run_and_output(table: Table) -> list[int]:
-    return [table.column(name, "a sheet from `rs-solvers ask` is expected") for name in ("run", "output")]
+def _output_columns(table: Table, names: Sequence[str] = (), own: Collection[str] = ()) -> dict[str, int]:
+    """Those of the `names` that the goal needs, and then any others that are not the study's `own` variables.
+
+    With no names it is "output", or in a sheet that lacks that, every column after the seed.
+    """
+    keys, expected = list(map(str.casefold, table.names)), "a sheet from `rs-solvers ask` is expected"
+    if not names and (UNNAMED in keys or "seed" not in keys):
+        return {UNNAMED: table.column(UNNAMED, expected)}
+    found = {name: table.column(_heading(name), expected) for name in names}
+    for at, name in enumerate(table.names):
+        ours = (
+            keys[at] in ("run", "alternative", "seed", "error", UNNAMED, "") or name.removesuffix(" (variable)") in own
+        )
+        if not ours and at not in found.values() and (names or at > keys.index("seed")):
+            found[name] = at
+    return found or {UNNAMED: table.column(UNNAMED, expected)}
 
 
-def outputs_of(table: Table) -> Iterator[tuple[int, dict[str, str], float | None]]:
-    """Each row's number, its run, seed and alternative as shown, and its output: NaN if it says "failed"."""
-    _, output = _run_and_output(table)
+def outputs_of(
+    table: Table, names: Sequence[str] = (), own: Collection[str] = ()
+) -> Iterator[tuple[int, dict[str, str], Any]]:
+    """Each row's number; its run, seed and alternative as shown; and its output, which is NaN if it says "failed".
+
+    Where the goal needs `names`, a row's outputs are a mapping.
+    """
+    table.column("run", "a sheet from `rs-solvers ask` is expected")
+    columns = _output_columns(table, names, own)
+    needed = list(columns.values())[: len(names) or None]
     named = {name: i for i, name in enumerate(map(str.casefold, table.names)) if name in ("run", "seed", "alternative")}
-    mark = table.decimal_mark([output])
+    mark, advice = table.decimal_mark(needed), 'Correct it, empty it, or write "failed"'
     for rows, cells in table.stretches():
-        failed = [cell.strip().casefold() == "failed" for cell in cells[output]]
-        cells[output] = tuple("" if is_failed else cell for cell, is_failed in zip(cells[output], failed))
-        values = table.numbers((rows, cells), output, mark, 'Correct it, empty it, or write "failed"').tolist()
-        for at, value in enumerate(values):
+        failed = ["failed" in (cell.strip().casefold() for cell in row) for row in zip(*(cells[i] for i in needed))]
+        for i in needed:
+            cells[i] = tuple("" if is_failed else cell for cell, is_failed in zip(cells[i], failed))
+        values = [table.numbers((rows, cells), i, mark, advice, lenient=i not in needed) for i in columns.values()]
+        for at, row in enumerate(np.transpose(values).tolist()):
             shown = {name: tidy(cells[column][at]) for name, column in named.items()}
-            yield int(rows[at]), shown, value if failed[at] or value == value else None
+            filled = {name: x for name, x in zip(columns, row) if x == x}
+            if failed[at] or np.isnan(row[: len(needed)]).all():
+                yield int(rows[at]), shown, math.nan if failed[at] else None
+                continue
+            for name in (name for name in names if name not in filled):
+                raise ValueError(
+                    f"{table.where(rows[at], columns[name])} is empty, but the run's other outputs are not"
+                )
+            yield int(rows[at]), shown, filled if names else next(iter(filled.values()))
 
 
-def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise", *, correct: bool = False) -> Told:
+def tell_sheet(journal: Journal, table: Table, on_failure: Any = "raise", *, correct: bool = False) -> Told:
     """Store the filled rows: all of them, or none if any is refused."""
-    judge, columns, known, empty = Judge(0, on_failure), _run_and_output(table), 0, 0
+    judge, known, empty = Judge(0, on_failure), 0, 0
     with journal.changing():
         judge.check(journal.engine)
+        own = variables(journal.engine.view.space.items[0])
+        names = _needed(journal.engine.view.goal, own)
+        columns = (
+            table.column("run", "a sheet from `rs-solvers ask` is expected"),
+            table.column(_heading((names or [UNNAMED])[0]), "a sheet from `rs-solvers ask` is expected"),
+        )
         stored: dict[int, dict[tuple[int, int], Run]] = {}
         asked: dict[int, Any] = {}
         new: dict[int, list[Run]] = {}
         corrected: dict[int, list[Run]] = {}
         seen: set[tuple[int, int, int]] = set()
         labels = {tidy(journal.engine.view.space.label(i)).casefold() for i in range(len(journal.engine.view.space))}
-        for at, shown, value in outputs_of(table):
+        for at, shown, value in outputs_of(table, names, own):
             if value is None:
                 empty += 1
                 continue
@@ -124,17 +170,17 @@ def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise"
                 )
             if number not in stored:
                 stored[number] = {(each.row, each.column): each for each in journal.store.runs(number)}
-            old, failed = stored[number].get((row, column)), math.isnan(value)
+            old, failed = stored[number].get((row, column)), value != value
             x = journal.alternative(asked[number]["alternatives"][row])
             reading = Reading(value) if failed else journal.engine.view.goal.read(value, f"at {at_output}", x)
             run, value = Run(row, column, reading.value, None, reading.named), reading.value
-            if old and (old.failure if failed else math.isclose(old.output, value, rel_tol=1e-6)):  # as Excel rounds
+            if old and (old.failure if failed else _agree(old, run)):
                 known += 1
             elif old and (failed or place in seen or not correct):
                 advice = ". To replace it, pass correct=True" * (not failed and place not in seen)
                 raise ValueError(
-                    f"{at_output}: {'failed' if failed else value} conflicts with {old.failure or old.output}, which "
-                    f"this run already has. Nothing was told{advice}"
+                    f"{at_output}: {'failed' if failed else run.named or value} conflicts with "
+                    f"{old.failure or old.named or old.output}, which this run already has. Nothing was told{advice}"
                 )
             elif not old and number not in journal.open:
                 raise ValueError(f"{at_run}: this run was cancelled. Remove the row")
@@ -148,6 +194,13 @@ def tell_sheet(journal: Journal, table: Table, on_failure: str | float = "raise"
         if corrected:
             journal.correct(corrected)
     return Told(sum(map(len, new.values())), known, empty, sum(map(len, corrected.values())))
+
+
+def _agree(old: Run, new: Run) -> bool:
+    """As far as Excel's rounding lets them."""
+    before, now = old.named or {}, new.named or {}
+    pairs = [(old.output, new.output), *((before[name], now[name]) for name in before.keys() & now.keys())]
+    return all(math.isclose(a, b, rel_tol=1e-6) for a, b in pairs if isinstance(a, float) and isinstance(b, float))
 
 
 def _says_another(shown: dict[str, str], seed: int, label: str, labels: set[str]) -> bool:

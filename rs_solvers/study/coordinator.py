@@ -12,6 +12,7 @@ from rs_solvers.study.chunks import Chunk, Outcomes, RunQueue
 from rs_solvers.study.failures import Judge
 from rs_solvers.study.interrupts import Interrupts
 from rs_solvers.study.ledger import Ledger
+from rs_solvers.study.pace import Pacer
 from rs_solvers.study.store import Run
 from rs_solvers.study.task import Raised, attempt
 from rs_solvers.study.workers import Borrowed, Owned
@@ -36,6 +37,7 @@ class Coordinator:
         *,
         vectorized: bool = False,
         repeatable: bool = True,
+        pacer: Pacer | None = None,
     ) -> None:
         self._ledger, self._simulate, self._workers, self._judge = ledger, simulate, workers, judge
         self._size, self._repeatable = workers.size if workers else 1, repeatable
@@ -43,7 +45,12 @@ class Coordinator:
         self._queued: set[int] = set()
         self._out: dict[futures.Future[Any], tuple[Chunk, float]] = {}  # with when it times out
         self._seconds, self._timed = math.inf, 0  # that a run takes, and how many that rests on
-        self._interrupts, self._last_busy = Interrupts(), math.inf
+        self._interrupts, self._last_busy, self._pacer = Interrupts(), math.inf, pacer
+
+    @property
+    def _halted(self) -> bool:
+        """Whether no more runs may start."""
+        return bool(self._judge.error or (self._pacer and self._pacer.is_overdue))
 
     def run(self, advance: Callable[[int], None] = lambda runs: None) -> None:
         """After a failure, the runs in flight are finished first."""
@@ -54,11 +61,14 @@ class Coordinator:
                     self._judge.check(self._ledger.engine)
                     advance(self._ledger.engine.view.n_runs)
                     self._move_on()
-                while self._out or (self._queue and not self._judge.error):
+                while self._out or (self._queue and not self._halted):
                     self._run_here() if self._workers is None else self._run_on(self._workers)
             except KeyboardInterrupt:
                 self._keep(self._collect([future for future in self._out if future.done()]), move_on=False)
                 raise
+        if self._pacer and self._pacer.is_overdue and not self._judge.error:
+            with self._ledger.changing():
+                self._pacer.end()
         self._judge.finish(self._ledger)
         if self._judge.error:
             raise self._judge.error
@@ -66,7 +76,9 @@ class Coordinator:
     def _move_on(self) -> None:
         """Ask and close by turns, until the oldest plan is waiting for runs."""
         ledger = self._ledger
-        while not self._judge.error:
+        while not self._halted:
+            if self._pacer:
+                self._pacer.update()
             while (self._size > 1 or not ledger.open) and ledger.ask(self._ahead()):
                 pass
             for entry in ledger.open.values():
@@ -98,7 +110,12 @@ class Coordinator:
             start = time.perf_counter()
             for call in self._queue.calls(chunk):
                 returned.append(outcome := attempt(self._simulate, *call))
-                if not isinstance(outcome, float | int) or outcome != outcome or time.perf_counter() > start + _CHUNK:
+                if (
+                    not isinstance(outcome, float | int)
+                    or outcome != outcome
+                    or time.perf_counter() > start + _CHUNK
+                    or self._halted
+                ):
                     break
         except BaseException:
             self._keep(self._queue.split(chunk, returned) if returned else [], move_on=False)
@@ -106,10 +123,10 @@ class Coordinator:
         self._keep(self._queue.split(chunk, returned))
 
     def _run_on(self, workers: Borrowed | Owned) -> None:
-        starting = [] if self._judge.error else workers.starting()
+        starting = [] if self._halted else workers.starting()
         # Chunks grow slowly, since a few quick runs do not show that all are quick.
         size = min(_CHUNK / self._seconds, math.ceil(self._queue.n_runs / self._size), self._timed / 4 / self._size)
-        while not self._judge.error and workers.has_room:
+        while not self._halted and workers.has_room:
             if not (chunk := self._queue.take(max(int(size), 1))):
                 break
             self._out[workers.submit(self._queue.calls(chunk))] = chunk, time.monotonic() + self._judge.timeout
@@ -171,6 +188,8 @@ class Coordinator:
                 with ledger.changing():
                     for number, runs in by_plan.items():
                         ledger.record(number, runs)
+                    if self._pacer:
+                        ledger.keep_seconds(self._pacer.elapsed)
                 self._advance(sum(map(len, by_plan.values())))
             if move_on and (self._workers or not self._queue):
                 with ledger.changing():

@@ -75,7 +75,7 @@ class Journal(Ledger):
             raise store.damaged("its definition is missing")
         self.id, (self.alternatives, self._can_choose) = store.get("id"), definition.restore(first[2])
         self._options = old = starts[-1][2]
-        self._caveats = definition.caveats(first[2])
+        self._caveats = definition.caveats(first[2]) + (store.get("notes") or [])
         if alternatives is None:
             return
         alternatives = definition.as_stored(first[2], alternatives)
@@ -99,7 +99,7 @@ class Journal(Ledger):
         finished = (
             self._summary() if changed == {"budget"} and Stop.BUDGET not in SOLVERS[new["solver"]].can.needs else None
         )
-        if changed and not (finished and finished.stop_reason not in ("budget", "running")):
+        if changed and not (finished and finished.stop_reason not in ("budget", "time", "running")):
             store.append("start", new)
             self._sync()  # options that the stored runs do not fit must not be kept
 
@@ -170,6 +170,9 @@ class Journal(Ledger):
         elif kind == "close":
             self.open[detail].add(self.store.runs(detail))
             super().close(detail)
+        elif kind == "pace":
+            if not adopt or "time_limit" in self._options:
+                engine.pace(detail["budget"], timed=detail["timed"])
         elif kind == "exclude":
             engine.exclude(self._position(detail))
         elif kind == "observe":
@@ -241,6 +244,21 @@ class Journal(Ledger):
 
     def close(self, number: int) -> None:
         self._log("close", number)
+
+    def pace(self, budget: int, *, timed: bool) -> None:
+        self._log("pace", {"budget": budget, "timed": timed})
+
+    def seconds(self) -> float:
+        with self.reading():
+            return self.store.get("seconds") or 0.0
+
+    def keep_seconds(self, seconds: float) -> None:
+        self.store.put("seconds", seconds)
+
+    def remember(self, notes: list[str]) -> None:
+        """Sentences for every later result."""
+        with self._lock, self.store.transaction():
+            self.store.put("notes", notes)
 
     def close_finished(self) -> None:
         for entry in list(self.open.values()):
@@ -333,7 +351,7 @@ def _same_text(option: Any) -> Any:
 
 
 def _without_solver(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name != "solver"}
+    return {name: value for name, value in options.items() if name not in ("solver", "time_limit")}
 
 
 def _encoded(options: dict[str, Any]) -> dict[str, Any]:

@@ -62,6 +62,16 @@ class Ledger:
         self.open[number] = Entry(number, plan)
         return self.open[number]
 
+    def pace(self, budget: int, *, timed: bool) -> None:
+        self.engine.pace(budget, timed=timed)
+
+    def seconds(self) -> float:
+        """The time that earlier calls spent under a limit."""
+        return 0.0
+
+    def keep_seconds(self, seconds: float) -> None:
+        """For a call that resumes."""
+
     def refresh(self, entry: Entry) -> Entry:
         """With the runs that were made before, or by others."""
         return entry

@@ -2,14 +2,17 @@
 
 import contextlib
 import dataclasses
+import datetime
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Unpack
 
 from rs_solvers.base import checks
+from rs_solvers.lattice import Point, rounded
 from rs_solvers.options import Options, with_options
 from rs_solvers.policies.registry import make_solver
 from rs_solvers.result import Result
+from rs_solvers.study import pace
 from rs_solvers.study.coordinator import Coordinator
 from rs_solvers.study.failures import Judge
 from rs_solvers.study.journal import Journal
@@ -31,6 +34,7 @@ def optimize(
     retries: int = 2,
     on_failure: str | float | Mapping[str, float] = "raise",
     timeout: float | None = None,
+    time_limit: float | datetime.timedelta | None = None,
     vectorized: bool = False,
     repeatable: bool = True,
     **options: Unpack[Options],
@@ -50,6 +54,7 @@ def optimize(
         retries: further tries of a run that raises, gives NaN, dies or times out.
         on_failure: what then becomes of it: "raise", "exclude" its alternative, or the output or outputs to give it.
         timeout: the most seconds for one run.
+        time_limit: the seconds for the whole study, which paces itself to end in time. It may be the only way to stop.
         vectorized: whether `simulate` takes arrays of alternatives and seeds, and gives a row for each alternative.
         repeatable: whether the result must not depend on the order in which runs finish.
     """
@@ -60,20 +65,25 @@ def optimize(
         name: checks.one_of(name, value, (True, False))
         for name, value in (("vectorized", vectorized), ("repeatable", repeatable))
     }
+    limit, most = None if time_limit is None else pace.seconds_of(time_limit), options.get("budget")
+    if limit is not None and most is None:
+        alternatives = list(alternatives) if isinstance(alternatives, Iterator) else alternatives
+        options["budget"] = pace.first_budget(alternatives)
     pool = make_workers(simulate, executor, workers, must_kill=timeout is not None)
     with contextlib.ExitStack() as stack:
         if store is None or alternatives is None:
             ledger = Ledger(make_solver(solver, alternatives, **options).engine)
         else:
-            ledger = journal = Journal(store, alternatives, {"solver": solver, **options})
+            ledger = journal = Journal(store, alternatives, {"solver": solver, "time_limit": limit, **options})
             stack.callback(journal.store.close)
             if (kept := journal.stored_result()) and kept.stop_reason != "running":
                 return kept
-        coordinator = Coordinator(ledger, simulate, pool, judge, **modes)
+        pacer = None if limit is None else pace.Pacer(ledger, limit, most)
+        coordinator = Coordinator(ledger, simulate, pool, judge, pacer=pacer, **modes)
         try:
             with (
                 contextlib.closing(pool) if pool else contextlib.nullcontext(),
-                progress_bar(progress, options.get("budget"), "runs") as advance,
+                progress_bar(progress, most, "runs", lambda: _standing(ledger, pacer)) as advance,
             ):
                 coordinator.run(advance)
         except BaseException as error:
@@ -82,3 +92,15 @@ def optimize(
                 vars(error)["result"] = dataclasses.replace(ledger.result(), stop_reason=reason)
             raise
         return ledger.result()
+
+
+def _standing(ledger: Ledger, pacer: pace.Pacer | None) -> str:
+    """The time left and the present leader."""
+    said = [f"{datetime.timedelta(seconds=round(pacer.left))} left"] if pacer else []
+    engine = getattr(ledger, "engine", None)  # a stored study has none until it is rebuilt
+    if engine is not None and engine.history and not engine.view.goal.others:
+        space, leader = engine.view.space, engine.history[-1][1]
+        said.append(
+            f"leader: {rounded(x) if isinstance(x := space.items[leader], Point) else space.label(leader)}"[:70]
+        )
+    return ", ".join(said)

@@ -20,7 +20,7 @@ FORMAT = 2
 _APPLICATION = 0x52537376  # "RSsv"
 _SYNC_EVERY = 0.1  # seconds. A commit always outlives the process; this often, it also waits for the disk
 _LOCK_ERRORS = ("LOCK", "SQLITE_IOERR_SHMMAP", "SQLITE_PROTOCOL")  # how the names of SQLite's errors end
-_KINDS = ("define", "start", "ask", "close", "exclude", "observe")
+_KINDS = ("define", "start", "ask", "close", "exclude", "observe", "pace")
 _TABLES = (
     "study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, detail TEXT NOT NULL, checksum INTEGER NOT NULL)",

@@ -146,13 +146,22 @@ def enlist(parent: int) -> None:
     if hasattr(os, "setpgrp"):
         with contextlib.suppress(OSError):
             os.setpgrp()
-        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
 
 
 def _follow(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    os.killpg(os.getpid(), signal.SIGKILL)
+    if hasattr(os, "killpg"):
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os.killpg(os.getpid(), signal.SIGKILL)
+    import psutil  # on Windows, getppid() goes on giving the id of a parent that has ended
+
+    with contextlib.suppress(psutil.Error):
+        psutil.Process(parent).wait()
+    for child in psutil.Process().children(recursive=True):
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    os._exit(1)
 
 
 def load(simulator: Parcel) -> int:

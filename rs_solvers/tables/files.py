@@ -5,26 +5,17 @@ import csv
 import itertools
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from pathlib import Path
 
 from rs_solvers.tables.databases import is_database
+from rs_solvers.tables.exports import from_json
 from rs_solvers.tables.numbers import is_number
+from rs_solvers.tables.source import Source
 from rs_solvers.tables.workbook import Workbook
 
 MOST_BYTES = 500_000_000  # of a file, or of a workbook once unpacked
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
-
-
-@dataclass
-class Source:
-    """`rows()` starts from the top each time. `delimiter` is None where numbers were not written by a locale."""
-
-    name: str
-    rows: Callable[[], Iterator[list[str]]]
-    delimiter: str | None = None
-    notes: list[str] = field(default_factory=list)
 
 
 def open_file(
@@ -55,6 +46,8 @@ def open_file(
     sample = list(itertools.islice(filter(str.strip, lines()), 200))
     if any("\0" in line for line in sample):
         raise ValueError(f"{file} is not a CSV file or a workbook. If it is text, name its encoding with encoding=")
+    if sample and sample[0].lstrip()[:1] in "{[" and (source := from_json(file, encoding)):
+        return source
     hint = sample[0].strip('\r\n"') if sample else ""
     hinted = len(hint) == 5 and hint.lower().startswith("sep=")
     chosen = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or (hint[4] if hinted else _delimiter(sample))

@@ -9,7 +9,7 @@ import numpy as np
 
 from rs_solvers.base import checks
 from rs_solvers.base.expressions import Expression
-from rs_solvers.tables import numbers
+from rs_solvers.tables import numbers, roles
 from rs_solvers.tables.table import Table, kind_of
 
 # Headers that say what a column is, the surest first.
@@ -20,13 +20,27 @@ _ONLY_OUTPUT = "output value result response objective"
 _OUTPUT = _ONLY_OUTPUT + " y"  # beside x and z, y is an alternative
 
 
-class Layout(NamedTuple):
-    """Long has an `alternative` column and one of `outputs`. Wide has one of `outputs` for each alternative."""
+class Wide(NamedTuple):
+    """One of `outputs` for each alternative."""
 
-    alternative: int | None
     seed: int | None
     outputs: list[int]
-    others: Sequence[int] = ()  # of a long table with named outputs, all the columns of numbers that are no keys
+
+
+class Long(NamedTuple):
+    """What the user, the headers and the first rows say of the `used` columns. The whole table settles the rest.
+
+    `named` are those of the goal. The `factors` were `given` by the user, or else there may be more. If there prove to
+    be none, the user gets the `question`.
+    """
+
+    used: list[int]
+    numeric: list[int]
+    factors: list[int]
+    seed: int | None
+    named: list[int]
+    given: bool = False
+    question: ValueError | None = None
 
 
 class _Columns:
@@ -80,53 +94,71 @@ class _Columns:
 def find_layout(
     table: Table,
     layout: str | None = None,
-    alternative_column: str | None = None,
+    alternative_column: Any = None,
     seed_column: str | None = None,
     output_column: str | None = None,
     ignore_column: Sequence[str] | None = None,
-) -> Layout:
+    expressions: Sequence[Expression] = (),
+) -> Wide | Long:
     checks.one_of("layout=", layout, (None, "long", "wide"))
-    given = {"alternative_column=": alternative_column, "seed_column=": seed_column, "output_column=": output_column}
-    alternative, seed, output = (None if name is None else table.column(name, flag) for flag, name in given.items())
-    if layout == "wide" and (alternative is not None or output is not None):
+    factors = [table.column(name, "alternative_column=") for name in _each(alternative_column)]
+    seed = None if seed_column is None else table.column(seed_column, "seed_column=")
+    named = [table.column(name, "output_column=") for name in _each(output_column)]
+    if expressions and (named or layout == "wide" or not expressions[0].names):
+        raise ValueError(f"{expressions[0].text!r} must name columns of a long table, in place of output_column=")
+    if layout == "wide" and (factors or named):
         raise ValueError("alternative_column= and output_column= are for layout='long'")
-    ignored = [ignore_column] if isinstance(ignore_column, str) else ignore_column or ()
-    columns = _Columns(table, [table.column(name, "ignore_column=") for name in ignored])
-    free = [i for i in columns.used if i not in (alternative, seed, output)]
-    if alternative is None and layout != "wide":
-        alternative = _alternative(columns, free, must=layout == "long" or output is not None)
-    if alternative is None:
-        return _wide(columns, free, seed, sure=layout == "wide")
-    free = [i for i in free if i != alternative]
+    named += dict.fromkeys(table.column(name, repr(each.text)) for each in expressions for name in each.names)
+    columns = _Columns(table, [table.column(name, "ignore_column=") for name in _each(ignore_column)])
+    free = [i for i in columns.used if i not in (*factors, seed, *named)]
+    if layout == "wide":
+        return _wide(columns, free, seed, sure=True)
+    numeric = [i for i in columns.used if i in named or (columns.kind(i) == "number" and columns.cells[i])]
+    found = Long(sorted({*columns.used, *factors, *named}), numeric, factors, seed, named, given=bool(factors))
+    if roles.declared(table.names) or roles.has_counter(table.names):
+        return found
+    if not factors:
+        try:
+            alternative = _alternative(columns, free, must=layout == "long" or bool(named))
+        except ValueError as question:
+            found = found._replace(question=question)
+        else:
+            if alternative is not None:
+                found = found._replace(factors=[alternative])
+            elif not _is_sweep(columns, free):
+                return _wide(columns, free, seed, sure=False)
     if seed is None:
+        free = [i for i in free if i not in found.factors]
         dates = [i for i in free if columns.kind(i) == "date"]
         seed = next(iter(columns.named(_SEED, free) + dates), None)
-    if output is None:
-        numeric = [i for i in free if i != seed and columns.kind(i) == "number" and columns.cells[i]]
-        keys = [i for i in columns.named(_ROW, numeric) if columns.whole(i) and not columns.named("time", [i])]
-        found = columns.named(_OUTPUT, numeric)[:1] or [i for i in numeric if i not in keys] or numeric
-        if len(found) != 1:
-            choices = ", ".join(table.names[i] for i in found[:10]) or "no column holds numbers"
-            raise columns.unsure(
-                (found or [alternative])[0],
-                f"with {table.names[alternative]!r} as the alternatives, which is the output ({choices})? Pass "
-                "output_column=, and seed_column= if there is one; or layout='wide' if each column is an alternative",
-            )
-        output = found[0]
-    return Layout(alternative, seed, [output])
+    keys = [
+        i
+        for i in columns.named(_ROW, numeric)
+        if columns.whole(i) and not columns.named("time", [i]) and i not in named
+    ]
+    measured = [i for i in numeric if i not in keys]
+    return found._replace(seed=seed, numeric=measured if set(measured) - {*found.factors} else numeric)
 
 
-def find_named(table: Table, expression: Expression, **given: Any) -> Layout:
-    """A long table, whose `outputs` are the columns that an expression names."""
-    if given.pop("output_column", None) is not None or given.get("layout") == "wide" or not expression.names:
-        raise ValueError(f"{expression.text!r} must name columns of a long table, in place of output_column=")
-    inputs = [table.column(name, repr(expression.text)) for name in expression.names]
-    alternative, seed, *_ = find_layout(table, **{**given, "layout": "long"}, output_column=str(inputs[0] + 1))
-    ignored = given.get("ignore_column") or ()
-    columns = _Columns(table, [table.column(name, "") for name in ([ignored] if isinstance(ignored, str) else ignored)])
-    free = [i for i in columns.used if i not in (alternative, seed) and columns.cells[i] and table.names[i]]
-    keys = [i for i in columns.named(_ROW, free) if columns.whole(i) and not columns.named("time", [i])]
-    return Layout(alternative, seed, inputs, [i for i in free if i not in keys and set(columns.kinds[i]) == {"number"}])
+def _each(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _is_sweep(columns: _Columns, free: list[int]) -> bool:
+    """Whether a table of numbers has factors. Where it might also have a column for each alternative, it asks."""
+    keys = columns.named(_ROW, free)
+    numeric = [i for i in free if i not in keys and columns.kind(i) == "number" and columns.cells[i]]
+    factors = [i for i in numeric if roles.is_patterned(np.unique(columns.cells[i], return_inverse=True)[1])]
+    if not factors or all(columns.distinct(i) < 2 * max(map(columns.distinct, factors)) for i in numeric):
+        return False
+    if any(columns.repeats(i) for i in columns.named(_SEED, free)):
+        return True
+    flags = " ".join(f"alternative_column={columns.table.names[i]!r}" for i in factors)
+    raise columns.unsure(
+        factors[0],
+        f"these numbers may be settings, and not outputs. If each row is a run, pass {flags}. "
+        "If each column is an alternative, pass layout='wide'",
+    )
 
 
 def _alternative(columns: _Columns, free: list[int], *, must: bool) -> int | None:
@@ -162,7 +194,7 @@ def _alternative(columns: _Columns, free: list[int], *, must: bool) -> int | Non
     return found[0] if found else None
 
 
-def _wide(columns: _Columns, free: list[int], seed: int | None, *, sure: bool) -> Layout:
+def _wide(columns: _Columns, free: list[int], seed: int | None, *, sure: bool) -> Wide:
     names = columns.table.names
     fractional = [i for i in free if columns.kind(i) == "number" and columns.cells[i] and not columns.whole(i)]
     keys = [
@@ -193,4 +225,4 @@ def _wide(columns: _Columns, free: list[int], seed: int | None, *, sure: bool) -
             "these numbers may not be outputs. Pass seed_column= if they number the rows, "
             "alternative_column= if they name alternatives, or layout='wide' if they are outputs",
         )
-    return Layout(None, seed if seed is not None else min(keys, default=None), outputs)
+    return Wide(seed if seed is not None else min(keys, default=None), outputs)

@@ -3,35 +3,23 @@
 from __future__ import annotations
 
 import os
-import unicodedata
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
 from rs_solvers.base import Floats, checks
 from rs_solvers.base.expressions import Expression
 from rs_solvers.base.named import as_named
-from rs_solvers.tables import numbers, summaries
-from rs_solvers.tables.files import Source, open_file
-from rs_solvers.tables.layout import Layout, find_layout, find_named
+from rs_solvers.tables import summaries
+from rs_solvers.tables.exports import as_table
+from rs_solvers.tables.files import open_file
+from rs_solvers.tables.layout import Wide, find_layout
+from rs_solvers.tables.long import LongTable
+from rs_solvers.tables.sample import Runs, limit, skipped
+from rs_solvers.tables.source import Source
 from rs_solvers.tables.table import Table, tidy
 from rs_solvers.tables.workbook import cell_text
-
-MOST_ALTERNATIVES = 10_000
-_MOST_PAIRED = 50_000_000  # alternatives times shared scenarios
-
-
-@dataclass
-class Runs:
-    """`shared` has a row for each scenario that alternatives have in common, and NaN where one was not run on it."""
-
-    alternatives: list[Any]
-    outputs: list[Floats]
-    shared: Floats | None
-    notes: list[str] = field(default_factory=list)
-    columns: list[str] = field(default_factory=list)  # the other columns that hold outputs
 
 
 class Reading(TypedDict, total=False):
@@ -39,9 +27,10 @@ class Reading(TypedDict, total=False):
 
     Keyword Args:
         layout: "long" for a row for each run, or "wide" for a column for each alternative.
-        alternative_column: in a long table, the column that names the alternative.
+        alternative_column: in a long table, the column that names the alternative, or a list of the factors.
         output_column: in a long table, the column of outputs.
         seed_column: the column that names the scenario.
+        steps: where a run has a row for each step, whether its "mean" counts, as by default, or its "last".
         ignore_column: columns to leave out.
         header_row: the row that holds the names, from 1; or 0 if there is none.
         decimal: the decimal mark, "point" or "comma".
@@ -51,9 +40,10 @@ class Reading(TypedDict, total=False):
     """
 
     layout: str | None
-    alternative_column: str | int | None
+    alternative_column: str | int | Sequence[str | int] | None
     output_column: str | int | None
     seed_column: str | int | None
+    steps: str | None
     ignore_column: Sequence[str] | None
     header_row: int | None
     decimal: str | None
@@ -62,43 +52,59 @@ class Reading(TypedDict, total=False):
     sheet: str | None
 
 
+class Found(NamedTuple):
+    """The `runs` of the first objective. In a long table, `of` gives those of any expression.
+
+    It then has the `columns` of other outputs, and where designs are combinations of factors, their `points` by label.
+    """
+
+    runs: Runs
+    of: Callable[[Expression], Runs] | None = None
+    columns: Sequence[str] = ()
+    points: Mapping[str, Any] | None = None
+
+
 def read_runs(
     data: Any,
+    expressions: Sequence[Expression] = (),
     *,
     common: bool | None = None,
-    expression: Expression | None = None,
     encoding: str | None = None,
     delimiter: str | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
     decimal: str | None = None,
+    steps: str | None = None,
     **columns: Any,
-) -> Runs:
-    """With an `expression` of its columns, the table must be long, and that is each run's output."""
+) -> Found:
+    """With `expressions` of its columns, the table must be long."""
     if isinstance(data, str | os.PathLike):
-        table = Table(open_file(data, encoding, delimiter, sheet), header_row, decimal)
+        table = Table(as_table(open_file(data, encoding, delimiter, sheet)), header_row, decimal)
     elif (rows := _records(data)) is not None:
         table = Table(
             Source("the data", lambda: ([cell_text(cell) for cell in row] for row in rows())), 1, decimal or "."
         )
-    elif expression is not None:
+    elif expressions:
         raise ValueError(
             "named outputs need a table with a row for each run, or a mapping from alternatives to such runs"
         )
     else:
-        return _from_mapping(data, common) if isinstance(data, Mapping) else _from_array(data, common)
-    layout = find_layout(table, **columns) if expression is None else find_named(table, expression, **columns)
-    runs = (
-        _wide(table, layout, common)
-        if layout.alternative is None
-        else _long(table, layout, layout.alternative, common, expression)
-    )
-    if hasattr(data, "columns"):  # a DataFrame's own objects come back
-        own = data.columns if layout.alternative is None else _indexed(data).iloc[:, layout.alternative].unique()
+        return Found(_from_mapping(data, common) if isinstance(data, Mapping) else _from_array(data, common))
+    layout = find_layout(table, expressions=expressions, **columns)
+    if isinstance(layout, Wide):
+        found, own = Found(_wide(table, layout, common)), getattr(data, "columns", None)
+    else:
+        long = LongTable(table, layout, common, steps)
+        first = expressions[0] if expressions else layout.named[0] if layout.named else long.output()
+        others = [table.names[i] for i in sorted({*long.roles.outputs, *layout.named}) if table.names[i]]
+        found = Found(long.runs(first), long.runs, others if expressions else (), long.points)
+        plain = hasattr(data, "columns") and not long.points
+        own = _indexed(data).iloc[:, long.roles.factors[0]].unique() if plain else None
+    if own is not None:  # a DataFrame's own objects come back
         originals = {tidy(cell_text(each)): each for each in own.tolist()}
-        runs.alternatives = [originals.get(name, name) for name in runs.alternatives]
-    runs.notes, runs.columns = table.notes + runs.notes, [table.names[i] for i in layout.others]
-    return runs
+        found.runs.alternatives = [originals.get(name, name) for name in found.runs.alternatives]
+    found.runs.notes = table.notes + found.runs.notes
+    return found
 
 
 def _indexed(frame: Any) -> Any:
@@ -145,7 +151,7 @@ def _from_array(data: Any, common: bool | None) -> Runs:
 def _from_mapping(data: Mapping[Any, Any], common: bool | None) -> Runs:
     if data and all(isinstance(runs, Mapping) for runs in data.values()):
         seeds = list({seed: None for runs in data.values() for seed in runs})
-        _limit(len(data), len(seeds))
+        limit(len(data), len(seeds))
         return _of_matrix(
             list(data),
             checks.reals("the outputs", [[runs.get(s) for runs in data.values()] for s in seeds]),
@@ -158,37 +164,25 @@ def _from_mapping(data: Mapping[Any, Any], common: bool | None) -> Runs:
             "expected each alternative to have a flat sequence of outputs, or a mapping from seeds to them"
         )
     longest = max(map(len, columns))
-    _limit(len(columns), longest)
+    limit(len(columns), longest)
     matrix = np.column_stack([np.pad(c, (0, longest - len(c)), constant_values=np.nan) for c in columns])
     return _of_matrix(list(data), matrix, min(map(len, columns)) == longest if common is None else common, [])
 
 
-def _limit(k: int, scenarios: int = 0) -> None:
-    if k > MOST_ALTERNATIVES or k * scenarios > _MOST_PAIRED:
-        raise ValueError(
-            f"there are {k:,} or more alternatives{f' on {scenarios:,} scenarios' * bool(scenarios)}. The limits are "
-            f"{MOST_ALTERNATIVES:,} alternatives and, unless common=False is passed, {_MOST_PAIRED:,} pairs of the two"
-        )
-
-
 def _of_matrix(alternatives: list[Any], matrix: Floats, common: bool | None, notes: list[str]) -> Runs:
-    _limit(len(alternatives))
+    limit(len(alternatives))
     for row, column in np.argwhere((matrix > 1e70) | (matrix < -1e70))[:1]:
         raise ValueError(
             f"expected finite outputs; {alternatives[column]!r} has {matrix[row, column]} at position {row}"
         )
     made = ~np.isnan(matrix)
-    notes += _skipped(int(made.size - made.sum()))
+    notes += skipped(int(made.size - made.sum()))
     outputs = [column if kept.all() else column[kept] for column, kept in zip(matrix.T, made.T)]
     return Runs(alternatives, outputs, None if common is False else matrix, notes)
 
 
-def _skipped(n: int) -> list[str]:
-    return [f"{n:,} empty or missing output{'s were' if n > 1 else ' was'} skipped."] if n else []
-
-
-def _wide(table: Table, layout: Layout, common: bool | None) -> Runs:
-    _limit(len(layout.outputs))
+def _wide(table: Table, layout: Wide, common: bool | None) -> Runs:
+    limit(len(layout.outputs))
     mark, parts = table.decimal_mark(layout.outputs), []
     others = [repr(name) for i, name in enumerate(table.names) if name and i not in layout.outputs]
     notes = ["Each column is an alternative" + (f", except {', '.join(others[:10])}." if others else ".")]
@@ -200,97 +194,3 @@ def _wide(table: Table, layout: Layout, common: bool | None) -> Runs:
         parts.append(np.column_stack([table.numbers(stretch, column, mark) for column in layout.outputs]))
     matrix = summaries.without_footer(table, np.concatenate(parts), layout.seed, last, notes)
     return _of_matrix([table.names[i] for i in layout.outputs], matrix, common, notes)
-
-
-def _long(table: Table, layout: Layout, alternative: int, common: bool | None, expression: Expression | None) -> Runs:
-    seed, what = (
-        None if common is False else layout.seed,
-        expression.text if expression else table.names[layout.outputs[0]],
-    )
-    mark, names, seeds, parts = table.decimal_mark(layout.outputs), dict[str, int](), dict[str, int](), []
-    notes = [f"The alternatives are column {table.names[alternative]!r}, and the outputs {what!r}."]
-    for stretch in table.stretches():
-        rows, cells = stretch
-        values = _computed(expression, [table.numbers(stretch, column, mark) for column in layout.outputs])
-        positions = np.array([names.setdefault(name, len(names)) for name in cells[alternative]])
-        scenarios = rows if seed is None else np.array([seeds.setdefault(s, len(seeds)) for s in cells[seed]])
-        if len(names) > 4 * MOST_ALTERNATIVES:
-            _limit(len(names))
-        parts.append((rows, positions, scenarios, values))
-    rows, positions, scenarios, values = map(np.concatenate, zip(*parts))
-    made = ~np.isnan(values)
-    notes += _skipped(int(np.count_nonzero(~made)))
-    spelt = [tidy(name) for name in names]
-    summary = np.array(list(map(summaries.is_summary, spelt))) & (np.bincount(positions) == 1)
-    notes += summaries.skipped(rows[summary[positions]])
-    listed = np.unique(positions[~summary[positions] & (made | np.array(list(map(bool, spelt)))[positions])])
-    rows, positions, scenarios, values = (
-        part[made & ~summary[positions]] for part in (rows, positions, scenarios, values)
-    )
-    for row in rows[np.array([not name for name in spelt])[positions]][:1]:
-        raise ValueError(f"{table.where(row, alternative)}: this run has no alternative. Fill it in")
-    if seed is not None:
-        codes: dict[str, int] = {}
-        keys = np.array([codes.setdefault(key, len(codes)) if (key := _seed(cell)) else -1 for cell in seeds])[
-            scenarios
-        ]
-        scenarios = np.where(keys < 0, len(codes) + rows, keys)  # a run with no seed shares nothing
-    labels, positions = _merged(spelt, listed, positions, scenarios, notes)
-    _limit(len(labels))
-
-    order = np.lexsort((scenarios, positions))
-    rows, positions, scenarios, values = (part[order] for part in (rows, positions, scenarios, values))
-    again = np.flatnonzero((np.diff(positions) == 0) & (np.diff(scenarios) == 0)) + 1
-    for at in again[values[again] != values[again - 1]][:1]:
-        raise ValueError(
-            f"{table.where(rows[at], seed or 0)}: {labels[positions[at]]!r} has another output for this scenario in "
-            f"row {rows[at - 1]}. Remove one, or pass seed_column= or common=False"
-        )
-    if len(again):
-        notes.append(
-            f"{len(again):,} rows repeat an earlier one, and count once. The first is row {rows[again].min()}."
-        )
-        positions, scenarios, values = (np.delete(part, again) for part in (positions, scenarios, values))
-    outputs = np.split(values, np.searchsorted(positions, np.arange(1, len(labels))))
-    in_common = np.bincount(scenarios, minlength=1)[scenarios] > 1
-    if not in_common.any():
-        return Runs(labels, outputs, None, notes)
-    distinct, at = np.unique(scenarios[in_common], return_inverse=True)
-    _limit(len(labels), len(distinct))
-    shared = np.full((len(distinct), len(labels)), np.nan)
-    shared[at, positions[in_common]] = values[in_common]
-    return Runs(labels, outputs, shared, [*notes, f"The scenarios are column {table.names[seed or 0]!r}."])
-
-
-def _computed(expression: Expression | None, inputs: list[Floats]) -> Floats:
-    """NaN where an input is missing."""
-    if expression is None or expression.is_name:
-        return inputs[0]
-    rows = np.column_stack(inputs)
-    return np.where(np.isnan(rows).any(axis=1), np.nan, [expression.value(row) for row in rows.tolist()])
-
-
-def _seed(cell: str) -> str:
-    cell = cell.strip().casefold()
-    return cell if cell.isdecimal() else "" if cell in numbers.MISSING else cell.removesuffix(".0")
-
-
-def _merged(
-    spelt: Sequence[str], listed: Any, positions: Any, scenarios: Any, notes: list[str]
-) -> tuple[list[str], Any]:
-    """Names that differ only in case are one, under the commonest spelling, unless they meet on a scenario."""
-    counts = np.bincount(positions, minlength=len(spelt))
-    groups: dict[str, list[int]] = {}
-    for i in listed.tolist():
-        groups.setdefault(unicodedata.normalize("NFKC", spelt[i]).casefold(), []).append(i)
-    labels: dict[str, int] = {}
-    numbered = np.zeros(len(spelt), dtype=np.int64)
-    for members in groups.values():
-        spellings, name = {spelt[i] for i in members}, spelt[max(members, key=counts.__getitem__)]
-        theirs = scenarios[np.isin(positions, members)] if len(spellings) > 1 else ()
-        one = len(np.unique(theirs)) == len(theirs)
-        if one and len(spellings) > 1:
-            notes.append(f"{' and '.join(map(repr, sorted(spellings)))} were taken as one alternative.")
-        for i in members:
-            numbered[i] = labels.setdefault(name if one else spelt[i], len(labels))
-    return list(labels), numbered[positions]

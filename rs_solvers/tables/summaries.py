@@ -13,6 +13,7 @@ _NAMES = (
     "std sd stdev stddev deviation summe gesamt gesamtergebnis mittelwert durchschnitt "
     "standardabweichung somme moyenne écart suma promedio totale totaal gemiddelde"
 )
+OUTPUT_NAMES = "output", "value", "result", "response", "objective", "y"
 _WORDS = frozenset(_NAMES.split())
 _QUALIFIERS = frozenset({"grand", "standard", "dev", "général", "type"})
 _WORD = re.compile(r"[^\s.:()_-]+")

@@ -9,7 +9,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.tables import numbers
-from rs_solvers.tables.files import Source
+from rs_solvers.tables.source import Source
 
 MOST_CELLS = 50_000_000
 _FIRST, _LATER = 200_000, 20_000  # cells in a stretch: many to judge the columns by, then few, which stay in the cache
@@ -49,7 +49,7 @@ class Table:
         self._source, self.name, self.notes = source, source.name, list(source.notes)
         self._mark = {"point": ".", "comma": ","}.get(decimal or "", decimal)
         checks.one_of("decimal=", self._mark, (None, ".", ","))
-        given = None if header_row is None else checks.whole("header_row=", header_row)
+        given = source.header_row if header_row is None else checks.whole("header_row=", header_row)
         filled = ((number, row) for number, row in enumerate(source.rows(), 1) if "".join(row).strip())
         top = list(itertools.islice((each for each in filled if each[0] >= (given or 0)), 200))
         if not top:
@@ -121,10 +121,15 @@ class Table:
                 )
         return (row + [""] * len(self.names))[: len(self.names)]
 
+    @property
+    def usual_mark(self) -> str:
+        """A number like 1.234 is decimal where the delimiter belongs to locales that write it so."""
+        return "," if self._source.delimiter == ";" else "."
+
     def decimal_mark(self, columns: Sequence[int]) -> str:
         """From the first number that can be read in one way only. Others must then agree with it."""
-        # A number like 1.234 is decimal where the delimiter belongs to locales that write it so.
-        doubt, (usual, unusual) = None, ",." if self._source.delimiter == ";" else ".,"
+        doubt, usual = None, self.usual_mark
+        unusual = ".,".replace(usual, "")
         for rows, cells in () if self._mark else self.stretches():
             joined = {column: "".join(cells[column]) for column in columns}
             for column, text in joined.items():
@@ -141,18 +146,20 @@ class Table:
             raise ValueError(f"{doubt}. Pass decimal='point' or decimal='comma'")
         return self._mark or usual
 
-    def numbers(self, stretch: Stretch, column: int, mark: str, advice: str = _ADVICE) -> Floats:
-        """NaN where a value is missing."""
+    def numbers(
+        self, stretch: Stretch, column: int, mark: str, advice: str = _ADVICE, *, lenient: bool = False
+    ) -> Floats:
+        """NaN where a value is missing, or if `lenient`, is no number."""
         rows, cells = stretch[0], stretch[1][column]
         values = numbers.parse_plain(cells, mark)
         if values is None:
             parsed = [numbers.parse(cell, mark) for cell in cells]
-            if None in parsed:
+            if None in parsed and not lenient:
                 cell, place = cells[at := parsed.index(None)], self.where(rows[at], column)
                 other = f"Others have a decimal {'point' if mark == '.' else 'comma'}: correct it, or pass decimal="
                 advice = other if numbers.is_number(cell) else advice
                 raise ValueError(f"{place}: expected a number; got {cell.strip()[:60]!r}. {advice}")
-            values = np.array(parsed)
-        for at in np.flatnonzero(np.abs(values) > 1e70)[:1].tolist():
+            values = np.array(parsed, dtype=float)
+        for at in np.flatnonzero(np.abs(values) > 1e70)[: not lenient].tolist():
             raise ValueError(f"{self.where(rows[at], column)}: {cells[at]!r} is too large")
         return values

@@ -10,20 +10,17 @@ from rs_adapters.cli import options
 @click.command(epilog="Example: rs-solvers analyze runs.csv --direction minimize --delta 0.5")
 @click.argument("file", type=click.Path())
 @options.confidence
-@click.option(
-    "--minimize",
-    metavar="EXPRESSION",
-    multiple=True,
-    help="In place of --direction: a column, or an expression of columns. Several ask for the trade-off.",
-)
-@click.option("--maximize", metavar="EXPRESSION", multiple=True, help="The same, to be greatest.")
-@click.option("--subject-to", metavar="'wait <= 5'", multiple=True, help="A limit on a mean.")
-@click.option("--baseline", metavar="NAME", help="Today's design, to say what the choice gains over it.")
 @click.option("--independent", is_flag=True, help="Do not treat rows or seeds as common scenarios.")
 @click.option(
     "--layout", type=click.Choice(["long", "wide"]), help="A row for each run, or a column for each alternative."
 )
-@click.option("--alternative-column", metavar="NAME", help="In a long table, the column that names the alternative.")
+@click.option(
+    "--alternative-column",
+    metavar="NAME",
+    multiple=True,
+    help="In a long table, the column that names the alternative. Repeat it for several factors.",
+)
+@click.option("--steps", type=click.Choice(["mean", "last"]), help="What counts of a run with a row for each step.")
 @click.option("--output-column", metavar="NAME", help="In a long table, the column of outputs.")
 @click.option("--seed-column", metavar="NAME", help="The column that names the scenario.")
 @click.option("--ignore-column", metavar="NAME", multiple=True, help="A column to leave out.")

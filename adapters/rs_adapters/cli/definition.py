@@ -10,6 +10,7 @@ import click
 from rs_adapters.cli import axes
 from rs_adapters.cli.options import given, read_table
 
+_AIMS = ("direction", "minimize", "maximize")
 _SOURCES = ("alternatives", "alternative", "alternatives_file", "axis")
 
 
@@ -32,7 +33,7 @@ def with_config(flags: dict[str, Any]) -> dict[str, Any]:
     config: dict[str, Any] = {"folder": str(path.parent)} if "command" in keys and "command" not in flags else {}
     for key, value in keys.items():
         name = {"axes": "axis"}.get(key, key.replace("-", "_"))
-        if name not in known or name in ("config", "as_json"):
+        if name not in known or name in ("config", "as_json", "dry_run"):
             raise ValueError(f"{path} has the unknown key {key!r}. The keys are the flags of `rs-solvers run --help`")
         if name == "axis" and isinstance(value, dict):
             config[name] = tuple((axis, x) if isinstance(x, list) else f"{axis}={x}" for axis, x in value.items())
@@ -41,7 +42,15 @@ def with_config(flags: dict[str, Any]) -> dict[str, Any]:
             name = "alternative"
         elif name in ("alternatives_file", "store"):
             value = os.path.join(path.parent, str(value))
-        if name in ("command", "axis", "alternative"):
+        elif name in ("template", "input"):
+            value = [os.path.join(path.parent, str(each)) for each in (value if isinstance(value, list) else [value])]
+        elif name in ("minimize", "maximize", "subject_to") and isinstance(value, str):
+            value = [value]
+        if name == "delta" and isinstance(value, dict):
+            config[name] = value
+        elif name == "on_failure" and isinstance(value, dict):
+            config[name] = ",".join(f"{output}={x}" for output, x in value.items())
+        elif name == "command" or known[name].multiple:
             if not isinstance(value, list) or any(isinstance(item, dict | list) for item in value):
                 raise ValueError(f'{path}: {key} must be a list, such as ["./simulate", "{{seed}}"] or ["A", "B"]')
             config[name] = tuple(map(str, value))
@@ -49,6 +58,8 @@ def with_config(flags: dict[str, Any]) -> dict[str, Any]:
             config[name] = known[name].type.convert(_joined(value), known[name], context)
     if any(name in flags for name in _SOURCES):
         config = {name: value for name, value in config.items() if name not in _SOURCES}
+    if any(name in flags for name in _AIMS):
+        config = {name: value for name, value in config.items() if name not in _AIMS}
     return {**config, **flags}
 
 
@@ -61,13 +72,16 @@ def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
 
     options: dict[str, Any] = {
         name: flags[name]
-        for name in ("direction", "budget", "delta", "alpha", "cost", "solver", "seed")
+        for name in ("direction", "budget", "delta", "alpha", "cost", "solver", "seed", "baseline")
         if name in flags
     }
-    if "direction" not in options:
-        raise ValueError("pass --direction minimize or --direction maximize")
-    if not {"budget", "delta", "cost"} & set(options):
-        raise ValueError("say when to stop: pass --budget, --delta or --cost")
+    options |= {name: list(flags[name]) for name in ("minimize", "maximize", "subject_to") if name in flags}
+    if not {"direction", "minimize", "maximize"} & set(options):
+        raise ValueError(
+            "pass --direction minimize or --direction maximize, or name an output with --minimize or --maximize"
+        )
+    if not {"budget", "delta", "cost", "time_limit"} & set(flags):
+        raise ValueError("say when to stop: pass --budget, --delta or --cost, or to `run`, --time-limit")
     if sum(name in flags for name in _SOURCES) != 1:
         raise ValueError(
             "give the alternatives in one way: --alternatives, --alternative, --alternatives-file or --axis"
@@ -83,9 +97,10 @@ def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         named = list(map(axes.axis, flags["axis"]))
         _require_distinct([name for name, _ in named], "axis")
         lattice = rs.Lattice(dict(named), where=flags.get("where"))
-        return lattice, options | (
-            {"start": axes.point(flags["start"], lattice, "--start")} if "start" in flags else {}
-        )
+        points = {
+            name: axes.point(flags[name], lattice, f"--{name}") for name in ("start", "baseline") if name in flags
+        }
+        return lattice, options | points
     if "alternatives_file" in flags:
         alternatives, options["labels"] = _from_table(read_table(flags["alternatives_file"], flags, numeric=False))
         return alternatives, options

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import contextlib
+import itertools
 import os
 import re
 import shlex
 import shutil
-import signal
-import subprocess
 import tempfile
-import threading
-from collections.abc import Sequence
-from typing import IO, Any
-
-import psutil
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import rs_solvers as rs
-from rs_adapters.cli.printed import decoded, read_output
+from rs_adapters.cli import processes
+from rs_adapters.cli.printed import decoded
+from rs_adapters.cli.reading import Read, Reader
+from rs_adapters.cli.workspace import Workspace, within
 from rs_solvers.study.by_hand import variables
 
 _PLACEHOLDER = re.compile(r"\{\{([^{}]+)\}\}|\{([^{}]+)\}")
@@ -28,22 +28,53 @@ class CommandFailed(RuntimeError):
     """Its text has the command, and the end of what that wrote to standard error."""
 
 
+class Made(NamedTuple):
+    command: str
+    read: Read
+    seconds: float
+
+    def __str__(self) -> str:
+        output = self.read.output
+        shown = (
+            ", ".join(f"{name}={x}" for name, x in list(output.items())[:12]) if isinstance(output, dict) else output
+        )
+        return f"{shown}, from {self.read.source}"
+
+
 class Command:
-    """Called with an alternative and a seed, from any thread. `stop` ends all that is running."""
+    """Called with an alternative and a seed, from any thread. `on_first` is told of the first run that succeeds.
+
+    `wanted` has the outputs that the goal names, or is None if a run gives one number.
+    """
 
     def __init__(
-        self, words: Sequence[str], alternatives: Any, labels: Sequence[str] | None, flags: dict[str, Any]
+        self, alternatives: Any, labels: Sequence[str] | None, flags: dict[str, Any], wanted: list[str] | None
     ) -> None:
-        self._words, self._field, self._timeout = words, flags.get("field"), flags.get("timeout")
-        self._folder, self._thousands = flags.get("folder"), bool(flags.get("thousands"))
-        self._decimal = {".": "point", ",": "comma"}.get(flags.get("decimal", ""), flags.get("decimal"))
+        self._words, self._home, self._file = list(flags["command"]), flags.get("folder"), flags.get("output_file")
         self._labels = {id(x): label for x, label in zip(alternatives, labels)} if labels else {}
         own = list(alternatives.axes if isinstance(alternatives, rs.Lattice) else variables(alternatives[0]))
-        names = ["alternative", "seed", *own]
         if "seed" in own:
             raise ValueError("a variable cannot be called 'seed', which is a placeholder of its own")
-        self._names = {name.casefold(): name for name in names} | {name: name for name in names}
-        found = [match[2] for word in words for match in _PLACEHOLDER.finditer(word) if match[2]]
+        self._reader = Reader(flags, wanted and ([name for name in wanted if name not in own] or wanted))
+        self._workspace = Workspace(flags.get("template", ()), flags.get("input", ()))
+        self._is_apart = bool(self._workspace.names or self._file)
+        if self._file:
+            within(Path(tempfile.gettempdir()).resolve() / "run", self._file)
+        self.unused = self._checked_placeholders(own)
+        self._find_files()
+        self.processes, self._numbers = (
+            processes.Processes(flags.get("timeout")),
+            itertools.count(time.time_ns() // 1000),
+        )
+        self.on_first: Callable[[Made], None] | None = None
+
+    def _checked_placeholders(self, own: list[str]) -> list[str]:
+        """Gives those of the seed and the variables that are not used."""
+        names = ["alternative", "seed", *own, *["run"] * ("run" not in own)]
+        self._names = {name.casefold(): name for name in reversed(names)} | {name: name for name in names}
+        found = [
+            match[2] for word in [*self._words, self._file or ""] for match in _PLACEHOLDER.finditer(word) if match[2]
+        ]
         for name in found:
             if name.isidentifier() and not self._name(name):
                 known = ", ".join(f"{{{name}}}" for name in names)
@@ -51,92 +82,88 @@ class Command:
                     f"the command has {{{name}}}, but the placeholders are {known}. "
                     f"For the text itself, write {{{{{name}}}}}"
                 )
-        self.unused = [name for name in names[1:] if name not in map(self._name, found)]
-        if not set(map(self._name, found)) - {"seed", None}:
+        used = {*map(self._name, found), *(name for each in self._workspace.templates for name in each.names)}
+        if not used & {"alternative", *own}:
             raise ValueError(
-                f"the command would be the same for every alternative. Put {{{names[-1] if own else names[0]}}} in it"
+                f"the command would be the same for every alternative. Put {{{(own or names[:1])[-1]}}} in it, "
+                "or in a file that --template names"
             )
-        program = os.path.join(self._folder or "", words[0]) if os.path.dirname(words[0]) else words[0]
-        if not _PLACEHOLDER.search(words[0]) and not shutil.which(program):
-            raise ValueError(
-                f"cannot run {words[0]!r}: there is no such program, or it is not executable. "
-                "Give each argument as a word of its own"
-            )
-        self._running: set[subprocess.Popen[bytes]] = set()
-        self._lock, self._stopped = threading.RLock(), False
+        return [name for name in ("seed", *own) if name not in used]
+
+    def _find_files(self) -> None:
+        """The program, and in a fresh folder any other file of the user's that the command names, go by full paths."""
+        words, home, brought = self._words, os.path.abspath(self._home or ""), self._workspace.names
+        for at, word in enumerate(words):
+            if _PLACEHOLDER.search(word) or Path(word).parts[:1] in [(name,) for name in brought]:
+                continue
+            path = os.path.join(home, word)
+            if at == 0:
+                if not (
+                    found := shutil.which(path if os.path.dirname(word) else word)
+                    or (processes.is_windows() and shutil.which(path))
+                ):
+                    raise ValueError(
+                        f"cannot run {word!r}: there is no such program, or it is not executable. "
+                        "Give each argument as a word of its own"
+                    )
+                words[0] = os.path.abspath(found) if self._is_apart or processes.is_windows() else word
+            elif (
+                self._is_apart and os.path.isfile(path) and os.path.normpath(word) != os.path.normpath(self._file or "")
+            ):
+                words[at] = path
 
     def _name(self, written: str) -> str | None:
         return self._names.get(written) or self._names.get(written.casefold())
 
-    def __call__(self, alternative: Any, seed: int) -> float:
-        values = {"alternative": self._labels.get(id(alternative), alternative), **variables(alternative), "seed": seed}
+    def __call__(self, alternative: Any, seed: int) -> Any:
+        made = self.make(alternative, seed)
+        tell, self.on_first = self.on_first, None
+        if tell:
+            tell(made)
+        return made.read.output
+
+    def make(self, alternative: Any, seed: int) -> Made:
+        inputs = {"alternative": self._labels.get(id(alternative), alternative), **variables(alternative), "seed": seed}
+        values, filled = {name: str(value) for name, value in {"run": next(self._numbers), **inputs}.items()}, []
 
         def fill(match: re.Match[str]) -> str:
             if match[1]:
                 return match[0][1:-1] if match[1].isidentifier() else match[0]
-            return str(values[name]) if (name := self._name(match[2])) else match[0]
+            filled.append(values[name] if (name := self._name(match[2])) else match[0])
+            return filled[-1]
 
-        words = [_PLACEHOLDER.sub(fill, word) for word in self._words]
+        words, folder = [_PLACEHOLDER.sub(fill, word) for word in self._words], None
         # Files, since a pipe stays open for as long as any process that the command started lives.
         with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
             try:
-                self._run(words, out, err)
-                return read_output(_tail(out), self._field, self._decimal, thousands=self._thousands)
+                processes.refuse_cmd_signs(words[0], filled)
+                if self._is_apart:
+                    folder = self._workspace.make(values)
+                    words[0] = str(folder / words[0]) if (folder / words[0]).is_file() else words[0]
+                file = within(folder, _PLACEHOLDER.sub(fill, self._file)) if folder and self._file else None
+                start = time.perf_counter()
+                self.processes.run(words, folder or self._home, out, err)
+                seconds = time.perf_counter() - start
+                read = self._reader(_tail(out) if file is None else _written(file), inputs)
             except (ValueError, OSError) as error:
                 said = "".join(f"\n    {line[-300:]}" for line in _tail(err).strip().splitlines()[-10:])
+                kept = f"\n  its folder is kept: {folder}" * bool(folder)
                 raise CommandFailed(
-                    f"{error}\n  command: {shlex.join(words)}\n  standard error:{said or ' empty'}"
+                    f"{error}\n  command: {shlex.join(words)}{kept}\n  standard error:{said or ' empty'}"
                 ) from None
-
-    def _run(self, words: list[str], out: IO[bytes], err: IO[bytes]) -> None:
-        with self._lock:
-            if self._stopped:
-                raise ValueError("the study was stopped")
-            process = subprocess.Popen(
-                words, stdin=subprocess.DEVNULL, stdout=out, stderr=err, cwd=self._folder, start_new_session=True
-            )
-            self._running.add(process)
-        late = threading.Event()
-
-        def expire() -> None:
-            late.set()
-            _kill_tree(process)
-
-        timer = threading.Timer(self._timeout or 0, expire)
-        try:
-            if self._timeout:
-                timer.start()
-            status = process.wait()
-        finally:
-            timer.cancel()
-            if process.poll() is None:
-                _kill_tree(process)
-            self._running.discard(process)
-        if late.is_set():
-            timer.join()
-            raise ValueError(f"it took over --timeout {self._timeout:g} s")
-        if status:
-            raise ValueError(f"it ended with {'exit code' if status > 0 else 'signal'} {abs(status)}")
-
-    def stop(self) -> None:
-        with self._lock:
-            self._stopped = True
-            for process in list(self._running):
-                _kill_tree(process)
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+        return Made(shlex.join(words), read, seconds)
 
 
-def _kill_tree(process: subprocess.Popen[bytes]) -> None:
-    """Its group has those that lost their parent, and its descendants those that left the group."""
-    tree = []
-    with contextlib.suppress(psutil.Error):
-        tree = [root := psutil.Process(process.pid), *root.children(recursive=True)]
-    with contextlib.suppress(OSError, AttributeError):  # Windows has no groups
-        os.killpg(process.pid, signal.SIGKILL)
-    for member in tree:
-        with contextlib.suppress(psutil.Error):
-            member.kill()
+def _written(file: Path) -> str:
+    if not file.is_file():
+        others = ", ".join(sorted(os.listdir(file.parent))[:10]) if file.parent.is_dir() else ""
+        raise ValueError(f"it wrote no {file.name}. Beside where that should be: {others or 'nothing'}")
+    with file.open("rb") as stream:
+        return _tail(stream)
 
 
 def _tail(stream: IO[bytes]) -> str:
     stream.seek(max(stream.seek(0, os.SEEK_END) - _TAIL, 0))
-    return decoded(stream.read())
+    return decoded(stream.read()).lstrip("\ufeff")

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import re
+import shlex
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -26,7 +27,7 @@ _FLAGS = {
         "timeout",
     ),
     *("layout", "alternative_column", "output_column", "seed_column", "ignore_column", "common", "correct"),
-    *("minimize", "maximize", "subject_to", "baseline"),
+    *("minimize", "maximize", "subject_to", "baseline", "steps", "time_limit"),
     *("header_row", "decimal", "encoding", "delimiter", "sheet"),
 }
 
@@ -40,11 +41,53 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
     return decorate
 
 
+def by_name(text: str) -> dict[str, float]:
+    """From cost=5,wait=0.1. A name may be an expression, with commas and signs of its own."""
+    pairs = re.findall(r"\s*(.+?)\s*(?<![<>=!])=\s*([-+.\w]+)\s*(?:,|$)", text)
+    if not pairs:
+        raise ValueError(text)
+    return {name: float(value) for name, value in pairs}
+
+
+class _Delta(click.ParamType):
+    name = "number"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        try:
+            return value if isinstance(value, dict) else by_name(value) if "=" in str(value) else float(value)
+        except ValueError:
+            self.fail(f"{value!r} is not a number, or a list such as cost=5,wait=0.1", param, ctx)
+
+
+def seconds(text: str) -> float:
+    units = {"s": 1, "m": 60, "h": 3600, "d": 86_400}
+    part = r"\s*(\d+\.?\d*|\.\d+)\s*(s|m|h|d|(?=$))(?:ec(?:ond)?s?|in(?:ute)?s?|(?:ou)?rs?|ays?)?"
+    parts = re.findall(part, text.lower())
+    if not re.fullmatch(f"(?:{part})+", text.lower()) or (len(parts) > 1 and not parts[-1][1]):
+        raise ValueError(f"--time-limit must be such as 90s, 45m, 8h or 1h30m; got {text!r}")
+    return sum(float(number) * units[unit or "s"] for number, unit in parts)
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 study_file = click.argument("study", type=click.Path())
 confidence = together(
-    click.option("--direction", type=click.Choice(["minimize", "maximize"], case_sensitive=False), help="Required."),
-    click.option("--delta", type=float, help="The smallest difference in the output that matters."),
+    click.option(
+        "--direction", type=click.Choice(["minimize", "maximize"], case_sensitive=False), help="For one output."
+    ),
+    click.option(
+        "--minimize",
+        metavar="EXPRESSION",
+        multiple=True,
+        help="In its place: a named output, or an expression. Several ask for the trade-off.",
+    ),
+    click.option("--maximize", metavar="EXPRESSION", multiple=True, help="The same, to be greatest."),
+    click.option("--subject-to", metavar="'wait <= 5'", multiple=True, help="A limit on a mean."),
+    click.option("--baseline", metavar="NAME|X,Y", help="Today's design, to say what the choice gains over it."),
+    click.option(
+        "--delta",
+        type=_Delta(),
+        help="The smallest difference that matters; or for each objective, as cost=5,wait=0.1.",
+    ),
     click.option("--alpha", type=float, help="The accepted chance of a wrong answer.  [default: 0.05]"),
 )
 reading = together(
@@ -71,7 +114,7 @@ defining = together(
     click.option("--where", help="Which points are allowed, such as 's <= S'."),
     click.option("--start", metavar="X,Y", help="A point to run first."),
     confidence,
-    click.option("--budget", type=int, help="The most runs. Give this, --delta or --cost."),
+    click.option("--budget", type=int, help="The most runs. Give this, or another way to stop."),
     click.option("--rare", metavar="SHARE|none", help="The rarest loss that a guarantee allows for.  [default: 0.1]"),
     click.option("--cost", type=float, help="The cost of a run, in the output's units."),
     click.option("--top", type=int, help="Select this many, and not only the best."),
@@ -90,7 +133,9 @@ def with_flags(message: str) -> str:
         if match[1] not in _FLAGS:
             return match[0]
         name = "independent" if match[2] == "False" else match[1].replace("_", "-")
-        return f"--{name}" + (f" {match[2].strip(chr(39))}" if match[2] not in (None, "True", "False") else "")
+        return f"--{name}" + (
+            f" {shlex.quote(match[2].strip(chr(39)))}" if match[2] not in (None, "True", "False") else ""
+        )
 
     return re.sub(r"\([^()]*=[^()]*\)|(?<![\w'\"/-])(\w+)=('[^']*'|\w+(?:[.-]\w+)*)?", flag, message)
 
@@ -99,11 +144,13 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None and value != ()}
 
 
-def on_failure(text: str) -> str | float:
+def on_failure(text: str) -> Any:
     try:
-        return {"stop": "raise", "exclude": "exclude"}.get(text) or float(text)
+        return {"stop": "raise", "exclude": "exclude"}.get(text) or (by_name(text) if "=" in text else float(text))
     except ValueError:
-        raise ValueError(f"--on-failure must be stop, exclude or a number; got {text!r}") from None
+        raise ValueError(
+            f"--on-failure must be stop, exclude or a number, or outputs such as cost=1e6,wait=99; got {text!r}"
+        ) from None
 
 
 def read_table(path: str, flags: dict[str, Any], *, numeric: bool = True) -> Any:

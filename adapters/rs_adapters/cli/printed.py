@@ -1,8 +1,11 @@
-"""The output of a run, in what a program printed."""
+"""Numbers and JSON in what a program printed."""
 
 import codecs
+import contextlib
 import json
 import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|(?:nan?|inf(?:inity)?)\b)", re.I | re.A)
 _COMMA = re.compile(r"(?<![\d.,])[-+]?(\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$")
@@ -24,15 +27,24 @@ def decoded(printed: bytes) -> str:
     return re.sub(r"\x1b\[[0-9;]*[A-Za-z]|\0", "", text)
 
 
-def read_output(text: str, field: str | None, decimal: str | None, *, thousands: bool = False) -> float:
-    """The last number in `text`, or the `field` of its last JSON object that has one."""
-    value = _json_field(text, field) if field else _last_number(text, decimal, thousands)
-    if not abs(value) < 1e70:
-        raise ValueError(f"it printed {value}, and not a finite number")
-    return value
+class Last(NamedTuple):
+    """The last number, with the text `before` and `after` it, in which signs and separators have been made plain."""
+
+    value: float
+    before: str
+    written: str
+    after: str
+
+    @property
+    def line(self) -> str:
+        return self.before.rpartition("\n")[2] + self.written + self.after.partition("\n")[0]
 
 
-def _last_number(text: str, decimal: str | None, thousands: bool) -> float:
+def numbers_in(text: str) -> list[str]:
+    return _NUMBER.findall(text)
+
+
+def last_number(text: str, decimal: str | None, thousands: bool) -> Last:
     text = _NOT_FINITE.sub(" nan", re.sub(_MINUS, "-", text).replace("\u221e", "inf"))
     text = re.sub(rf"(?<![\w.])([-+]){_CURRENCY}\s?(?=[\d.])", r"\1", text)
     separators = "'\u00a0\u202f\u2009\u2019" + " " * thousands + ("." if decimal == "comma" else "," * thousands)
@@ -59,13 +71,23 @@ def _last_number(text: str, decimal: str | None, thousands: bool) -> float:
             f"it printed {doubt[0]}. Pass --thousands if that is one number, or part them by more than a space"
         )
     number = matches[-1][0].lower().replace("d", "e")
-    return float("nan" if number.endswith("na") else number)
+    return Last(float("nan" if number.endswith("na") else number), text[:start], text[start:end], text[end:])
 
 
-def _json_field(text: str, field: str) -> float:
-    for start in reversed([match.end() - 1 for match in re.finditer(r"^[^{\n\"]*\{", text, re.M)][-1000:]):
+def json_objects(text: str) -> Iterator[dict[str, Any]]:
+    """Those that begin a line or follow plain words, the last first, and an outer one before those within it."""
+    found, end = [], 0
+    for match in list(re.finditer(r"^[^{\n\"]*\{", text, re.M))[-1000:]:
+        if match.end() > end:
+            with contextlib.suppress(ValueError, RecursionError):
+                value, end = json.JSONDecoder().raw_decode(text, match.end() - 1)
+                found.append(value)
+    return reversed(found)
+
+
+def json_field(text: str, field: str) -> float | None:
+    for value in json_objects(text):
         try:
-            value = json.JSONDecoder().raw_decode(text, start)[0]
             for key in [field] if field in value else field.split("."):
                 value = value[int(key)] if isinstance(value, list) else value[key]
         except (ValueError, LookupError, TypeError):
@@ -73,4 +95,4 @@ def _json_field(text: str, field: str) -> float:
         if not isinstance(value, int | float):
             raise ValueError(f"its field {field!r} is {json.dumps(value)[:200]}, and not a number")
         return float(value)
-    raise ValueError(f"it printed no JSON object with the field {field!r}, but {text.strip()[-200:]!r}")
+    return None

@@ -1,6 +1,7 @@
 """`rs-solvers run`."""
 
 import contextlib
+import dataclasses
 import signal
 import threading
 from typing import Any
@@ -17,7 +18,13 @@ from rs_adapters.cli.definition import define, with_config
 )
 @click.argument("command", nargs=-1)
 @options.defining
-@click.option("--field", help="Read the output from this field of printed JSON, such as costs.total.")
+@click.option(
+    "--template", metavar="FILE", multiple=True, help="Fill its placeholders, into a fresh folder for each run."
+)
+@click.option("--input", metavar="PATH", multiple=True, help="A file or folder to copy into that folder.")
+@click.option("--output-file", metavar="NAME", help="Read a number, JSON or CSV from this file in that folder.")
+@click.option("--pattern", metavar="REGEX", help="Its group is the output, or its named groups are the outputs.")
+@click.option("--field", help="Read the output from this field of JSON, such as costs.total, or this column of CSV.")
 @click.option("--thousands", is_flag=True, default=None, help="The output has thousands separators, as in 1,250.75.")
 @click.option("--workers", type=click.IntRange(1, 4096), help="Runs at once.  [default: 1]")
 @click.option(
@@ -25,37 +32,55 @@ from rs_adapters.cli.definition import define, with_config
     type=click.FloatRange(0, 1e8, min_open=True),
     help="Seconds until a run and all that it started are killed.",
 )
+@click.option("--time-limit", metavar="8h", help="For the whole study, such as 90s, 45m, 8h or 1h30m.")
 @click.option("--retries", type=int, help="Further tries of a failed run.  [default: 2]")
-@click.option("--on-failure", metavar="stop|exclude|NUMBER", help="What then becomes of it.  [default: stop]")
+@click.option(
+    "--on-failure", metavar="stop|exclude|NUMBER|NAME=NUMBER,...", help="What then becomes of it.  [default: stop]"
+)
 @click.option("--store", type=click.Path(), help="Keep the runs in this file, and resume from it.")
+@click.option("--dry-run", is_flag=True, help="Make one run twice, and show what was read.")
 @options.as_json
-def run(as_json: bool, **flags: Any) -> None:
+def run(as_json: bool, dry_run: bool, **flags: Any) -> None:
     """Find the best alternative by running COMMAND, which follows --.
 
-    In COMMAND, {alternative} is the name, {seed} the scenario, and {NAME} a variable. Its output is the last number
-    that it prints. Exit codes: 1 if a run failed, 2 for a mistake, 130 after Ctrl-C.
+    In COMMAND, {alternative} is the name, {seed} the scenario, {NAME} a variable, and {run} is unique.
+    By default its output is the last number that it prints.
+    Exit codes: 1 if a run failed, 2 for a mistake, 130 after Ctrl-C.
     """
     flags = with_config(flags)
     if not flags.get("command"):
         raise ValueError("give the command after --, as in: -- ./simulate {alternative} {seed}")
-    alternatives, settings = define(flags)
+    alternatives, settings = define({"budget": 1, **flags} if dry_run else flags)
 
     from concurrent.futures import ThreadPoolExecutor
 
     import rs_solvers as rs
     from rs_adapters.cli.external import Command
+    from rs_solvers.goal import Goal
 
-    command = Command(flags["command"], alternatives, settings.get("labels"), flags)
+    goal = Goal.parse(*map(settings.get, ("direction", "minimize", "maximize", "subject_to")))
+    wanted = list(dict.fromkeys(name for each in goal.expressions for name in each.names)) or None
+    command, notes = Command(alternatives, settings.get("labels"), flags, wanted), list[str]()
     for name in command.unused if isinstance(alternatives, rs.Lattice) else set(command.unused) & {"seed"}:
         click.echo(f"Warning: the command does not use {{{name}}}.", err=True)
+    if dry_run:
+        return _dry_run(command, alternatives, settings, as_json)
+
+    def on_first(made: Any) -> None:
+        notes.append(f"The first run's output was read as {made}.")
+        click.echo(notes[0].encode("ascii", "backslashreplace").decode(), err=True)
+
+    command.on_first = on_first
+    settings |= {"time_limit": options.seconds(flags["time_limit"])} if "time_limit" in flags else {}
     settings |= {name: flags[name] for name in ("retries", "store") if name in flags}
     settings["on_failure"] = options.on_failure(flags.get("on_failure", "stop"))
     with contextlib.ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():  # a scheduler's way of saying Ctrl-C
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+            for number in (signal.SIGTERM, *[getattr(signal, "SIGBREAK", 0)] * hasattr(signal, "SIGBREAK")):
+                stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
         if flags.get("workers", 1) > 1:
             settings["executor"] = stack.enter_context(ThreadPoolExecutor(flags["workers"]))
-        stack.callback(command.stop)
+        stack.callback(command.processes.stop)
         try:
             result = rs.optimize(command, alternatives, **settings)
         except (rs.SimulationError, KeyboardInterrupt) as error:
@@ -69,4 +94,42 @@ def run(as_json: bool, **flags: Any) -> None:
             kept = "\nThe finished runs are stored: the same command resumes." * ("store" in flags)
             click.echo(f"Error: {message}{kept}", err=True)
             raise click.exceptions.Exit(options.FAILED if failed else options.INTERRUPTED) from None
-    options.show(as_json, result)
+    if notes and "store" in flags:
+        with rs.Study(flags["store"]) as study:
+            study.journal.remember(notes)
+    earlier = (note for note in result.notes if not (notes and note.startswith("The first run's")))
+    options.show(as_json, dataclasses.replace(result, notes=(*earlier, *notes)))
+
+
+def _dry_run(command: Any, alternatives: Any, settings: dict[str, Any], as_json: bool) -> None:
+    import numpy as np
+
+    from rs_adapters.cli.external import CommandFailed
+    from rs_solvers.engine.sampler import Sampler
+
+    if isinstance(alternatives, list):
+        x = alternatives[0]
+    else:
+        geometry, start = alternatives.geometry, settings.get("start", settings.get("baseline"))
+        x = geometry.point(
+            Sampler(alternatives, start and geometry.locate(start), np.random.default_rng(0)).design(2)[0]
+        )
+    try:
+        first, second = (command.make(x, settings.get("seed", 1)) for _ in range(2))
+    except CommandFailed as error:
+        click.echo(f"Error: {error}", err=True)
+        raise click.exceptions.Exit(options.FAILED) from None
+    same = str(first.read.output) == str(second.read.output)
+    verdict = (
+        "honoured: the same run gave the same output" if same else f"not honoured: the same run then gave {second}"
+    )
+    verdict = (
+        "not passed to the program. Put {seed} in the command or a template" if "seed" in command.unused else verdict
+    )
+    shown = {"command": first.command, "output": first.read.output, "read_from": first.read.source}
+    options.say(
+        as_json,
+        {**shown, "seconds": [first.seconds, second.seconds], "seed_honoured": same and "seed" not in command.unused},
+        f"Command: {first.command}\nRead: {first}.\nTime: {first.seconds:.3g} s, and then {second.seconds:.3g} s.\n"
+        f"The seed is {verdict}.",
+    )

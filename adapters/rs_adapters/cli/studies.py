@@ -42,6 +42,7 @@ def init(study: str, as_json: bool, **flags: Any) -> None:
         alternatives, settings = journal.alternatives, journal.options() | flags
     else:
         alternatives, settings = define(flags)
+    settings.pop("time_limit", None)
     seed = _open(study, alternatives, **settings).result().seed
     options.say(as_json, {"study": study, "seed": seed}, f"{study} is ready. Next: rs-solvers ask {study} -o runs.csv")
 
@@ -53,7 +54,7 @@ def init(study: str, as_json: bool, **flags: Any) -> None:
 @click.option("--new", is_flag=True, help="Leave out the runs that were asked for before.")
 @options.as_json
 def ask(study: str, output: str | None, runs: int | None, new: bool, as_json: bool) -> None:
-    """Write the runs to make, with an empty output column. Exit code 3 if there are none."""
+    """Write the runs to make, with an empty column for each output. Exit code 3 if there are none."""
     from rs_solvers.study.by_hand import ask_sheet
 
     opened = _open(study)
@@ -93,7 +94,9 @@ def _refuse_losing(opened: Any, path: str | None) -> None:
 @click.argument("file", type=click.Path())
 @options.reading
 @click.option("--correct", is_flag=True, help="Replace outputs that were told wrongly before.")
-@click.option("--on-failure", default="stop", metavar="exclude|NUMBER", help='For runs whose output is "failed".')
+@click.option(
+    "--on-failure", default="stop", metavar="exclude|NUMBER|NAME=NUMBER,...", help='For runs whose output is "failed".'
+)
 @options.as_json
 def tell(study: str, file: str, correct: bool, on_failure: str, as_json: bool, **flags: Any) -> None:
     """Take back a sheet from `ask`, also partly filled. Rows that were told before do not count twice."""

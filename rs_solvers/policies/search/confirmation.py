@@ -66,6 +66,8 @@ class Confirmation:
 
     def requests(self) -> list[Request]:
         if self.trial.over and self._left > 0:
+            self._left = int(self._ground.view.remaining)  # under a time limit, the budget changes
+            self._due = self._left if self._tests else min(self._due, self._left)
             if self.trial.runs:
                 self._go_on()
             more = (
@@ -78,6 +80,8 @@ class Confirmation:
 
     def judge(self) -> None:
         """Make a test if one is due."""
+        if self.trial.over and self._ground.view.remaining <= 0:
+            self._due = self._left = 0
         if self._due > 0 or not self.trial.over or self._tests > (self._left <= 0):
             return
         view, trial, self._tests = self._ground.view, self.trial, self._tests + 1

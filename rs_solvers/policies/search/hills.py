@@ -73,7 +73,7 @@ class Hills:
     def finish(self, among: Ints | None) -> None:
         """Take in the last runs, and choose, perhaps only `among` some."""
         self._judge_duel()
-        self.champion.refit(among)
+        self.champion.refit(among, last=True)
 
     def overlooks(self, position: int) -> bool:
         """Whether a point looks better than the champion, and lies beyond what that can see."""

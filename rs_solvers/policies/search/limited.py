@@ -27,10 +27,10 @@ class LimitedSearchPolicy(SearchPolicy):
 
     can = replace(SearchPolicy.can, stops=Stop.BUDGET | Stop.DELTA, noise=False, constraints=True)
 
-    def setup(self) -> None:
-        super().setup()
+    def _in_climb(self) -> list[Request] | None:
         runs = min(TUNING.first_test * self._reserve(), TUNING.finalist_runs[0] if self.settings.delta else math.inf)
         self._ground.room = TUNING.room / math.sqrt(runs if self.settings.budget else TUNING.finalist_runs[0])
+        return super()._in_climb()
 
     def _start_again(self) -> None:
         super()._start_again()

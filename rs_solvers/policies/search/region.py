@@ -88,8 +88,11 @@ class Region:
         ):
             self._reshape(self.refit())
 
-    def refit(self, among: Ints | None = None) -> Outlook:
-        """Take in the new runs, and move to the best point that was run, or the best `among` some."""
+    def refit(self, among: Ints | None = None, *, last: bool = False) -> Outlook:
+        """Take in the new runs, and move to the best point that was run, or the best `among` some.
+
+        Unless it is the `last` move, the region leans inward.
+        """
         ground = self._ground
         self.surface = surface = ground.surface(self.shape, self.surface, held=self.held, aim=self._aim)
         known = surface.positions[ground.run[surface.positions] & self._reaches(ground.points[surface.positions])]
@@ -97,7 +100,7 @@ class Region:
         trusted = known[~np.isin(known, surface.disappointments(TUNING.surprise))]
         known = trusted if len(trusted) else known if len(known) else np.flatnonzero(ground.run)
         mean, spread = surface.against_first(np.vstack([self.shape.centre, ground.points[known]]))
-        scores = (mean - TUNING.caution * spread)[1:] - self._outlying(ground.points[known], surface) * (among is None)
+        scores = (mean - TUNING.caution * spread)[1:] - self._outlying(ground.points[known], surface) * (not last)
         self.best = int(known[np.round(scores, 9).argmax()])
         self._move, self.shape = (
             ground.points[self.best] - self.shape.centre,
@@ -170,7 +173,7 @@ class Region:
     def playoff(self, runs: int) -> Request:
         """Its best, against those of the next best that have most runs. A model alone may favour a point wrongly."""
         ground, counts = self._ground, self._ground.view.tally.counts
-        surface = self.refit()
+        surface = self.refit(last=True)
         if self._is_limited:
             return Request(np.array([self.best]), runs)
         ranked = ground.ranked(surface, surface.positions[ground.run[surface.positions]])[: TUNING.guides]

@@ -28,10 +28,12 @@ class FrontSearchPolicy(Search):
 
     def setup(self) -> None:
         super().setup()
-        goal, budget = self.view.goal, self.settings.budget or 0
-        self._m, limited = len(goal.objectives), bool(goal.constraints)
-        self._reserve = max(int(budget * (TUNING.confirming_share if limited else TUNING.front_share)), 2)
-        self._ground.room = (TUNING.room + math.log10(self._size(TUNING.limited_runs))) / math.sqrt(TUNING.limited_runs)
+        self._m = len(self.view.goal.objectives)
+
+    @property
+    def _reserve(self) -> int:
+        share = TUNING.confirming_share if self.view.goal.constraints else TUNING.front_share
+        return max(int(share * (self.settings.budget or 0)), 2)
 
     def _size(self, runs: float) -> int:
         """The front's points, if each gets so many fresh runs."""
@@ -46,6 +48,7 @@ class FrontSearchPolicy(Search):
         view, ground = self.view, self._ground
         if view.pending and not view.may_guess:
             return []
+        ground.room = (TUNING.room + math.log10(self._size(TUNING.limited_runs))) / math.sqrt(TUNING.limited_runs)
         if self._sectors is None:
             n = (self.settings.budget or 0) // (TUNING.sector_runs * (ground.d + 1))
             self._sectors = Sectors(ground, self._best_average(), int(np.clip(n, self._m + 1, TUNING.most_sectors)))
