@@ -101,3 +101,15 @@ def test_a_table_that_may_be_wide_or_long_gives_the_flags_for_each(tmp_path):
     assert asked.exit_code == 2 and flags in asked.stderr and "--layout wide" in asked.stderr
     answer = CliRunner().invoke(main, [*call, *shlex.split(flags), "--json"])
     assert json.loads(answer.stdout)["variables"] == {"servers": 3, "rate": 0.5}
+
+
+def test_whole_outputs_before_the_factors_are_not_taken_for_them():
+    frame = sweep().assign(ticks=lambda f: 500 - (f.lost == 0))[["lost", "ticks", "wait", "servers", "rate", "rep"]]
+    result = rs.analyze(frame, minimize="wait")
+    assert result.best == (3, 0.5) and result.counts.tolist() == [6] * 6
+
+
+def test_copies_of_a_run_on_a_fixed_seed_count_once():
+    frame = sweep(seed=42).assign(wait=lambda f: f.rate / f.servers).drop(columns="lost")
+    result = rs.analyze(frame, minimize="wait")
+    assert result.counts.tolist() == [1] * 6 and "nothing is promised" in str(result)

@@ -159,7 +159,7 @@ def choice(result: Findings) -> str:
         goal = (
             extreme + f" {printable(result.objective or '')}".rstrip() + " that is feasible" * bool(result.constraints)
         )
-        return f"Best ({goal}): {name(result, result.best_index)}."
+        return f"Best ({goal}): {name(result, result.best_index, 1000)}."
     names = [name(result, i) for i in result.selected_indices[:_TABLE_ROWS]]
     return f"Selected for {result.target}: {', '.join(names)}{', ...' * (len(result.selected_indices) > len(names))}."
 

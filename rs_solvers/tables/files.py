@@ -55,7 +55,13 @@ def open_file(
         raise ValueError(f"delimiter= must be one character, or tab; got {chosen!r}")
 
     def rows() -> Iterator[list[str]]:
-        reader = csv.reader(lines(), delimiter=chosen, skipinitialspace=True)
+        # One of OMNeT++'s vectors may be longer than the csv module allows a cell to be, and is no run's output.
+        kept = (
+            (line for line in lines() if ",vector," not in line[:300])
+            if hint.startswith("run,type,module")
+            else lines()
+        )
+        reader = csv.reader(kept, delimiter=chosen, skipinitialspace=True)
         try:
             if hinted:
                 next(reader)

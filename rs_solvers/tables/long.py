@@ -33,8 +33,11 @@ class LongTable:
         )
         if not roles.factors:
             raise layout.question or ValueError(
-                f"{table.name}: no column tells two designs apart. Name those that do with alternative_column="
+                f"{table.name} seems to hold one design, since no setting varies, and two or more are needed. "
+                "If a column does name them, pass alternative_column="
             )
+        if len(roles.factors) == 1 and len(designs := data.levels(roles.factors[0]).names) == 1:
+            raise ValueError(f"expected runs of two or more alternatives, but {table.name} holds only {designs[0]!r}")
         self._plain = len(roles.factors) == 1 and roles.factors == layout.factors
         self._positions = data.as_written(roles.factors[0]).codes if self._plain else data.combined(roles.factors)
         limit(int(self._positions.max()) // (4 if self._plain else 1))
@@ -96,6 +99,11 @@ class LongTable:
             times = data.numbers(clock) if data.is_numeric(clock) else data.levels(clock).codes
             np.fmax.at(last := np.full(len(firsts), -np.inf), runs, times)
             self._counted = times == last[runs]
+        if roles.counter is None and len(np.unique(runs * len(runs) + data.combined(roles.steps))) < len(runs):
+            raise ValueError(
+                f"{self._table.name} has rows with the same design, seed and {self._table.names[clock]!r}. "
+                "Name each factor with alternative_column="
+            )
         self._firsts = firsts
         if len(firsts) < len(runs):
             how = "its last step" if self._steps == "last" else "its mean over them"
@@ -151,7 +159,15 @@ class LongTable:
         )
         labels, positions = _merged(spelt, listed, positions, scenarios, notes)
         limit(len(labels))
-        return self._paired(labels, rows, positions, scenarios, values, notes)
+        runs = self._paired(labels, rows, positions, scenarios, values, notes)
+        if (
+            roles.has_fixed_seed(table.names)
+            and all(len(set(each)) < 2 for each in runs.outputs)
+            and len(values) > len(labels)
+        ):
+            said = "The seed never changes, and nor does any design's output, so its rows are copies of one run."
+            return Runs(labels, [each[:1] for each in runs.outputs], None, [*notes, said])
+        return runs
 
     def _is_summary(self, label: str) -> bool:
         return summaries.is_summary(label) or any(summaries.is_summary(str(x)) for x in self.points.get(label, ())[:1])

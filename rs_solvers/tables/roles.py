@@ -7,6 +7,7 @@ as many rows, or they come in long stretches, or runs on one seed cannot be told
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _MOST_LEVELS = 10_000
 
 @dataclass
 class Roles:
-    """Columns by their numbers. `given` says that the user named the factors."""
+    """Columns by their numbers."""
 
     factors: list[int] = field(default_factory=list)
     seed: int | None = None
@@ -35,6 +36,9 @@ class Roles:
     constants: list[int] = field(default_factory=list)
     pooled: list[int] = field(default_factory=list)  # factors that the user left out
     unused: list[int] = field(default_factory=list)
+
+    def has_fixed_seed(self, names: Sequence[str]) -> bool:
+        return any(key(names[i]).endswith("seed") for i in self.constants)
 
     def notes(self, names: Sequence[str]) -> list[str]:
         def listed(columns: Sequence[int | None]) -> str:
@@ -121,6 +125,9 @@ class _Finder:
             return False
         return len(data.levels(column).names) <= max(len(data.rows) / 2, 1)
 
+    def is_patterned(self, column: int) -> bool:
+        return self.few_values(column) and is_patterned(self._data.levels(column).codes)
+
     def constants(self) -> None:
         found = [
             i
@@ -135,13 +142,9 @@ class _Finder:
         several = roles.counter is not None and self.count([roles.counter]) < n
         keyed = roles.counter is None and roles.seed is not None
         if several or keyed:
-            possible = [i for i in self._free if several or self.few_values(i)]
+            possible = [i for i in self._free if several or self.is_patterned(i)]
             clock = self.take(_STEP, possible)
-            clock = (
-                self.take(_CLOCK, [i for i in possible if several or is_patterned(self._data.levels(i).codes)])
-                if clock is None
-                else clock
-            )
+            clock = self.take(_CLOCK, possible) if clock is None else clock
             roles.steps = [i for i in (clock, self.take(_AGENT)) if i is not None]
         if several and not roles.steps:  # it repeats for each design, so it is a scenario's number
             roles.seed, roles.counter = roles.counter if roles.seed is None else roles.seed, None
@@ -153,17 +156,18 @@ class _Finder:
             runs = len(data.rows) // self.count(roles.steps)
         seeds = runs if roles.seed is None else self.count([roles.seed])
         repeats = 1.5 * seeds <= runs
-        for column in candidates:
+        patterned = [i for i in candidates if certain or self.is_patterned(i)]
+        for column in patterned + [i for i in candidates if repeats and i not in patterned and self.few_values(i)]:
             known = [*roles.factors, *roles.pooled]
-            if not certain and not self.few_values(column):
-                continue
             if roles.steps and roles.counter is not None and self.count([roles.counter, column]) > runs:
                 continue  # it changes within a run
-            patterned = certain or is_patterned(data.levels(column).codes)
+            designs = self.count([*known, column])
+            wanted = certain or designs > self.count(known)
             if not certain and repeats:  # runs on one seed must be told apart, and nothing more need be
-                apart = self.count([*known, roles.seed])
-                patterned = apart < runs and self.count([*known, roles.seed, column]) > apart
-            if patterned and (certain or self.count([*known, column]) > self.count(known)):
+                apart, now = self.count([*known, roles.seed]), self.count([*known, roles.seed, column])
+                # An output would tell them apart too, but into designs that each have few of the seeds.
+                wanted = apart < min(runs, now) and (column in patterned or 3 * now >= 2 * designs * seeds)
+            if wanted:
                 (roles.pooled if given else roles.factors).append(column)
                 self._free.remove(column)
 
@@ -179,8 +183,13 @@ def find_roles(
         i for i in free if not data.is_numeric(i) or not np.nan_to_num(data.numbers(i, lenient=True)[:1000] % 1).any()
     ]
     roles.counter = finder.take(_COUNTER, [i for i in whole if not sure or i not in sure[0]])
+    if (also := finder.take(_COUNTER, [i for i in whole if not sure or i not in sure[0]])) is not None:
+        roles.unused, roles.counter = [cast(int, roles.counter)], also  # the first only numbered the rows
     if roles.seed is None:
         roles.seed = finder.take(_SEED, [i for i in whole if not sure or i not in sure[1]])
+    if roles.seed is not None and finder.count([roles.seed]) == 1:
+        free.append(roles.seed)
+        roles.seed = finder.take(_SEED, [i for i in whole if i != roles.seed and (not sure or i not in sure[1])])
     finder.constants()
     finder.clock()
     if (also := finder.take(_SEED, [i for i in whole if not sure or i not in sure[1]])) is not None:
@@ -190,7 +199,7 @@ def find_roles(
         last = [i for i in free if data.is_numeric(i)][-1:] * (not named)
         candidates = [i for i in candidates if i not in last]
     finder.factors(candidates, given=given, certain=sure is not None)
-    lengths = [i for i in free if _STEP.fullmatch(key(names[i])) and i not in named and (sure or has_counter(names))]
+    lengths = [i for i in free if _STEP.fullmatch(key(names[i])) and i not in named and has_counter(names)]
     roles.outputs = [
         i for i in free if data.is_numeric(i) and i not in lengths and (not sure or i in sure[1] or i in named)
     ]
