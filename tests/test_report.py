@@ -9,6 +9,8 @@ from matplotlib.axes import Axes
 from scipy import stats
 
 import rs_solvers as rs
+from rs_solvers.report.landscape import Landscape
+from rs_solvers.report.leeway import leeways
 from rs_solvers.report.text import as_json, promise, stop
 from support import bowl, normal_simulator, solve
 
@@ -116,3 +118,23 @@ def test_a_study_that_has_hardly_begun_has_a_page(alternatives, plans):
     if plans and (plan := solver.ask()):
         solver.tell(plan, np.ones((len(plan.indices), plan.beta)))
     assert stop(solver.result()) in Page(solver.result().to_html()).text
+
+
+def test_the_page_says_which_variables_matter_and_how_far_each_can_move():
+    def simulate(x, seed):
+        return {"cost": 100 + (x.c - 20) ** 2 + (x.b - 10) ** 2 / 16 + (x.a - 30) ** 2 / 400 + seed % 7 / 10}
+
+    grid = rs.Lattice(dict.fromkeys("abc", range(50)), where="b + c <= 31")
+    result = rs.optimize(simulate, grid, minimize="cost", budget=300, seed=1)
+    found = leeways(result, Landscape(result))
+    assert [each.name for each in found] == ["c", "b", "a"]
+    for each in found:  # no more than twice the loss that is stated
+        assert all(
+            simulate(result.best.__class__({**result.best._asdict(), each.name: x}.values()), 0)["cost"] <= 102.1
+            for x in each.values
+        )
+    ax, page = rs.plots.surface(result), result.to_html()
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("b", "c") and "The design below" in page and "never run" in page
+    landscape = Landscape(result)
+    beyond = np.rint(landscape.grid("b")) + np.rint(landscape.grid("c"))[:, None] > 31
+    assert beyond.any() and landscape.slice(["b", "c"]).mask[beyond].all()

@@ -12,6 +12,7 @@ def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
 
 def with_error(mean: float, stderr: float) -> tuple[str, str]:
     """A mean to the digits that its standard error supports, and that error."""
+    stderr = 0.0 if stderr < 1e-12 * abs(mean) else stderr  # only rounding
     if not math.isfinite(mean):
         return "-", "-"
     if not 0 < stderr < math.inf:

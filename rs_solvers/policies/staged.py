@@ -1,5 +1,6 @@
 """The base of policies that work in stages on a ladder of common scenarios."""
 
+import functools
 import math
 from abc import abstractmethod
 
@@ -86,3 +87,31 @@ class Staged(BasePolicy):
         fewer = np.where(counts[a] < counts[b], a, b)
         least, most = np.maximum(counts[fewer], 1), np.maximum(np.maximum(counts[a], counts[b]), 1)
         return np.sqrt(paired / most + self.view.variances(own=True)[fewer] * (1 / least - 1 / most)), df
+
+
+class Judging(Staged):
+    """It works out its verdicts as cached properties, which last until something is learnt."""
+
+    def setup(self) -> None:
+        super().setup()
+        self.view.require_budget(len(self.view.space), "one run of each alternative")
+        self._shuffled = self.rng.permutation(len(self.view.space))
+
+    @functools.cached_property
+    def _members(self) -> Ints:
+        """Those that are not excluded, in an order that breaks ties at random."""
+        return self._shuffled[self.view.active[self._shuffled]]
+
+    def learn(self, batch: Batch) -> None:
+        super().learn(batch)
+        self._forget()
+
+    def dropped(self, position: int) -> None:
+        super().dropped(position)
+        self._forget()
+
+    def _forget(self) -> None:
+        for name in [
+            name for name in vars(self) if isinstance(getattr(type(self), name, 0), functools.cached_property)
+        ]:
+            del vars(self)[name]

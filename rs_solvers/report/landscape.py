@@ -56,21 +56,23 @@ class Scale(NamedTuple):
 class Landscape:
     """`points` are the coordinates of the better ones that were run, best first, with their `means` and `counts`."""
 
-    def __init__(self, result: Findings) -> None:
+    def __init__(self, result: Findings, output: str | None = None) -> None:
+        """Of the objective, or another `output`."""
+        means = result.means if output is None else result.outputs[output].means
         self.varying, lattice = varying_axes(result), lattice_of(result)
         if lattice is None or not self.varying:
             raise ValueError("a surface needs one or two axes of a lattice along which runs were made, and has none")
-        self._lattice, self._geometry = lattice, lattice.geometry
-        run = [i for i in result.order if result.counts[i] and np.isfinite(result.means[i])]
+        self._lattice, self.geometry = lattice, lattice.geometry
+        run = [i for i in result.order if result.counts[i] and np.isfinite(means[i])]
         run = run[: min(max(len(run) * 2 // 3, 30), _MOST_POINTS)]  # the worst would take up all the colours
-        self.points = np.array([self._geometry.coordinates(result.alternatives[i]) for i in run])
-        self.means, self.counts, self._features = result.means[run], result.counts[run], self._of(self.points)
+        self.points = np.array([self.geometry.coordinates(result.alternatives[i]) for i in run])
+        self.means, self.counts, self._features = means[run], result.counts[run], self._of(self.points)
         noise = np.full(len(run), 0.02 * (self.means.var() or 1.0)) * np.median(self.counts) / self.counts
         self._prior = fitted_surface(SquaredExponentialFitter(), self._features, self.means, noise)
         self._cov = self._prior.kernel(self._features) + np.diag(noise)
 
     def _of(self, rows: Floats) -> Floats:
-        return self._geometry.features(rows)[0]
+        return self.geometry.features(rows)[0]
 
     def column(self, name: str) -> int:
         return list(self._lattice.axes).index(name)
@@ -80,7 +82,7 @@ class Landscape:
 
     def grid(self, name: str) -> Floats:
         """Coordinates across the points' own."""
-        at, geometry = self.column(name), self._geometry
+        at, geometry = self.column(name), self.geometry
         if geometry.unordered[at]:
             return np.arange(geometry.high[at] + 1)
         low, high = self.points[:, at].min(), self.points[:, at].max()
@@ -88,19 +90,20 @@ class Landscape:
         return np.linspace(max(low - margin, geometry.low[at]), min(high + margin, geometry.high[at]), _GRID)
 
     def slice(self, names: Sequence[str]) -> np.ma.MaskedArray:
-        """The fit on the `grid` of each, with other axes at the best point.
-
-        It is masked where no run was near, and where `where` rules the points out.
-        """
+        """The fit on the `grid` of each, with other axes at the best point."""
         if not 0 < len(names) <= 2 or not set(names) <= set(self.varying):
             raise ValueError(f"a surface needs one or two axes of a lattice along which runs were made: {self.varying}")
-        mesh, n, geometry = np.meshgrid(*map(self.grid, names)), len(self.points), self._geometry
+        mesh = np.meshgrid(*map(self.grid, names))
         rows = np.tile(self.points[0], (mesh[0].size, 1))
         rows[:, list(map(self.column, names))] = np.column_stack([side.ravel() for side in mesh])
+        return self.fitted(rows).reshape(mesh[0].shape)
+
+    def fitted(self, rows: Floats) -> np.ma.MaskedArray:
+        """It is masked where no run was near, and where `where` rules the points out."""
+        n, geometry = len(self.points), self.geometry
         cov = self._prior.kernel(np.vstack([self._features, self._of(rows)]))
         gain, level = np.linalg.solve(self._cov, cov[:n, n:]), self._prior.mean
         fitted = np.clip(level + (self.means - level) @ gain, self.means.min(), self.means.max())
         unknown = 1 - np.einsum("ij,ij->j", gain, cov[:n, n:]) / cov[0, 0]
         allowed = np.array([geometry.allows(geometry.point(row)) for row in geometry.snap(rows)])
-        hidden = ~allowed | (unknown > max(0.3, np.quantile(unknown, 0.2)))
-        return np.ma.masked_where(hidden, fitted).reshape(mesh[0].shape)
+        return np.ma.masked_array(fitted, ~allowed | (unknown > max(0.3, np.quantile(unknown, 0.2))))

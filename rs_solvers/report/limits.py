@@ -43,12 +43,15 @@ def gain(result: Findings, choice: str, baseline: str) -> str:
         return f"The baseline, {baseline}, could not be compared."
     if result.baseline_index == result.best_index:
         return f"The choice is the baseline, {baseline}, so no gain over it was shown."
-    estimate, ends = interval(*result.gain)
+    (estimate, ends), who = (
+        interval(*result.gain),
+        "The first of the front" if len(result.objectives) > 1 else "The choice",
+    )
     what = f" in {result.objective}" if result.objective else ""
     if result.gain.low > 0:
-        said = f"The choice, {choice}, gains {estimate}{what} over the baseline, {baseline}"
+        said = f"{who}, {choice}, gains {estimate}{what} over the baseline, {baseline}"
     else:
-        verdict = f"The choice, {choice}, is worse{what} than" if result.gain.high < 0 else "No gain was shown over"
+        verdict = f"{who}, {choice}, is worse{what} than" if result.gain.high < 0 else "No gain was shown over"
         said = f"{verdict} the baseline, {baseline}: the gain is put at {estimate}"
     said += f" ({level(result)} interval {ends})."
     if not result.feasible:

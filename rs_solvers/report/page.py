@@ -11,16 +11,20 @@ from html import escape
 from importlib.resources import files
 from typing import Any
 
+import numpy as np
+
 from rs_solvers.base.formatting import with_error
 from rs_solvers.engine.findings import Findings
-from rs_solvers.report import factors, fronts, plots, text
+from rs_solvers.lattice import Point
+from rs_solvers.report import choice, factors, fronts, plots, text
 from rs_solvers.report.landscape import varying_axes
 from rs_solvers.targets import Best
 
 _OPEN_ROWS, _MOST_ROWS, _PLOTTED = 15, 5000, 12
 
 
-def _headline(result: Findings) -> str:
+def _headline(result: Findings, *, tabled: bool = False) -> str:
+    """Where the choice is `tabled`, a point need not be spelt out."""
     mean = result.means[result.order[0]]
     for warning in text.warning(result):
         return warning
@@ -35,44 +39,35 @@ def _headline(result: Findings) -> str:
     extreme = "lowest" if result.direction == "minimize" else "highest"
     what = f"mean {result.objective or ''}".rstrip() + " that meets the constraints" * bool(result.constraints)
     about = with_error(mean, result.stderr[result.best_index])[0]
-    return f"“{text.name(result, result.best_index)}” {verb}, for the {extreme} {what}: about {about}."
+    name = (
+        "The design below" if tabled and isinstance(result.best, Point) else f"“{text.name(result, result.best_index)}”"
+    )
+    return f"{name} {verb}, for the {extreme} {what}: about {about}."
 
 
 def _table(result: Findings, ranks: range) -> str:
-    chosen, plausible, rows = set(result.selected_indices), set(result.plausible_indices), []
+    chosen, plausible, rows, kinds = set(result.selected_indices), set(result.plausible_indices), [], []
     marked = text.flattered(result) & {result.order[rank] for rank in ranks}
     others, ranked = text.other_outputs(result), not fronts.is_front(result)
+    columns = (
+        list(result.best.keys())
+        if isinstance(result.best, Point)
+        and (result.lattice is None or result.labels[result.best_index] == str(result.best))
+        else []
+    )
     for rank in ranks:
         i = result.order[rank]
         low, high = result.behind[i]
-        behind = (
-            "-"
-            if math.isinf(high) or low == high == 0
-            else " to ".join(f"{x:,.0f}" if abs(x) >= 100 else f"{x:.2g}" for x in (low, high))
-        )
-        cells = (
-            rank + 1,
-            text.name(result, i, 300) + " *" * (i in marked),
-            *with_error(result.means[i], result.stderr[i]),
-            f"{result.counts[i]:,}",
-            *[behind] * ranked,
-            *(with_error(each.means[i], each.stderr[i])[0] for each in others.values()),
-        )
-        kind = "chosen" if i in chosen else "plausible" if i in plausible else "out"
-        rows.append(f'<tr class="{kind}">' + "".join(f"<td>{escape(str(cell))}</td>" for cell in cells) + "</tr>")
-    header = "".join(
-        f"<th>{escape(name)}</th>"
-        for name in (
-            "#",
-            "Alternative",
-            result.objective or "Mean",
-            "Std. error",
-            "Runs",
-            *[f"Behind {text.behind_whom(result)}"] * ranked,
-            *others,
-        )
-    )
-    table = f'<div class="scroll"><table><thead><tr>{header}</tr></thead><tbody>{"".join(rows)}</tbody></table></div>'
+        ends = (f"{x:,.0f}" if abs(x) >= 100 else f"{x:.2g}" for x in (low, high))
+        behind = "-" if math.isinf(high) or low == high == 0 else " to ".join(ends)
+        names = [text.value(x) for x in result.alternatives[i]] if columns else [text.name(result, i, 300)]
+        names[-1] += " *" * (i in marked)
+        means = [with_error(each.means[i], each.stderr[i])[0] for each in others.values()]
+        mean, error = with_error(result.means[i], result.stderr[i])
+        rows.append([rank + 1, *names, mean, error, *means, f"{result.counts[i]:,}", *[behind] * ranked])
+        kinds.append("chosen" if i in chosen else "plausible" if i in plausible else "out")
+    header = ["#", *(columns or ["Alternative"]), result.objective or "Mean", "Std. error", *others, "Runs"]
+    table = choice.table(header + [f"Behind {text.behind_whom(result)}"] * ranked, rows, kinds)
     return table + _paragraphs([text.why_marked(result)] * bool(marked))
 
 
@@ -98,31 +93,25 @@ def _figure(title: str, caption: str, draw: Callable[[Any], Any], height: float)
 def _figures(result: Findings) -> list[str]:
     k, axes = len(result.order), varying_axes(result)
     height, some = 1.1 + 0.22 * min(k, _PLOTTED + 1), f" The best {_PLOTTED} of {k:,} are shown." * (k > _PLOTTED)
-    figures = (
-        []
-        if fronts.is_front(result)
-        else [
-            _figure(
-                "How close it is",
-                f"A line that reaches 0 may be the best.{some}",
-                lambda ax: plots.intervals(result, ax, top=_PLOTTED),
-                height,
-            ),
-            _figure(
-                "Where the runs went",
-                "The runs that each estimate rests on, best first.",
-                lambda ax: plots.runs(result, ax, top=_PLOTTED),
-                height,
-            ),
-        ]
-    )
+    figures, shown = [], list(result.order[:_PLOTTED])
+    if not fronts.is_front(result):
+        if np.isfinite(result.behind[shown[1:]]).any():
+            draw = functools.partial(plots.intervals, result, top=_PLOTTED)
+            figures.append(_figure("How close it is", f"A line that reaches 0 may be the best.{some}", draw, height))
+        if np.ptp(result.counts[shown]):
+            draw = functools.partial(plots.runs, result, top=_PLOTTED)
+            figures.append(
+                _figure("Where the runs went", "The runs that each estimate rests on, best first.", draw, height)
+            )
     if fronts.is_front(result):
         caption = "The front is orange, with two standard errors each way. Small dots are other designs that were run."
         pairs = itertools.combinations(result.objectives, 2)
         figures = [
             _figure("The trade-off", caption, functools.partial(plots.front, result, axes=x), 3.6) for x in pairs
         ]
-    for found in result.constraints:
+    for found in (
+        each for each in result.constraints if not (fronts.is_front(result) and each.expression in result.objectives)
+    ):
         draw = functools.partial(plots.against_limit, result, found, top=_PLOTTED)
         figures.append(
             _figure(
@@ -135,7 +124,7 @@ def _figures(result: Findings) -> list[str]:
             functools.partial(plots.by_factor, result, name),
         )
         figures.append(_figure(f"By {escape(name)}", caption, draw, 2.8))
-    if result.history and not fronts.is_front(result):
+    if len(result.history) > 1 and not fronts.is_front(result):
         figures.append(
             _figure(
                 "Progress",
@@ -190,6 +179,9 @@ def page(result: Findings) -> str:
         table += f"<details><summary>{which}</summary>{_table(result, rest)}</details>"
     figures = "".join(_figures(result)) if result.counts.any() else ""
     what = "on the front" if fronts.is_front(result) else "the best"
+    single = len(result.selected_indices) == 1 and result.counts.any() and not fronts.is_front(result)
+    tables = choice.variables(result) + choice.outputs(result) if single else ""
+    searched = " Points of the lattice that were never run have not been ruled out." * (result.lattice is not None)
     made = [] if result.seed is None else [f"Made with rs-solvers' {result.solver}, on seed {result.seed}."]
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -197,11 +189,12 @@ def page(result: Findings) -> str:
 <title>{escape([*text.warning(result), text.choice(result)][0])}</title>
 <style>:root {{ --chosen: {plots.CHOSEN}; --plausible: {plots.PLAUSIBLE} }}
 {files(__package__).joinpath("page.css").read_text()}</style></head><body>
-<h1>{escape(_headline(result))}</h1>
+<h1>{escape(_headline(result, tabled=True))}</h1>
+{tables}
 <p class="promise">{escape(text.promise(result))}</p>
-{_paragraphs([*_on_goal(result, 30), text.stop(result), *text.failed(result)])}
+{_paragraphs([*_on_goal(result, 30 if result.lattice is None else 3), text.stop(result), *text.failed(result)])}
 <p class="small">Colours: <b class="chosen">chosen</b>, <b class="plausible">may still be {what}</b>,
-and grey for ruled out.</p>
+and grey for ruled out.{searched}</p>
 <div class="plots">{figures}</div>
 <h2>The estimates</h2>{table}
 <h2>Notes</h2><div class="small">{_paragraphs([*result.notes, *made])}</div>

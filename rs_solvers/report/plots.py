@@ -8,18 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rs_solvers.base import Floats
+from rs_solvers.base import Floats, checks
 from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.findings import Findings
 from rs_solvers.lattice import Choice, Point
 from rs_solvers.report import factors, text
 from rs_solvers.report.landscape import Landscape, Scale
+from rs_solvers.report.leeway import mattering_most
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["front", "intervals", "progress", "runs", "surface"]
 
+_LONGEST = 30  # letters of a label
 CHOSEN, PLAUSIBLE, OUT = "#c2410c", "#1d4ed8", "#8b95a3"
 
 
@@ -38,14 +40,33 @@ def _colours(result: Findings, shown: Sequence[int]) -> list[str]:
 
 
 def _short(name: str) -> str:
-    return text.printable(name if len(name) <= 30 else f"{name[:19]}…{name[-10:]}")
+    return text.printable(name if len(name) <= _LONGEST else f"{name[:19]}…{name[-10:]}")
+
+
+def _point_name(result: Findings, i: int) -> str:
+    """Its values if they are few, or else how it differs from the choice, or else its place in the table."""
+    pairs = [
+        (f"{name}={text.value(x)}", x is own or checks.same(x, own))
+        for name, x, own in zip(result.best.keys(), result.alternatives[i], result.best)
+    ]
+    whole, changes = ", ".join(pair for pair, _ in pairs), ", ".join(pair for pair, same in pairs if not same)
+    if len(pairs) <= 2 and len(whole) <= _LONGEST:
+        return whole
+    if len(result.objectives) > 1:
+        return f"no. {result.order.index(i) + 1}"
+    return (
+        "the choice"
+        if not changes
+        else f"with {changes}"
+        if len(changes) <= _LONGEST - 5
+        else f"no. {result.order.index(i) + 1}"
+    )
 
 
 def _name_rows(ax: Axes, result: Findings, shown: Sequence[int], extra: Sequence[str] = ()) -> None:
     names = [text.name(result, i) for i in shown]
-    if isinstance(result.best, Point) and len(result.order) > 1:  # the axes' names would only repeat
-        names = [", ".join(map(text.value, result.alternatives[i])) for i in shown]
-        ax.set_ylabel(textwrap.shorten(", ".join(result.best._fields), 40), parse_math=False)
+    if isinstance(result.best, Point) and len(result.order) > 1:
+        names = [_point_name(result, i) for i in shown]
     names = [*map(_short, names), *extra]
     ax.set_yticks(range(len(names)), names, parse_math=False)
     ax.set_ylim(len(names) - 0.4, -0.6)
@@ -156,9 +177,12 @@ def _label_axis(ax: Axes, side: str, scale: Scale, places: Floats) -> None:
 
 
 def surface(result: Findings, ax: Axes | None = None, *, axes: Sequence[str] | None = None) -> Axes:
-    """A smooth fit to a lattice's estimates near the best point, along one or two `axes`, and the points run there."""
+    """A smooth fit to a lattice's estimates near the best point, along one or two `axes`, and the points run there.
+
+    By default they are the two that matter most.
+    """
     landscape = Landscape(result)
-    names = list(landscape.varying[:2] if axes is None else axes)
+    names = list(mattering_most(result, landscape) if axes is None else axes)
     fitted, ax, scales = landscape.slice(names), _axes(ax), list(map(landscape.scale, names))
     grids = [scale.places(landscape.grid(scale.name)) for scale in scales]
     places = [scale.places(landscape.points[:, landscape.column(scale.name)]) for scale in scales]

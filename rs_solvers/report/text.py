@@ -80,12 +80,14 @@ def nearest_passed(result: Findings) -> list[int]:
     )
 
 
-def other_outputs(result: Findings) -> dict[str, Estimates]:
-    """Those with numbers, besides the objective, by a name that fits a line. The goal's come first."""
+def other_outputs(result: Findings, *, printed: bool = True) -> dict[str, Estimates]:
+    """Those with numbers, besides the objective, by a name that fits a line if it is to be `printed`.
+
+    The goal's come first."""
     limited = {each.expression for each in result.constraints}
     names = sorted(result.outputs, key=lambda key: (key not in result.objectives, key not in limited))
     shown = (key for key in names if key != result.objective and np.isfinite(result.outputs[key].means).any())
-    return {printable(key): result.outputs[key] for key in shown}
+    return {printable(key) if printed else key: result.outputs[key] for key in shown}
 
 
 def printable(text: str) -> str:

@@ -187,9 +187,11 @@ def find_roles(
         roles.unused, roles.counter = [cast(int, roles.counter)], also  # the first only numbered the rows
     if roles.seed is None:
         roles.seed = finder.take(_SEED, [i for i in whole if not sure or i not in sure[1]])
-    if roles.seed is not None and finder.count([roles.seed]) == 1:
-        free.append(roles.seed)
-        roles.seed = finder.take(_SEED, [i for i in whole if i != roles.seed and (not sure or i not in sure[1])])
+    if roles.seed is not None and finder.count([roles.seed]) == 1:  # other columns may number the runs in its place
+        other = finder.take(_SEED, [i for i in whole if not sure or i not in sure[1]])
+        if other is not None or roles.counter is not None:
+            free.append(roles.seed)
+            roles.seed = other
     finder.constants()
     finder.clock()
     if (also := finder.take(_SEED, [i for i in whole if not sure or i not in sure[1]])) is not None:

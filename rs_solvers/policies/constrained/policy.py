@@ -15,10 +15,10 @@ from rs_solvers.policies.constrained.feasibility import COMPARE_SHARE, Feasibili
 from rs_solvers.policies.constrained.odds import Odds, stage
 from rs_solvers.policies.race import notes
 from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts
-from rs_solvers.policies.staged import Staged
+from rs_solvers.policies.staged import Judging
 
 
-class ConstrainedPolicy(Staged):
+class ConstrainedPolicy(Judging):
     """With `delta`, it checks the feasibility only of those that look better than the best that looks feasible.
 
     Once that one is settled as feasible, it is raced against all that were not passed over. With a budget that is too
@@ -30,27 +30,13 @@ class ConstrainedPolicy(Staged):
     def setup(self) -> None:
         super().setup()
         view, k = self.view, len(self.view.space)
-        view.require_budget(k, "one run of each alternative")
-        self._slacks, self._shuffled = Slacks(view.goal.constraints, k), self.rng.permutation(k)
+        self._slacks = Slacks(view.goal.constraints, k)
         self._rule = replace(Rule.of(view), alpha=COMPARE_SHARE * self.settings.alpha)
         self._for_guarantee = self.settings.delta is not None
 
     def learn(self, batch: Batch) -> None:
         super().learn(batch)
         self._slacks.learn(batch)
-        self._forget()
-
-    def dropped(self, position: int) -> None:
-        super().dropped(position)
-        self._forget()
-
-    def _forget(self) -> None:
-        for name in ("_members", "_everyone", "_checks", "_step", "_odds"):
-            vars(self).pop(name, None)
-
-    @functools.cached_property
-    def _members(self) -> Ints:
-        return self._shuffled[self.view.active[self._shuffled]]
 
     @functools.cached_property
     def _everyone(self) -> Verdicts:

@@ -17,10 +17,10 @@ from rs_solvers.policies.constrained.odds import stage
 from rs_solvers.policies.front.claims import Claims, binding
 from rs_solvers.policies.front.table import front_selection
 from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts, grown
-from rs_solvers.policies.staged import Staged
+from rs_solvers.policies.staged import Judging
 
 
-class FrontPolicy(Staged):
+class FrontPolicy(Judging):
     """With `delta`, it checks the feasibility of those that may be on the front, and then settles its `Claims`.
 
     With a budget that is too small for this, or no `delta`, runs go where they most lower the expected error in those
@@ -32,13 +32,12 @@ class FrontPolicy(Staged):
     def setup(self) -> None:
         super().setup()
         view, goal, k = self.view, self.view.goal, len(self.view.space)
-        view.require_budget(k, "one run of each alternative")
         self._ladders = [self.ladder, *(Ladder(k) for _ in goal.others)]
         self._slacks = Slacks(goal.constraints, k) if goal.constraints else None
         rule = replace(Rule.of(view), alpha=self.settings.alpha * (COMPARE_SHARE if goal.constraints else 1))
         deltas = np.zeros(len(self._ladders)) if self.settings.deltas is None else self.settings.deltas
         self._rules = [replace(rule, delta=delta) for delta in deltas.tolist()]
-        self._binary, self._shuffled = np.ones(len(deltas), dtype=bool), self.rng.permutation(k)
+        self._binary = np.ones(len(deltas), dtype=bool)
 
     def put(self, batch: Batch, rung: int, columns: slice) -> None:
         gains = self.view.goal.gains(cast(Floats, batch.measures)[:, columns])
@@ -55,19 +54,6 @@ class FrontPolicy(Staged):
         self._binary &= (np.isin(values, (0, 1)) | np.isnan(values)).all(axis=(0, 1))
         if self._slacks is not None:
             self._slacks.learn(batch)
-        self._forget()
-
-    def dropped(self, position: int) -> None:
-        super().dropped(position)
-        self._forget()
-
-    def _forget(self) -> None:
-        for name in ("_members", "_verdicts", "_means", "_checks", "_step"):
-            vars(self).pop(name, None)
-
-    @functools.cached_property
-    def _members(self) -> Ints:
-        return self._shuffled[self.view.active[self._shuffled]]
 
     @functools.cached_property
     def _verdicts(self) -> list[Verdicts]:

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats
+from rs_solvers.base import Floats
 from rs_solvers.base.formatting import with_error
 from rs_solvers.beliefs import confidence
 from rs_solvers.beliefs.local_surface import LocalSurface
@@ -37,9 +37,8 @@ def selection(
     region: Region | None,
     runs: Fresh | None,
     surfaces: list[LocalSurface] | None = None,
-    exempt: Bools | bool = False,
 ) -> Selection:
-    """Those that are `exempt`, for breaking a limit, may well be better than the answer."""
+    """Under constraints, other points may well have a better objective than the answer."""
     from scipy import special
 
     view, tally, points = ground.view, ground.view.tally, ground.points
@@ -66,7 +65,7 @@ def selection(
         )
     gaps[leader] = errors[leader] = 0
 
-    means = level - np.where(exempt, gaps, _if_positive(gaps, np.nan_to_num(errors)))
+    means = level - (gaps if view.goal.constraints else _if_positive(gaps, np.nan_to_num(errors)))
     stderr = np.where(modelled, np.hypot(errors, error), plain)
     stderr[leader] = error
     keys = np.where(view.active, np.fmax(means, -np.finfo(float).max), -np.inf)

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from rs_solvers.base.formatting import with_error
-from rs_solvers.beliefs import standing
+from rs_solvers.beliefs import front, standing
 from rs_solvers.beliefs.merit import Merit, outputs
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.constraints import Constrained
@@ -103,10 +103,11 @@ class LimitedSearchPolicy(SearchPolicy):
         surfaces = estimates.surfaces_at(ground, leader, region)
         means, errors = estimates.by_output(ground, surfaces, fresh)
         needed = [limit.needed for limit in ground.limits([models[-1] for models in surfaces])]
-        room = np.nan_to_num((means[:, 1:] - needed) / np.maximum(np.nan_to_num(errors[:, 1:]), 1e-300))
+        room = np.nan_to_num((means[:, 1:] - needed) / np.maximum(errors[:, 1:], 1e-300))
         short = np.asarray((room < TUNING.doubt).any(axis=1) | (not feasible))
-        found = estimates.selection(ground, leader, region, fresh, surfaces[0], short)
+        found = estimates.selection(ground, leader, region, fresh, surfaces[0])
 
+        short |= found.means > found.means[leader]
         broken, values, reasons = np.asarray((means[:, 1:] < 0).any(axis=1)), goal.values(means)[:, 1:], {}
         for i in found.order[found.means[found.order] > found.means[leader]].tolist():
             row = int(np.where(means[i, 1:] < 0, -np.inf, room[i]).argmin())
@@ -118,7 +119,16 @@ class LimitedSearchPolicy(SearchPolicy):
             )
         order = found.order[np.lexsort((short[found.order] & feasible, broken[found.order], found.order != leader))]
         if not feasible and broken[found.order].all():
-            order = order[np.lexsort((-room.min(axis=1)[order], order != leader))]
+            order = order[
+                np.lexsort(
+                    (
+                        -(means[:, 1:] / front.ranges(means[found.order[ground.run[found.order]], 1:])).min(axis=1)[
+                            order
+                        ],
+                        order != leader,
+                    )
+                )
+            ]
         stated = standing.estimates(slacks, leader, self.settings.alpha, slacks.margins[:, leader])
         if not slacks.counts[leader]:
             stated = tuple(replace(each, estimate=float(x)) for each, x in zip(stated, values[leader]))
