@@ -92,14 +92,14 @@ def test_deap_follows_the_weight(weight, algorithm, sizes):
     assert math.hypot(*selection.selector.winner().individual) < 0.6
 
 
-def test_several_objectives_are_refused():
+def test_objectives_that_an_adapter_cannot_serve_are_refused():
     with pytest.raises(ValueError, match="one objective"):
         minimize(Sphere(n_obj=2), NSGA2(survival=NoisySurvival(sphere)), ("n_gen", 2))
     _, toolbox, population = toolbox_and_population((1.0, -1.0), sphere)
     with pytest.raises(ValueError, match="one objective"):
         toolbox.select(population, 3)
-    with pytest.raises(ValueError, match="one objective"):
-        Generator(VOCS(variables={"a": [0, 1]}, objectives={"f": "MINIMIZE", "g": "MAXIMIZE"}), budget=9)
+    with pytest.raises(ValueError, match="objectives to minimise or maximise"):
+        Generator(VOCS(variables={"a": [0, 1]}, objectives={"f": "MINIMIZE", "g": "EXPLORE"}), budget=9)
 
 
 BOX = VOCS(variables={"a": [0, 99], "b": [0, 99]}, objectives={"f": "MINIMIZE"}, constants={"c": 3})

@@ -121,12 +121,6 @@ def findings_of(
     """A policy's selection in the user's terms. `promise` is what its stop for confidence means."""
     settings, space, order, notes = view.settings, view.space, selection.order, list(selection.notes)
     guaranteed = promise == "guarantee" and reason in ("confidence", "complete") and bool(settings.delta)
-    if guaranteed and _all_equal(view):
-        guaranteed, reason = False, "complete"
-        notes.append(
-            f"Every run gave {view.goal.signed(np.nanmax(view.tally.means)):g}, whatever the alternative and the "
-            "seed, so there is no guarantee. Is that the output that was meant, and does the simulator get both?"
-        )
     # With no runs, only a study that has ended has an answer: by its prior, or since there was no choice.
     unrun = not view.tally.counts.any()
     chosen = order[:0] if unrun and reason == "running" else order[settings.target.places(len(order))]
@@ -168,13 +162,6 @@ def findings_of(
         notes=tuple(notes),
         **{name: getattr(settings, name) for name in ("seed", "direction", "target", "alpha")},
     )
-
-
-def _all_equal(view: View) -> bool:
-    """Unless the outputs' range is known, or other outputs decide, that shows a mistake sooner than a tie."""
-    tally, means = view.tally, view.tally.means[view.tally.counts > 0]
-    unvaried = len(means) > 1 and not tally.squares.any() and means.min() == means.max()
-    return unvaried and view.goal.bounds is None and not view.goal.is_plural
 
 
 def with_gain(found: Findings, baseline: Baseline, view: View) -> Findings:

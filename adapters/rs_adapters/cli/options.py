@@ -166,9 +166,23 @@ def say(as_json: bool, data: dict[str, Any], text: object) -> None:
     click.echo(json.dumps(data) if as_json else str(text).encode(encoding, "backslashreplace").decode(encoding))
 
 
+def vetted(result: Any) -> Any:
+    """A program whose every run gives the same output was probably misread, which no guarantee should hide."""
+    means = {mean for mean, runs in zip(result.means.tolist(), result.counts) if runs}
+    if result.promise != "guarantee" or len(means) > 1 or len(result.order) < 2 or len(result.outputs) > 1:
+        return result
+    if not means or ((result.stderr > 0).any() and not means <= {0, 1}):
+        return result
+    note = (
+        f"Every run gave {means.pop():g}, whatever the alternative and the seed, so there is no guarantee. "
+        "Is that the output that was meant? If not, pass --output-file or --pattern."
+    )
+    return dataclasses.replace(result, promise=None, stop_reason="complete", notes=(*result.notes, note))
+
+
 def show(as_json: bool, result: Any, instead: str | None = None, **more: Any) -> None:
     """Print a result, with `more` keys in its JSON."""
     from rs_solvers.report import text
 
-    result = dataclasses.replace(result, notes=tuple(map(with_flags, result.notes)))
+    result = vetted(dataclasses.replace(result, notes=tuple(map(with_flags, result.notes))))
     say(as_json, {**text.as_json(result), **more}, instead or result)

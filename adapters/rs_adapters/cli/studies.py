@@ -143,5 +143,5 @@ def report(study: str, output: str, as_json: bool) -> None:
 
     result = _open(study).result()
     refuse_overwriting(output, study)
-    result.to_html(output)
+    options.vetted(result).to_html(output)
     options.show(as_json, result, f"Wrote {output}.", file=output)
