@@ -47,7 +47,8 @@ def test_kernels_compile_where_no_cache_can_be_written(tmp_path):
         (folder / "__pycache__").touch()
     blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(copy / "__pycache__"))
     code = (
-        "import rs_solvers as r, rs_solvers.problems; r.SOLVERS; print(r.__file__, r.voi.expected_gain([0, 0], [0, 1]))"
+        "import rs_solvers as r, rs_solvers.problems; r.SOLVERS; "
+        "print(r.__file__, r.voi.expected_gain([0] * 30_000, [0] * 29_999 + [1]))"
     )
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=os.environ | blocked, text=True)
     assert str(copy) in printed and "0.3989" in printed

@@ -19,10 +19,33 @@ def log_add(x: float, y: float) -> float:
 
 
 @kernel(nogil=True)
+def largest(values: Floats) -> int:
+    """As `argmax`. That and NumPy's sorts each take Numba about a second to compile."""
+    top = 0
+    for i in range(1, len(values)):
+        top = i if values[i] > values[top] else top
+    return top
+
+
+@kernel(nogil=True)
+def _sort(keys: Floats, values: Floats, start: int, stop: int) -> None:
+    """Shell's sort of a stretch of both arrays, in place."""
+    step = stop - start
+    while step > 1:
+        step = (4 * step + 1) // 9
+        for i in range(start + step, stop):
+            key, value, at = keys[i], values[i], i
+            while at >= start + step and keys[at - step] > key:
+                keys[at], values[at] = keys[at - step], values[at - step]
+                at -= step
+            keys[at], values[at] = key, value
+
+
+@kernel(nogil=True)
 def log_gain(a: Floats, b: Floats, df: float) -> float:
     """The sum over the envelope's corners c of (rise in slope) × E[(T - |c|)⁺], in logarithms."""
-    top = a.argmax()
-    slopes, gaps, corners = np.empty((3, len(a) + 1))
+    top = largest(a)
+    slopes, gaps, corners = np.empty(len(a) + 2), np.empty(len(a) + 2), np.empty(len(a) + 2)
     total = -math.inf
     for side in (1.0, -1.0):  # the envelope to the right of 0, then its left part mirrored
         steepest, its_gap = 0.0, 0.0
@@ -32,22 +55,19 @@ def log_gain(a: Floats, b: Floats, df: float) -> float:
         if steepest == 0:
             continue
         # A line that meets the top one later than the steepest does is never highest.
-        n, latest = 0, its_gap / steepest
+        n, latest = 1, its_gap / steepest
         for i in range(len(a)):
             slope, gap = side * (b[i] - b[top]), a[top] - a[i]
             if slope > 0 and gap < slope * latest and gap < math.inf:
                 slopes[n], gaps[n] = slope, gap
                 n += 1
         slopes[n], gaps[n] = steepest, its_gap
-        if n:
-            order = np.argsort(slopes[: n + 1])
-            sorted_slopes, sorted_gaps = slopes[order], gaps[order]
-        else:
-            sorted_slopes, sorted_gaps = slopes[:1].copy(), gaps[:1].copy()
+        _sort(slopes, gaps, 1, n + 1)
 
-        last = 0  # from here on the three arrays are a stack of the envelope's lines
+        last = 0  # from here on the three arrays begin with a stack of the envelope's lines
         slopes[0] = gaps[0] = corners[0] = 0.0
-        for slope, gap in zip(sorted_slopes, sorted_gaps):
+        for i in range(1, n + 1):
+            slope, gap = slopes[i], gaps[i]
             if slope == slopes[last] and gap >= gaps[last]:
                 continue
             while last and (slope == slopes[last] or (gap - gaps[last]) / (slope - slopes[last]) <= corners[last]):

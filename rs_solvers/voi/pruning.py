@@ -10,7 +10,7 @@ import numpy as np
 
 from rs_solvers.base import Floats
 from rs_solvers.base.compiled import kernel
-from rs_solvers.voi.envelope import in_threads, log_add, log_gain
+from rs_solvers.voi.envelope import in_threads, largest, log_add, log_gain
 from rs_solvers.voi.loss import log_loss
 
 _SLACK = 1e-6  # covers rounding in the bounds, and keeps rows that tie with the best
@@ -36,7 +36,9 @@ def best_gain(mean: Floats, rows: Floats, scale: Floats, offset: Floats, df: flo
         rows.size > 2**22,
     )
     _mend_ties(rows, scale / unit, top, np.flatnonzero((gaps < _TIE) & (weight > 0)), sides)
-    return _search(mean, rows, scale / unit, offset + math.log(unit), df, top, weight, gaps, sides, unit)
+    bounds, values = np.full((2, len(rows)), -math.inf)
+    _search(mean, rows, scale / unit, offset + math.log(unit), df, top, weight, gaps, sides, unit, bounds, values)
+    return values
 
 
 @kernel(nogil=True, fastmath=_FINITE_MATH)
@@ -89,20 +91,22 @@ def _search(
     gaps: Floats,
     sides: Floats,
     unit: float,
-) -> Floats:
-    bounds, values = np.full(len(rows), -math.inf), np.full(len(rows), -math.inf)
+    bounds: Floats,
+    values: Floats,
+) -> None:
+    """Fill in the `values` that matter. They and the `bounds` begin at -inf."""
     for r in range(len(rows)):
         for side in (0, 2):
             if sides[r, side] * scale[r] > 0:
                 corner = 1 / (sides[r, side + 1] * scale[r])
                 bounds[r] = log_add(bounds[r], offset[r] + math.log(sides[r, side] * scale[r]) + log_loss(corner, df))
 
-    best = -math.inf
-    for r in np.argsort(-bounds):
-        bar = best - _SLACK * (1 + abs(best))
+    best, slopes = -math.inf, np.empty(len(mean))
+    while True:
+        r, bar = largest(bounds), best - _SLACK * (1 + abs(best))
         if bounds[r] < bar or bounds[r] == -math.inf:
             break
-        tighter = -math.inf
+        tighter = bounds[r] = -math.inf
         for side in (0, 2):
             steepest = sides[r, side] * scale[r]
             if not steepest > 0:
@@ -120,6 +124,7 @@ def _search(
             if steepest > slope:
                 tighter = log_add(tighter, math.log(steepest - slope) + log_loss(z, df))
         if tighter + offset[r] >= bar:
-            values[r] = log_gain(mean, rows[r] * (scale[r] * unit), df) + offset[r] - math.log(unit)
+            for j in range(len(mean)):
+                slopes[j] = rows[r, j] * (scale[r] * unit)
+            values[r] = log_gain(mean, slopes, df) + offset[r] - math.log(unit)
             best = max(best, values[r])
-    return values
