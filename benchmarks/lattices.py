@@ -150,7 +150,7 @@ if __name__ == "__main__":
         "traps": (["problem", "runs", "seeds", "`auto`", "version 0.1.0", "CMA-ES"], traps(seeds(16))),
         "delta": (["studies", "stop for confidence", "and are within it", "runs", "worst gap"], confidence(seeds(20))),
         "longer": (["problem", "runs", "regret", "with four times the runs"], longer(3)),
-        "early": (["problem", "runs", "stopped there", "given just those", "ratio"], early(seeds(8))),
+        "early": (["problem", "runs", "stopped there", "given just those", "ratio"], early(seeds(16))),
         "mixed": (["problem", "runs", "`auto`", "TPE's best setting", "its others"], mixed(seeds(8))),
         "examples": (["problem", "runs", "gap in %", "version 0.1.0", "intervals that cover"], examples(seeds(12))),
     }

@@ -135,7 +135,10 @@ class Hills:
         )
 
     def _judge_duel(self) -> None:
-        """By its runs and by the two models, unless the runs refute these."""
+        """By its runs and by the two models, unless the runs refute these.
+
+        Each model's value is the best of many estimates, so the less certain one is the more flattered.
+        """
         view, champion = self._ground.view, self.champion
         if self._duel is None or any(self._duel.pair[0] in request.indices for request in view.pending):
             return
@@ -150,6 +153,8 @@ class Hills:
         error = high - lead if np.isfinite(high) else doubt
         if abs(lead - believed) > TUNING.doubt * np.hypot(error, doubt):
             believed = lead
+        else:
+            believed -= TUNING.doubt * max(rival.error - champion.error, 0)
         if (
             lead * doubt**2 + believed * error**2 > TUNING.duel * error * doubt * np.hypot(error, doubt)
             and view.active[rival.best]
