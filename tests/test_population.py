@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rs_solvers as rs
-from rs_solvers.population.generation import _two_way
+from rs_solvers.population.unrelated import _two_way
 from rs_solvers.problems import Routing
 from support import Counted, outputs
 

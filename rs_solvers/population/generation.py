@@ -1,38 +1,33 @@
-"""One generation's selection, as a solver.
+"""One generation's selection, as a solver. Runs go where they most raise the expected sum of the chosen means."""
 
-An output is the individual's mean, plus an effect of its scenario, plus noise. A survivor starts from its record, and
-a newcomer from the spread of newcomers, which pulls a lucky first run back. Runs go where they most raise the expected
-sum of the chosen means.
-"""
-
+import contextlib
+import functools
 import math
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import cast
 
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
+from rs_solvers.base.threads import one_thread
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch, Request, within_budget
 from rs_solvers.policies.race.verdicts import FEWEST_IF_CONSTANT
 from rs_solvers.policies.staged import Staged
-from rs_solvers.population.memory import Fading, Memory, Record
+from rs_solvers.population.kin import Kin, points_of
+from rs_solvers.population.memory import Memory, Record
+from rs_solvers.population.related import Lore, Related
+from rs_solvers.population.tuning import TUNING
+from rs_solvers.population.unrelated import Fit, unrelated
 
-_STAGES = 5
-
-
-class Fit(NamedTuple):
-    mean: Floats
-    weight: Floats
-    level: float  # how far the generation's scenarios say that all the estimates are off
-    noise: Fading
-    shared: Fading
-    spread: Fading
+_EXACT, _ROUNDING = 1e-12, 1e-26  # the noise that counts as none, against the outputs' variance and their square
 
 
 @dataclass(frozen=True)
 class Options:
     memory: Memory
+    keys: list[Hashable]
     records: list[Record]
     m: int = 1
     adaptive: bool = False
@@ -56,7 +51,10 @@ class Generation(Staged):
         # Survivors that have waited longest are tested again. That also sets the newcomers on the same scale.
         waiting = [i for i in np.lexsort((-self._old_mean, [r.tested for r in records])) if not self._new[i]]
         self._first = self._new.astype(np.int64)
-        self._first[waiting[: int(min(max(math.ceil(0.2 * len(waiting)), 3), self._remaining - new))]] = 1
+        share, fewest = TUNING.retested
+        self._first[waiting[: int(min(max(math.ceil(share * len(waiting)), fewest), self._remaining - new))]] = 1
+        self._points = points_of(self.options.keys) if 1 < len(records) <= TUNING.most_related else None
+        self._related: Related | None = None
         self._fitted: Fit | None = None
 
     @property
@@ -69,54 +67,46 @@ class Generation(Staged):
 
     def fit(self) -> Fit:
         if self._fitted is None:
-            self._fitted = self._fit()
+            ladder = self.ladder
+            made = np.arange(ladder.filled.max()) < ladder.filled[:, None]
+            outputs = np.zeros(made.shape)
+            outputs[made] = ladder.cells[(ladder.starts[:, None] + np.arange(made.shape[1]))[made]]
+            with one_thread():
+                self._fitted = self._fit(outputs)
         return self._fitted
 
-    def _fit(self) -> Fit:
-        memory, ladder, new, old_weight = self._memory, self.ladder, self._new, self._old_weight
-        made = np.arange(ladder.filled.max()) < ladder.filled[:, None]
-        if not made.any():
-            return Fit(self._old_mean, old_weight, 0.0, memory.noise, memory.shared, memory.spread)
-        cells = ladder.cells[(ladder.starts[:, None] + np.arange(made.shape[1]))[made]]
-        origin, outputs = float(np.median(cells)), np.zeros(made.shape)
-        outputs[made], old_mean = cells - origin, np.where(new, 0, self._old_mean - origin)
+    def _fit(self, outputs: Floats) -> Fit:
+        """Individuals are related if they are points, once it is known that there is noise to see through."""
+        memory, counts, lore = self._memory, self.ladder.filled, self._memory.lore
+        plain = functools.partial(unrelated, memory, self._old_mean, self._old_weight, outputs, counts, self.view.crn)
+        if self._points is None or not counts.any():
+            return plain()
+        if self._related is None and (lore is None or lore.kin.points.shape[1] != self._points.shape[1]):
+            if (
+                not (fit := plain()).noise.value
+                > _EXACT * np.var(outputs[counts > 0, 0]) + _ROUNDING * fit.mean.max() ** 2
+            ):
+                return fit
+            shared = float(np.nan_to_num(fit.shared.value)) if self.view.crn else None
+            lore = Lore.blank(self._points.shape[1], fit.noise.value, shared)
+        with self._or_unrelated():
+            if self._related is None:
+                population = Kin.of(self.options.keys, self._points, memory.generation)
+                self._related = Related(cast(Lore, lore), population, self.options.records)
+            found = self._related.posterior(outputs, counts, self._m)
+            self._covariance = found.covariance
+            weight = found.noise.value / found.variances * (self._old_weight + counts > 0)
+            return Fit(found.means, weight, 0.0, found.noise, memory.shared, memory.spread)
+        return plain()
 
-        # The noise comes from a fit that takes nothing on trust. Wild rows are capped, or they would set it for all.
-        mean, effects = _two_way(outputs, made, old_mean, old_weight, 1e-9 if self.view.crn else 1e12)
-        squares = (((outputs - mean[:, None] - effects) * made) ** 2).sum(axis=1) + old_weight * (mean - old_mean) ** 2
-        dfs = np.maximum(ladder.filled - new, 0)
-        if dfs.any() and (usual := np.quantile((squares / np.maximum(dfs, 1))[dfs > 0], 0.75)) > 0:
-            squares = np.minimum(squares, 20 * usual * dfs)
-        linked = bool(made[~new].any())
-        df = int(dfs.sum()) - self.view.crn * (made.shape[1] - (not linked))
-        noise = memory.noise.with_(float(squares.sum()), df) if df > 0 else memory.noise
-        if not noise.value > 0:
-            return Fit(origin + mean, old_weight + ladder.filled, 0.0, noise, memory.shared, memory.spread)
-
-        runs, shared = made.sum(axis=0), memory.shared
-        if self.view.crn and (linked or len(runs) > 1):
-            effects, link = (
-                (effects, 1 / np.count_nonzero(made[~new, 0])) if linked else (effects - effects.mean(), 0.0)
-            )
-            shared = shared.with_(float(runs @ (effects**2 - noise.value * (link + 1 / runs))), float(runs.sum()), 0.9)
-        ridge = (
-            1e12
-            if not self.view.crn
-            else noise.value / max(shared.value, 0.01 * noise.value)
-            if shared.weight
-            else 1e-9
-        )
-        mean, effects = _two_way(outputs, made, old_mean, old_weight, max(ridge, 1e-9))
-
-        weight, spread, fresh = old_weight + ladder.filled, memory.spread, new & made[:, 0]
-        if fresh.sum() > 3:
-            # Only the first scenario is of all newcomers alike, and only their better half matters.
-            middle, upper = np.quantile(outputs[fresh, 0] - effects[0], [0.5, 0.84])
-            spread = spread.with_((upper - middle) ** 2 - noise.value, 1)
-            pull = noise.value / max(spread.value, (upper - middle) ** 2 - 3 * noise.value, noise.value / 4)
-            weight = weight + pull * fresh
-            mean = np.where(fresh, mean + pull * (middle - mean) / np.maximum(weight, 1), mean)
-        return Fit(origin + mean, weight, 0.1 * float(runs @ effects / runs.sum()), noise, shared, spread)
+    @contextlib.contextmanager
+    def _or_unrelated(self) -> Iterator[None]:
+        """Outputs of extreme sizes can be too much for the arithmetic. The next generation then starts afresh."""
+        try:
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                yield
+        except (np.linalg.LinAlgError, FloatingPointError):
+            self._points = self._related = None
 
     def _values(self, runs: Floats) -> Floats:
         """What a run of each is worth, at the best of these numbers of `runs`."""
@@ -156,10 +146,12 @@ class Generation(Staged):
         return "complete" if value < 1e-7 * math.sqrt(fit.noise.value) else None
 
     def _enough(self) -> float:
-        """More runs, the more the noise hides how newcomers differ. The two terms were set by simulation."""
+        """More runs, the more the noise hides how newcomers differ, and the less that neighbours tell."""
         fit, k = self.fit(), len(self.view.space)
+        if self._related:
+            return int(self._first.sum()) + k * self._related.further_runs()
         ratio = fit.noise.value / max(fit.spread.value, fit.noise.value / 8) if fit.spread.weight else 1.0
-        return k * (1.75 + 0.15 * ratio)
+        return k * float(np.dot(TUNING.unrelated_runs, [1, ratio]))
 
     def next_goal(self) -> Ints:
         claimed, k = self.ladder.claimed, len(self.view.space)
@@ -170,7 +162,7 @@ class Generation(Staged):
             if self.options.adaptive
             else self.view.spent + self._remaining
         )
-        stage = int(min(max((total - self._first.sum()) / _STAGES, 4), self._remaining))
+        stage = int(min(max((total - self._first.sum()) / TUNING.stages, 4), self._remaining))
         fit = self.fit()
         # A stage at most doubles the scenarios, and adds just one while the noise is unknown.
         each = min(math.ceil(stage / max(k / 3, 2)), int(claimed.max()) + 1) if fit.noise.value > 0 else 1
@@ -187,15 +179,34 @@ class Generation(Staged):
         return self._old_mean  # for the history, which is not kept, and so is not worth a fit after every plan
 
     def order(self) -> Ints:
-        return np.argsort(-np.nan_to_num(self.means(), nan=-np.inf), kind="stable")
+        """By their means. But those little known get the benefit of the doubt in who survives, beside the very best.
+
+        Choosing by a smooth belief alone would leave near copies of one individual, from which nothing is learnt.
+        """
+        means = np.nan_to_num(self.means(), nan=-np.inf)
+        order = np.argsort(-means, kind="stable")
+        if self._related is None or not self._memory.generation:
+            return order
+        runs = self._old_weight + self.ladder.filled
+        doubts = self._related.doubts(self._covariance, order[: self._m], runs)
+        hopes = means + np.sqrt(np.square(TUNING.optimism) @ doubts)
+        hopes[order[0]] = np.inf
+        survives = np.isin(order, np.argsort(-hopes, kind="stable")[: self._m])
+        return np.r_[order[survives], order[~survives]]
 
     def remember(self) -> list[Record]:
         """Update the memory's variances and level, and give the new records."""
         fit, memory = self.fit(), self._memory
         memory.noise, memory.shared, memory.spread = fit.noise, fit.shared, fit.spread
+        weights = self._old_weight + self.ladder.filled if self._related else fit.weight
+        if self.ladder.filled.any():
+            memory.lore = None
+            with one_thread(), self._or_unrelated():
+                room = min(TUNING.earlier, max(memory.size - len(weights), 0))
+                memory.lore = self._related.lore(room) if self._related else None
         for record in memory.records.values():
             record.mean += fit.level
-        rows = zip(self.means().tolist(), fit.weight.tolist(), self.ladder.filled.tolist(), self.options.records)
+        rows = zip(self.means().tolist(), weights.tolist(), self.ladder.filled.tolist(), self.options.records)
         return [Record(mean, weight, memory.generation if runs else old.tested) for mean, weight, runs, old in rows]
 
 
@@ -231,18 +242,3 @@ class Final(Generation):
     def estimate(self) -> tuple[float, float, int]:
         n = len(self._fresh)
         return float(np.mean(self._fresh)), float(np.std(self._fresh, ddof=1)) / math.sqrt(n), n
-
-
-def _two_way(outputs: Floats, made: Any, old_mean: Floats, old_weight: Floats, ridge: float) -> tuple[Floats, Floats]:
-    """Least-squares means of the rows and effects of the columns. Records count as runs; `ridge` shrinks effects."""
-    weight = np.maximum(old_weight + made.sum(axis=1), 1e-9)
-    if made.shape[1] > 2 * len(made):  # solve on the shorter side
-        plain, share = outputs.sum(axis=0) / (made.sum(axis=0) + ridge), made / (made.sum(axis=0) + ridge)
-        mean = np.linalg.solve(
-            np.diag(weight) - share @ made.T, outputs.sum(axis=1) + old_weight * old_mean - made @ plain
-        )
-        return mean, plain - mean @ share
-    plain, share = (outputs.sum(axis=1) + old_weight * old_mean) / weight, made / weight[:, None]
-    system = np.diag(made.sum(axis=0) + ridge) - share.T @ made
-    effects = np.linalg.solve(system, outputs.sum(axis=0) - plain @ made)
-    return plain - share @ effects, effects

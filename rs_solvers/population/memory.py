@@ -66,6 +66,8 @@ class Fading:
 class Memory:
     """Up to `size` records, the least recently seen going first. It never drops those of the last generation."""
 
+    lore: Any = None  # of the belief about related individuals
+
     def __init__(self, size: int) -> None:
         self._size, self.generation = size, 0
         self.records: dict[Hashable, Record] = {}
@@ -76,6 +78,10 @@ class Memory:
             Fading(),
             Fading(),
         )  # variances: of a run, a scenario, offspring
+
+    @property
+    def size(self) -> int:
+        return self._size
 
     def keep(self, records: dict[Hashable, Record], survivors: dict[Hashable, Any]) -> None:
         for key, record in records.items():

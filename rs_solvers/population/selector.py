@@ -105,7 +105,8 @@ class PopulationSelector:
         """The positions of the best `m`, best first. Copies of an individual come only after all the others.
 
         It makes at most `budget` runs, or goes on until the choice is right to within `delta`. With neither, it makes
-        more runs as the population gets harder to tell apart.
+        more runs as the population gets harder to tell apart. Without `delta`, and after the first generation, a
+        vector of numbers that is unlike the others and little known gets the benefit of the doubt.
         """
         self._require_simulator()
         self.start(population, m, budget=budget, delta=delta)
@@ -168,7 +169,7 @@ class PopulationSelector:
     def _generation(self, kind: type[Generation], distinct: dict[Hashable, Any], budget: int, **own: Any) -> Engine:
         records = [self._memory.records.get(key) or Record() for key in distinct]
         settings, space = Settings(budget=budget, **self._shared_options()), Space(list(distinct.values()))
-        return Engine("population", space, settings, kind, Options(self._memory, records, **own))
+        return Engine("population", space, settings, kind, Options(self._memory, list(distinct), records, **own))
 
     def _race(self, distinct: dict[Hashable, Any], **options: Any) -> Engine:
         """On the last race's scenarios but the oldest quarter: survivors' runs count, yet the scenarios change."""
@@ -208,8 +209,8 @@ class PopulationSelector:
             return
         self._engine, self._earlier_runs = None, self.n_runs
         keys = list(self._distinct)
-        records = engine.policy.remember() if isinstance(engine.policy, Generation) else self._remember_race(engine)
         order = [keys[i] for i in cast(BasePolicy, engine.policy).order().tolist()]
+        records = engine.policy.remember() if isinstance(engine.policy, Generation) else self._remember_race(engine)
         survivors = {key: self._distinct[key] for key in order[: self._m]} if engine.done else memory.survivors
         memory.keep({key: record for key, record in zip(keys, records) if record.weight}, survivors)
         if engine.done and isinstance(engine.policy, Final):
@@ -226,7 +227,7 @@ class PopulationSelector:
             for mean, count in zip(engine.policy.selection().means.tolist(), engine.view.tally.counts.tolist())
         ]
         memory.seeds = [table.seeds[scenario] for scenario in table.rung_of][:_MOST_SEEDS]
-        memory.records, kept = {}, set(memory.seeds)  # the others' estimates rest on other scenarios
+        memory.records, memory.lore, kept = {}, None, set(memory.seeds)  # the others' estimates rest on other scenarios
         for position, scenario, output in zip(*(part.tolist() for part in engine.view.tally.runs())):
             if table.seeds[scenario] in kept:
                 records[position].outputs[table.seeds[scenario]] = engine.view.goal.signed(output)
