@@ -82,10 +82,8 @@ class Generation(Staged):
         if self._points is None or not counts.any():
             return plain()
         if self._related is None and (lore is None or lore.kin.points.shape[1] != self._points.shape[1]):
-            if (
-                not (fit := plain()).noise.value
-                > _EXACT * np.var(outputs[counts > 0, 0]) + _ROUNDING * fit.mean.max() ** 2
-            ):
+            fit, first = plain(), outputs[counts > 0, 0]
+            if not fit.noise.value > _EXACT * first.var() + _ROUNDING * first.mean() ** 2:
                 return fit
             shared = float(np.nan_to_num(fit.shared.value)) if self.view.crn else None
             lore = Lore.blank(self._points.shape[1], fit.noise.value, shared)
@@ -182,6 +180,7 @@ class Generation(Staged):
         """By their means. But those little known get the benefit of the doubt in who survives, beside the very best.
 
         Choosing by a smooth belief alone would leave near copies of one individual, from which nothing is learnt.
+        The benefit is at most the standard deviation of one run.
         """
         means = np.nan_to_num(self.means(), nan=-np.inf)
         order = np.argsort(-means, kind="stable")
@@ -189,7 +188,7 @@ class Generation(Staged):
             return order
         runs = self._old_weight + self.ladder.filled
         doubts = self._related.doubts(self._covariance, order[: self._m], runs)
-        hopes = means + np.sqrt(np.square(TUNING.optimism) @ doubts)
+        hopes = means + np.sqrt(np.minimum(np.square(TUNING.optimism) @ doubts, self.fit().noise.value))
         hopes[order[0]] = np.inf
         survives = np.isin(order, np.argsort(-hopes, kind="stable")[: self._m])
         return np.r_[order[survives], order[~survives]]

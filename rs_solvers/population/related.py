@@ -26,6 +26,7 @@ class Lore(NamedTuple):
     evidence: Evidence
     noise: list[Fading]
     sizes: Sizes | None = None
+    calmest: float = np.inf  # the least noise by which any of the evidence was weighed
     units: Floats | None = None  # each axis's squared unit of distance
 
     @staticmethod
@@ -62,7 +63,7 @@ class Related:
         self._kin = population.before(lore.kin)
         self._patterns = Patterns(self._kin, k)
         self._lore = lore = lore.in_units(self._patterns.units)
-        self._noise, self._sizes = lore.noise, lore.sizes
+        self._noise, self._sizes, self._calmest = lore.noise, lore.sizes, lore.calmest
         self._old = lore.evidence.joined(_returning(lore, self._keys, records))
         self._new: Evidence | None = None
         self._forecast: tuple[Floats, Floats] | None = None
@@ -71,9 +72,16 @@ class Related:
         self._unseen = ~np.isin(np.arange(k), self._kin.rows(self._old.keys))
 
     def posterior(self, outputs: Floats, counts: Ints, m: int) -> Posterior:
-        """Row i of `outputs` has the generation's first `counts[i]` scenarios. The best m are wanted."""
+        """Row i of `outputs` has the generation's first `counts[i]` scenarios. The best m are wanted.
+
+        Noise that rises far, as at the first of some rare losses, shows that earlier runs were trusted too much.
+        """
         run = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         for _ in range(1 if self._lore.sizes else 3):
+            means, covariance, noise = self._step(outputs[run], counts[run], run)
+        while (rise := _between(self._noise) / self._calmest) > TUNING.surprise:
+            self._old, self._forecast = self._old._replace(errors=rise * self._old.errors), None
+            self._calmest *= rise
             means, covariance, noise = self._step(outputs[run], counts[run], run)
         better = np.argsort(-means, kind="stable")[: max(2 * m, 4)]
         df, usual = sum(part.weight for part in self._noise), against(noise, better)[better].sum()
@@ -128,10 +136,10 @@ class Related:
     def further_runs(self) -> float:
         """For each individual, beyond the first ones. They are worth more where neighbours tell less."""
         assert self._forecast is not None and self._sizes is not None
-        everyone, noises = np.arange(len(self._keys)), [part.value for part in self._noise]
+        everyone = np.arange(len(self._keys))
         own, whole = self._patterns.own(self._sizes)[everyone], against(self._forecast[1], everyone)
         unshared = float(np.median((own / np.maximum(own, whole))[self._unseen])) if self._unseen.any() else 1.0
-        tilted = sum(noises[2:]) / (noises[0] + sum(noises[2:]))
+        tilted = 1 - self._noise[0].value / _between(self._noise)
         return TUNING.related_runs + TUNING.runs_if_own * unshared + TUNING.runs_if_tilted * tilted**2
 
     def lore(self, earlier: int) -> Lore:
@@ -144,14 +152,18 @@ class Related:
         slope = TUNING.pooled_memory * self._sizes.pooled_slope + misfit.slope_lost(pairs)
         kin, evidence = kin.pooled(evidence, pairs)
         near = np.flatnonzero(np.delete(remoteness, pairs.second) < TUNING.horizon**2)
-        return Lore(
-            kin.only(near), evidence.only(near), self._noise, self._sizes._replace(pooled_slope=slope), patterns.units
-        )
+        sizes, calmest = self._sizes._replace(pooled_slope=slope), min(self._calmest, _between(self._noise))
+        return Lore(kin.only(near), evidence.only(near), self._noise, sizes, calmest, patterns.units)
+
+
+def _between(noise: list[Fading]) -> float:
+    """The variance of a run, but for the shift, which is the same for all."""
+    return sum(part.value for part in noise[:1] + noise[2:])
 
 
 def _returning(lore: Lore, keys: list[Hashable], records: list[Record]) -> Evidence:
     """Those that have a record but no row, as when an individual is born again after it was pooled."""
-    known, noise = set(lore.evidence.keys), sum(part.value for part in lore.noise[:1] + lore.noise[2:])
+    known, noise = set(lore.evidence.keys), _between(lore.noise)
     found = {key: record for key, record in zip(keys, records) if record.weight and key not in known}
     means, weights = np.array([(record.mean, record.weight) for record in found.values()]).reshape(-1, 2).T
     return Evidence(list(found), means, np.diag(noise / weights))

@@ -30,6 +30,7 @@ class Tuning:
     rough: float = 0.5  # the length of a rough pattern in them
     outlying: float = 2.0  # the errors behind the median beyond which an individual may be off the pattern
     scenario_memory: float = 0.97  # what a generation keeps of the scenarios' noise, which may come rarely. Tuned
+    surprise: float = 5.0  # the factor by which noise must rise for earlier runs to be discounted
     rounds: int = 2  # of fitting the patterns' sizes in a generation. Time
     pooled_memory: float = 0.95  # what a generation keeps of what pooled individuals said of those sizes
     optimism: tuple[float, float] = (4.0, 1.0)  # the errors in favour of surviving: of the pattern, and own. Tuned
