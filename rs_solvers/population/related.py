@@ -18,6 +18,8 @@ from rs_solvers.population.memory import Fading, Record
 from rs_solvers.population.patterns import Misfit, Patterns, Sizes
 from rs_solvers.population.tuning import TUNING
 
+_STEPS_AFRESH = 3  # of fitting the noise, where no earlier generation gives a start
+
 
 class Lore(NamedTuple):
     """What the belief carries to the next generation. `kin` and `evidence` have the same rows."""
@@ -32,10 +34,9 @@ class Lore(NamedTuple):
     @staticmethod
     def blank(d: int, noise: float, shared: float | None) -> Lore:
         """From rough variances of a run and of a scenario, which is None without common scenarios."""
-        guesses = [(noise, 1.0)]
-        guesses += [] if shared is None else [(max(noise / 10, shared), 0.3), (noise / 3, 0.1), (noise / 3, 0.1)]
-        parts = [Fading(variance * weight, weight) for variance, weight in guesses]
-        return Lore(Kin.of([], np.zeros((0, d)), 0), Evidence([], np.zeros(0), np.zeros((0, 0))), parts)
+        return Lore(
+            Kin.of([], np.zeros((0, d)), 0), Evidence([], np.zeros(0), np.zeros((0, 0))), _guessed(noise, shared)
+        )
 
     def in_units(self, units: Floats) -> Lore:
         """As a population closes in, a scenario's slope and pattern differ less across it."""
@@ -77,12 +78,15 @@ class Related:
         Noise that rises far, as at the first of some rare losses, shows that earlier runs were trusted too much.
         """
         run = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-        for _ in range(1 if self._lore.sizes else 3):
+        for _ in range(1 if self._lore.sizes else _STEPS_AFRESH):
             means, covariance, noise = self._step(outputs[run], counts[run], run)
         while (rise := _between(self._noise) / self._calmest) > TUNING.surprise:
             self._old, self._forecast = self._old._replace(errors=rise * self._old.errors), None
             self._calmest *= rise
-            means, covariance, noise = self._step(outputs[run], counts[run], run)
+            self._noise = _guessed(self._calmest / 2, self._noise[1].value if self._noise[1:] else None)
+            self._lore = self._lore._replace(noise=self._noise)
+            for _ in range(_STEPS_AFRESH):
+                means, covariance, noise = self._step(outputs[run], counts[run], run)
         better = np.argsort(-means, kind="stable")[: max(2 * m, 4)]
         df, usual = sum(part.weight for part in self._noise), against(noise, better)[better].sum()
         variance = usual / (len(better) - 1)
@@ -93,6 +97,7 @@ class Related:
         """The posterior's means and covariance, and the noise's. It improves the sizes of the noise for the next."""
         patterns, sizes, block = self._patterns, np.array([part.value for part in self._noise]), np.ix_(run, run)
         sizes[0] = max(sizes[0], 1e-12 * sizes.sum())
+        sizes[2:] = np.maximum(sizes[2:], TUNING.least_tilt * sizes[0])
         noise = np.tensordot(sizes, self._noises, 1)
         runs = Runs(outputs, counts, noise[block])
         self._new = new = runs.evidence([self._keys[i] for i in run])
@@ -154,6 +159,13 @@ class Related:
         near = np.flatnonzero(np.delete(remoteness, pairs.second) < TUNING.horizon**2)
         sizes, calmest = self._sizes._replace(pooled_slope=slope), min(self._calmest, _between(self._noise))
         return Lore(kin.only(near), evidence.only(near), self._noise, sizes, calmest, patterns.units)
+
+
+def _guessed(noise: float, shared: float | None) -> list[Fading]:
+    """The noise's parts, with little weight and none so small that it could not grow."""
+    guesses = [(noise, 1.0)]
+    guesses += [] if shared is None else [(max(noise / 10, shared), 0.3), (noise / 3, 0.1), (noise / 3, 0.1)]
+    return [Fading(variance * weight, weight) for variance, weight in guesses]
 
 
 def _between(noise: list[Fading]) -> float:

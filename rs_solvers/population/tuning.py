@@ -31,6 +31,7 @@ class Tuning:
     outlying: float = 2.0  # the errors behind the median beyond which an individual may be off the pattern
     scenario_memory: float = 0.97  # what a generation keeps of the scenarios' noise, which may come rarely. Tuned
     surprise: float = 5.0  # the factor by which noise must rise for earlier runs to be discounted
+    least_tilt: float = 0.01  # the least variance of a scenario's slope and pattern, against a run's own
     rounds: int = 2  # of fitting the patterns' sizes in a generation. Time
     pooled_memory: float = 0.95  # what a generation keeps of what pooled individuals said of those sizes
     optimism: tuple[float, float] = (4.0, 1.0)  # the errors in favour of surviving: of the pattern, and own. Tuned
