@@ -67,11 +67,15 @@ class Hills:
         return request
 
     def playoff(self, runs: int) -> Request:
+        """A scout that is winning the last duel must go on with it, since nothing later could undo a lucky win."""
+        if self._duel is not None and self._rival_wins(self._duel):
+            return Request(np.array(self._duel.pair), runs // 2)
         self._judge_duel()
         return self.champion.playoff(runs)
 
     def finish(self, among: Ints | None) -> None:
         """Take in the last runs, and choose, perhaps only `among` some."""
+        among = None if self._duel else among
         self._judge_duel()
         self.champion.refit(among, last=True)
 
@@ -135,14 +139,19 @@ class Hills:
         )
 
     def _judge_duel(self) -> None:
+        duel, champion = self._duel, self.champion
+        if duel is None or any(duel.pair[0] in request.indices for request in self._ground.view.pending):
+            return
+        self._duel, rival = None, duel.rival
+        if self._rival_wins(duel):
+            self.rivals[self.rivals.index(rival)], self.champion, self._scouted, rival.held = champion, rival, 0, None
+
+    def _rival_wins(self, duel: Duel) -> bool:
         """By its runs and by the two models, unless the runs refute these.
 
         Each model's value is the best of many estimates, so the less certain one is the more flattered.
         """
-        view, champion = self._ground.view, self.champion
-        if self._duel is None or any(self._duel.pair[0] in request.indices for request in view.pending):
-            return
-        (rival, pair, since), self._duel = self._duel, None
+        view, champion, (rival, pair, since) = self._ground.view, self.champion, duel
         positions, scenarios, outputs = view.tally.runs(since)
         lead, _, high = gain_of(
             *(dict(zip(scenarios[positions == i], outputs[positions == i])) for i in pair), alpha=_ONE_ERROR
@@ -155,11 +164,8 @@ class Hills:
             believed = lead
         else:
             believed -= TUNING.doubt * max(rival.error - champion.error, 0)
-        if (
-            lead * doubt**2 + believed * error**2 > TUNING.duel * error * doubt * np.hypot(error, doubt)
-            and view.active[rival.best]
-        ):
-            self.rivals[self.rivals.index(rival)], self.champion, self._scouted, rival.held = champion, rival, 0, None
+        needed = TUNING.duel * error * doubt * np.hypot(error, doubt)
+        return bool(lead * doubt**2 + believed * error**2 > needed and view.active[rival.best])
 
     def _widely(self) -> Outlook:
         """The model of the whole lattice, in broad strokes."""
