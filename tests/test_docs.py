@@ -17,7 +17,12 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples(page, tmp_path):
-    subprocess.run([sys.executable, "-c", blocks(page, "python")], cwd=tmp_path, check=True)
+    """A page's blocks of text are what its code prints."""
+    command = [sys.executable, "-c", blocks(page, "python")]
+    printed = " ".join(
+        subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
+    )
+    assert [line for line in blocks(page, "text").splitlines() if " ".join(line.split()) not in printed] == []
 
 
 # The README's two commands install the project and run these tests.
@@ -43,6 +48,8 @@ def test_the_reference_lists_the_public_names():
     table = (ROOT / "docs" / "reference.md").read_text("utf-8").partition("## ")[0]
     assert set(re.findall(r"`rs\.([a-zA-Z]\w*)`", table)) == set(rs_solvers.__all__)
     assert all(hasattr(rs_solvers, name) for name in rs_solvers.__all__)
+    generated = re.findall(r":: rs_solvers\.(?:report\.)?(\w+)", (ROOT / "docs" / "api.md").read_text("utf-8"))
+    assert set(generated) ^ set(rs_solvers.__all__) == {"SOLVERS", "problems"}
 
 
 def test_docstrings():

@@ -199,3 +199,16 @@ def test_a_flat_axis_without_an_end_does_not_lead_the_search_far_away():
     solver = make(start=(30, 3), budget=600)
     plans = drive(solver, lambda x, seed: (x.a - 40) ** 2 * (1 + np.random.default_rng(seed).normal()))
     assert max(x.b for plan in plans for x in plan.alternatives) < 1e4
+
+
+def test_a_lucky_last_duel_does_not_replace_a_known_answer():
+    def mean(x):
+        return ((x[0] - 1.3) ** 2 + 3 * (x[1] + 2.1 - 0.5 * x[0]) ** 2) / 4
+
+    def simulate(x, seed):  # left of 0 it is better on most days, and worse by 0.5 on average
+        rng = np.random.default_rng([seed, *repr(tuple(x)).encode()])
+        return mean(x) + 0.3 * rng.normal() + (x[0] < 0) * (40 * (rng.random() < 0.05) - 1.5)
+
+    box = rs.Lattice(x0=rs.Interval(-5, 5), x1=rs.Interval(-5, 5))
+    best = solve("auto", box, simulate, direction="minimize", budget=2400).best
+    assert best.x0 > 0 and mean(best) < 0.1

@@ -50,10 +50,12 @@ def gain(result: Findings, choice: str, baseline: str) -> str:
     what = f" in {result.objective}" if result.objective else ""
     if result.gain.low > 0:
         said = f"{who}, {choice}, gains {estimate}{what} over the baseline, {baseline}"
+    elif result.gain.high < 0:
+        estimate, ends = interval(-result.gain.estimate, -result.gain.high, -result.gain.low)
+        said = f"{who}, {choice}, is worse{what} than the baseline, {baseline}, by {estimate}"
     else:
-        verdict = f"{who}, {choice}, is worse{what} than" if result.gain.high < 0 else "No gain was shown over"
-        said = f"{verdict} the baseline, {baseline}: the gain is put at {estimate}"
-    said += f" ({level(result)} interval {ends})."
+        said = f"No gain was shown over the baseline, {baseline}: the gain is put at {estimate}"
+    said += "." if result.gain.low == result.gain.high else f" ({level(result)} interval {ends})."
     if not result.feasible:
         return f"{said} But the choice is not shown to be feasible."
     if result.baseline_index is not None and result.baseline_index in result.passed_over:

@@ -1,4 +1,4 @@
-"""The study file: SQLite, laid out as docs/studies.md says."""
+"""The study file: SQLite, laid out as docs/store.md says."""
 
 import contextlib
 import json
