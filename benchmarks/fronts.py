@@ -211,4 +211,4 @@ if __name__ == "__main__":
             "NSGA-II's best",
             "R-PERLE",
         ]
-        table(header, lattices(args.problems.split(","), 2 if args.quick else 6))
+        table(header, lattices(args.problems.split(","), 2 if args.quick else 12))

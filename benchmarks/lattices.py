@@ -55,7 +55,7 @@ def coco(dimensions, instances):
 
 
 def traps(n):
-    for name, budget, seeds in ("noisy_region", 400, n), ("noisy_region", 2000, n // 2), ("supply_chain", 600, n):
+    for name, budget, seeds in ("noisy_region", 400, n), ("noisy_region", 2000, n), ("supply_chain", 600, n):
         jobs = [(name, seed, budget) for seed in range(seeds)]
         peer = mean_and_worst(each(by_cma, [job[:2] for job in jobs])) if name == "supply_chain" else ""
         yield name, budget, seeds, mean_and_worst(each(ours, jobs)), mean_and_worst(each_released(ours, jobs)), peer
@@ -151,7 +151,7 @@ if __name__ == "__main__":
         "delta": (["studies", "stop for confidence", "and are within it", "runs", "worst gap"], confidence(seeds(20))),
         "longer": (["problem", "runs", "regret", "with four times the runs"], longer(3)),
         "early": (["problem", "runs", "stopped there", "given just those", "ratio"], early(seeds(16))),
-        "mixed": (["problem", "runs", "`auto`", "TPE's best setting", "its others"], mixed(seeds(8))),
+        "mixed": (["problem", "runs", "`auto`", "TPE's best setting", "its others"], mixed(seeds(12))),
         "examples": (["problem", "runs", "gap in %", "version 0.1.0", "intervals that cover"], examples(seeds(12))),
     }
     for name in args.only.split(","):

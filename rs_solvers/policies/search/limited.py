@@ -111,7 +111,8 @@ class LimitedSearchPolicy(SearchPolicy):
         broken, values, reasons = np.asarray((means[:, 1:] < 0).any(axis=1)), goal.values(means)[:, 1:], {}
         for i in found.order[found.means[found.order] > found.means[leader]].tolist():
             row = int(np.where(means[i, 1:] < 0, -np.inf, room[i]).argmin())
-            about, text = with_error(values[i, row], errors[i, 1 + row])[0], goal.constraints[row].text
+            error = np.nan_to_num(errors[i, 1 + row], nan=abs(values[i, row]) / 100)  # one run has none
+            about, text = with_error(values[i, row], error)[0], goal.constraints[row].text
             reasons[i] = (
                 f"it seems to break {text}, with {about}"
                 if broken[i]
