@@ -51,6 +51,8 @@ class Constraint:
                 f"subject_to={text!r} cannot be shown by any number of runs, since the next might break it. "
                 "Allow a small share, as in 'prob(late > 0) <= 0.01' or 'prob(late == 0) >= 0.99'"
             )
+        if expression.is_share and not 0 <= float(match[3]) <= 1:
+            raise OptionError(f"subject_to={text!r} limits a share, which lies between 0 and 1. For 20%, write 0.2")
         margin = None if match[4] is None else checks.positive(f"the margin of {text!r}", float(match[4]))
         return Constraint(text.strip(), expression, 1.0 if match[2] == "<=" else -1.0, float(match[3]), margin)
 
@@ -130,7 +132,8 @@ class Goal:
     def values(self, gains: Floats) -> Floats:
         """The inverse of `gains`."""
         signs, origins = self._signs_and_origins
-        return signs * gains + origins
+        values = signs * gains + origins
+        return np.where(np.abs(values) < 1e-12 * np.abs(origins), 0.0, values)
 
     def deltas(self, delta: Any) -> Floats:
         """One for each objective, from a mapping by expression."""
@@ -218,12 +221,19 @@ def _listed(names: Any) -> str:
 def _one(output: Any, where: str) -> float:
     value = checks.reals("the output", output)
     if value.size != 1:
-        raise ValueError(f"expected one number {where}; got shape {value.shape}")
+        raise ValueError(
+            f"expected one number {where}; got shape {value.shape}. Give several outputs by name, as {{'cost': ...}}"
+        )
     return float(value.item())
 
 
 def _input(name: str, named: Named, variables: dict[str, Any], expression: Expression, where: str) -> Any:
     if name not in named and name not in variables:
+        if name == UNNAMED:
+            raise GoalError(
+                f"the run gave the outputs {_listed(named)}. In place of direction=, name the objective, "
+                f"as in minimize={next(iter(named), 'cost')!r}"
+            )
         close = difflib.get_close_matches(name, [*named, *variables], n=1)
         raise GoalError(
             f"{expression.text!r} names {name!r}, but the outputs are {_listed(named)}"

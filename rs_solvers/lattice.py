@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 import cloudpickle
 import numpy as np
 
-from rs_solvers.base import Floats, Ints, checks
+from rs_solvers.base import Bools, Floats, Ints, checks
 from rs_solvers.base.expressions import Condition
 
 MAX_ENUMERATED = 250_000
@@ -261,6 +261,11 @@ class Geometry:
             axis, column = list(self._axes.values())[at], snapped[..., at]
             column.flat[:] = [_coordinate(axis, _value(axis, each)) for each in column.ravel().tolist()]
         return snapped + 0.0
+
+    @property
+    def sliding(self) -> Bools:
+        """The axes along which a point can move: those with an order, and more than one value."""
+        return ~self.unordered & (self.high > self.low)
 
     def spacing(self, coordinates: Floats) -> Floats:
         """How far it is from a point to the next value on each axis: 0 on a continuous one."""

@@ -34,7 +34,7 @@ def test_from_an_infeasible_start_to_the_boundary_on_fresh_runs():
     assert result.feasible and result.best.a * result.best.b >= 8 and result.means[result.best_index] < 8.7
     assert result.gain == pytest.approx((18 - result.means[result.best_index],) * 3)
     alone = [row for plan in plans if plan.alternatives == (result.best,) for row in outputs(plan, product)[0]]
-    runs = int(result.notes[-2].split()[5].replace(",", ""))
+    runs = int(next(note for note in result.notes if "were judged on" in note).split()[5].replace(",", ""))
     assert result.constraints[0].estimate == pytest.approx(np.mean([run["yield_"] for run in alone[-runs:]]))
     assert result.constraints[0].interval[0] >= 8 and result.passed_over and "yield_ &gt;= 8" in result.to_html()
 
@@ -114,3 +114,83 @@ def test_a_few_equal_runs_show_nothing():
     slacks.add(0, np.zeros((1, 10)))
     slacks.add(1, np.zeros((1, 60)))
     assert standing.shown_feasible(slacks, np.arange(2), 0.05, 0.1).tolist() == [False, True]
+
+
+def shop(x, seed):
+    wait = np.random.default_rng(seed).exponential(18 / (x.n * x.v), 10).mean()
+    return {"wait": wait, "cost": 100 * x.n + 200 * x.v**2}
+
+
+SHOPS = rs.Lattice(n=range(1, 9), v=rs.Interval(0.5, 2))
+
+
+@pytest.mark.parametrize("goal", [{"minimize": "cost"}, {"minimize": ["cost", "wait"]}], ids=["best", "front"])
+def test_going_on_with_a_few_more_runs_or_none_keeps_the_answer(tmp_path, goal):
+    def study(budget, limit=5):
+        return rs.optimize(
+            shop, SHOPS, **goal, subject_to=f"wait <= {limit}", budget=budget, seed=1, store=tmp_path / "s"
+        )
+
+    first = study(400)
+    for budget, limit in (420, 5), (300, 5), (430, 6):
+        later = study(budget, limit)
+        assert later.feasible and first.feasible and later.n_runs == max(budget, 420)
+        assert (
+            set(first.selected) <= set(later.selected) or later.means[later.best_index] < first.means[first.best_index]
+        )
+
+
+def test_a_smaller_budget_chooses_by_the_model_and_not_by_a_lucky_run(tmp_path):
+    def noisy(x, seed):
+        return (
+            (x.n - 4) ** 2 + 10 * (x.v - 1) ** 2 + (10 if x.n > 6 else 1) * np.random.default_rng([seed, x.n]).normal()
+        )
+
+    for budget in (300, 200):
+        best = rs.optimize(noisy, SHOPS, direction="minimize", budget=budget, seed=3, store=tmp_path / "s").best
+        assert best.n == 4 and abs(best.v - 1) < 0.2
+
+
+def test_exact_outputs_are_given_as_they_are_and_shares_stay_shares():
+    limits = ["n <= 6", "prob(wait > 9) <= 0.2"]
+    result = rs.optimize(shop, SHOPS, minimize="cost", subject_to=limits, budget=300, seed=1)
+    run = np.flatnonzero(result.counts)
+    assert result.means[run] == pytest.approx([shop(result.alternatives[i], 1)["cost"] for i in run])
+    assert result.outputs["n"].means[run] == pytest.approx([result.alternatives[i].n for i in run])
+    assert (np.abs(result.outputs["prob(wait > 9)"].means[run] - 0.5) <= 0.5 + 1e-12).all()
+
+
+def test_a_limit_that_does_not_bind_leaves_the_best_corner_chosen():
+    assert rs.optimize(shop, SHOPS, minimize="cost", subject_to="n <= 6", budget=100, seed=1).best == (1, 0.5)
+
+
+@pytest.mark.parametrize("fixed", [[1], range(3, 4), rs.Interval(2, 2), ["only"]], ids=str)
+def test_an_axis_may_have_one_value(fixed):
+    grid = rs.Lattice(n=range(1, 9), v=rs.Interval(0.5, 2), k=fixed)
+    result = rs.optimize(shop, grid, minimize="cost", subject_to="wait <= 5", budget=300, seed=1)
+    assert result.feasible and shop(result.best, 1)["cost"] < 700 and result.to_html()
+
+
+def test_a_simulator_that_ignores_its_seed_is_pointed_out():
+    results = [
+        rs.optimize(simulate, SHOPS, minimize="cost", subject_to="wait <= 5", budget=100, seed=1)
+        for simulate in (shop, lambda x, seed: shop(x, 42))
+    ]
+    assert ["ignoring its seed" in str(result) for result in results] == [False, True]
+
+
+@pytest.mark.parametrize(
+    "simulate, designs, options, way_out",
+    [
+        (shop, {"n": range(1, 9), "v": rs.Interval(0.5, 2)}, {}, "rs.Lattice"),
+        (lambda x: 1, SHOPS, {}, "called as simulate"),
+        (lambda x, seed: (1, 2), SHOPS, {}, "by name"),
+        (shop, SHOPS, {"constraints": "wait <= 5"}, "subject_to"),
+        (shop, SHOPS, {"subject_to": "mean(wait) <= 5"}, "write x for mean"),
+        (shop, SHOPS, {"subject_to": "prob(wait > 5) <= 20"}, "write 0.2"),
+        (shop, SHOPS, {"minimize": None, "direction": "minimize", "subject_to": "wait <= 5"}, "name the objective"),
+    ],
+)
+def test_a_newcomers_mistake_is_shown_the_way_out(simulate, designs, options, way_out):
+    with pytest.raises((ValueError, rs.SimulationError), match=way_out):
+        rs.optimize(simulate, designs, **{"minimize": "cost", "budget": 60} | options)

@@ -199,6 +199,8 @@ class Expression:
             f"{self._option}={self.text!r} may hold only numbers, names, arithmetic, comparisons, and, or, not, "
             "abs(x), min(x, y), max(x, y), prob(x > y), x == 'text' and x in ['a', 'b']. "
             "Put backticks around a name that has spaces or signs"
+            + ". The mean is what counts, so write x for mean(x), and limit a percentile as prob(x > 45) <= 0.1"
+            * bool(re.search(r"(mean|avg|average|median|percentile|quantile)\(", self.text))
         )
 
 

@@ -16,7 +16,7 @@ def with_error(mean: float, stderr: float) -> tuple[str, str]:
     if not math.isfinite(mean):
         return "-", "-"
     if not 0 < stderr < math.inf:
-        return f"{mean:.10g}", "0" if stderr == 0 else "-"
+        return f"{mean:.{6 if abs(mean) < 1e4 else 10}g}", "0" if stderr == 0 else "-"
     decimals = 1 - math.floor(math.log10(stderr))
     if -6 < decimals < 9:
         return f"{mean:.{max(decimals, 0)}f}", f"{stderr:.{max(decimals, 0)}f}"

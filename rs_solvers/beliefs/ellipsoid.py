@@ -38,9 +38,7 @@ class Ellipsoid:
 
     def lengthwise(self, units: Floats) -> Floats:
         """A root for steps that lie mostly along its longest directions, by the axes' `units`, and are about 1 long."""
-        values, vectors = np.linalg.eigh(
-            (self.cov / np.outer(units, units)) * np.outer(*[~self.geometry.unordered] * 2)
-        )
+        values, vectors = np.linalg.eigh((self.cov / np.outer(units, units)) * np.outer(*[self.geometry.sliding] * 2))
         weights = (values / (values.max() or 1)) ** 2
         return (vectors * np.sqrt(np.maximum(values, 0) * weights / (weights.sum() or 1))) @ vectors.T * units
 
@@ -59,7 +57,7 @@ class Ellipsoid:
         the cloud in, the shape does not grow far beyond it.
         """
         geometry = self.geometry
-        free = np.flatnonzero(~geometry.unordered & (geometry.high > geometry.low))
+        free = np.flatnonzero(geometry.sliding)
         steps, d = self.standard(cloud)[:, free], len(free)
         change = np.eye(len(self.centre))
         if d and good.any():
@@ -71,9 +69,7 @@ class Ellipsoid:
             most = np.clip(_BEYOND_CLOUD * ((whole @ vectors) * vectors).sum(axis=0), 1 / fastest, fastest)
             change[np.ix_(free, free)] = (vectors * np.clip(growth * values, 1 / fastest, most)) @ vectors.T
         cov = self.root.T @ change @ self.root
-        for axis in np.flatnonzero(
-            ~geometry.unordered
-        ):  # shortened along its own slant, so that it stays in its valley
+        for axis in free:  # shortened along its own slant, so that it stays in its valley
             cov = cov - np.outer(cov[axis], cov[axis]) / cov[axis, axis] * max(1 - room[axis] ** 2 / cov[axis, axis], 0)
         return Ellipsoid(geometry, self.centre, cov).with_neighbours()
 

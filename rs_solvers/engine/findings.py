@@ -129,10 +129,18 @@ def findings_of(
         notes.append(f"No run was made: {'there was nothing to compare' if view.decided else 'the prior chose'}.")
     if excluded := [space.label(i) for i in np.flatnonzero(~view.active).tolist()]:
         notes.append(f"Excluded: {', '.join(excluded[:10])}{', ...' if len(excluded) > 10 else '.'}")
+    if record.ignores_seeds:
+        notes.append(
+            "No output ever changed with the seed. If the simulator is meant to be random, it is ignoring its seed, "
+            "and all of this holds for one scenario only."
+        )
     means, outputs = view.goal.signed(selection.means) + 0.0, record.estimates(len(space))
     if selection.gains is not None:
         values, errors = view.goal.values(selection.gains[0]), selection.gains[1]
-        outputs |= {each.name: Estimates(*pair) for each, *pair in zip(view.goal.expressions, values.T, errors.T)}
+        seen = record.counts(len(space)) <= 2 * view.tally.counts  # no policy sees a baseline's last runs
+        for each, mean, error in zip(view.goal.expressions, values.T, errors.T):
+            plain = outputs.get(each.name) or Estimates(mean, error)
+            outputs[each.name] = Estimates(np.where(seen, mean, plain.means), np.where(seen, error, plain.stderr))
     if objective := view.goal.objective and view.goal.objective.name:
         outputs[objective] = Estimates(means, selection.stderr.copy())
     return Findings(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base import Floats
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.named import Named
 from rs_solvers.goal import LARGEST_OUTPUT
 
@@ -35,6 +35,15 @@ class Record:
                 n, mean, squares = sums.get(name) or (0, value, 0.0)
                 moved = mean + (value - mean) / (n + 1)
                 sums[name] = n + 1, moved, squares + (value - mean) * (value - moved)
+
+    @property
+    def ignores_seeds(self) -> bool:
+        """Whether alternatives were run again and again, and no output ever changed."""
+        sums = [each for own in self._sums.values() for each in own.values()]
+        return any(n > 5 for n, _, _ in sums) and not any(squares for _, _, squares in sums)
+
+    def counts(self, k: int) -> Ints:
+        return np.array([max((n for n, _, _ in self._sums.get(i, {}).values()), default=0) for i in range(k)])
 
     def estimates(self, k: int) -> dict[str, Estimates]:
         found = {name: Estimates(np.full(k, np.nan), np.full(k, np.nan)) for name in self.names | self._expressions}

@@ -61,13 +61,17 @@ def solver_for(name: str, policy: type[Policy]) -> type[Solver]:
     return solver_class(name, policy.can, lambda *_: policy, policy.__name__)
 
 
+_OTHER_NAMES = {"constraints": "subject_to", "objective": "minimize", "n_trials": "budget", "tolerance": "delta"}
+
+
 def _refuse_unknown(name: str, own: Iterable[str], can: Capabilities) -> None:
     """Raise an error for the first option that the solver lacks, naming the solvers that have it."""
     known = vars(can.options())
     for option in (option for option in own if option not in known):
         if able := [other for other, cls in SOLVERS.items() if other != name and option in vars(cls.can.options())]:
             raise OptionError(f"{name!r} cannot honour {option}. These can: {', '.join(able)}")
-        close = difflib.get_close_matches(option, [*Shared.__annotations__, *known], n=1)
+        names = {name: name for name in [*Shared.__annotations__, *known]} | _OTHER_NAMES
+        close = [names[name] for name in difflib.get_close_matches(option, names, n=1)]
         raise OptionError(f"{name!r} has no option {option!r}" + (f". Did you mean {close[0]!r}?" if close else ""))
 
 

@@ -20,7 +20,10 @@ def interval(estimate: float, low: float, high: float) -> tuple[str, str]:
 
 def constraint(result: Findings, found: ConstraintEstimate, whose: str) -> str:
     estimate, ends = interval(found.estimate, *found.interval)
-    return f"{found.text}: {whose} has {estimate} ({level(result)} interval {ends}). The margin is {found.margin:.2g}."
+    said = f"{found.text}: {whose} has {estimate} ({level(result)} interval {ends})."
+    return said + f" Designs within a margin of {found.margin:.2g} of the limit may be passed over." * (
+        found.margin > 0
+    )
 
 
 def feasibility(result: Findings, name: str) -> str | None:
@@ -55,7 +58,7 @@ def gain(result: Findings, choice: str, baseline: str) -> str:
         said = f"{who}, {choice}, is worse{what} than the baseline, {baseline}, by {estimate}"
     else:
         said = f"No gain was shown over the baseline, {baseline}: the gain is put at {estimate}"
-    said += "." if result.gain.low == result.gain.high else f" ({level(result)} interval {ends})."
+    said += "." if math.isclose(result.gain.low, result.gain.high) else f" ({level(result)} interval {ends})."
     if not result.feasible:
         return f"{said} But the choice is not shown to be feasible."
     if result.baseline_index is not None and result.baseline_index in result.passed_over:

@@ -24,6 +24,7 @@ _STOPS = {
     "interrupted": "Interrupted after {runs}.",
 }
 _TABLE_ROWS = 8
+_PASSED_LINES = 4
 _FRONT_ROWS = 12
 _COLUMNS = 4  # of further outputs
 _PASSED = "* Its mean looks better than the first one's, but it was passed over."
@@ -59,7 +60,7 @@ def headlines(result: Findings) -> list[str]:
     return said
 
 
-def on_goal(result: Findings, most: int = _TABLE_ROWS, *, rest: bool = True) -> list[str]:
+def on_goal(result: Findings, most: int = _PASSED_LINES, *, rest: bool = True) -> list[str]:
     """The constraints, why the nearest better-looking ones were passed over, and the outputs that no column shows."""
     if not result.selected_indices:
         return []
@@ -74,10 +75,11 @@ def on_goal(result: Findings, most: int = _TABLE_ROWS, *, rest: bool = True) -> 
 
 
 def nearest_passed(result: Findings) -> list[int]:
-    return sorted(
-        result.passed_over if result.feasible else (),
-        key=lambda i: abs(result.means[i] - result.means[result.order[0]]),
-    )
+    """The one with most runs, which was the closest call, and then those whose means are nearest to the choice's."""
+    passed = list(result.passed_over if result.feasible else ())
+    passed.sort(key=lambda i: abs(result.means[i] - result.means[result.order[0]]))
+    closest = max(passed, key=lambda i: result.counts[i], default=None)
+    return sorted(passed, key=lambda i: i != closest)
 
 
 def other_outputs(result: Findings, *, printed: bool = True) -> dict[str, Estimates]:
@@ -223,6 +225,8 @@ def promise(result: Findings) -> str:
         return f"The model puts the chance that this choice is {good} at {chance}: a belief, not a guarantee."
     others = len(set(result.plausible_indices) - {result.best_index})
     rivals = f"; {others:,} other{'s' * (others != 1)} cannot be ruled out as the best at {level}" if others else ""
+    if result.constraints and result.feasible:
+        return f"It meets the limits, with {level} confidence. That it is the best that does is not promised{rivals}."
     return f"This is an estimate and nothing is promised{rivals}."
 
 

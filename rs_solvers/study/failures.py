@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 from collections import Counter
 from typing import Any
 
@@ -11,6 +12,7 @@ from rs_solvers.base import checks
 from rs_solvers.base.named import as_named
 from rs_solvers.engine.core import Engine
 from rs_solvers.goal import GoalError
+from rs_solvers.lattice import Interval
 from rs_solvers.result import Result
 from rs_solvers.study.chunks import Chunk
 from rs_solvers.study.ledger import Ledger
@@ -110,6 +112,10 @@ class Judge:
     def fail(self, ledger: Ledger, chunk: Chunk, cause: BaseException, advice: str) -> None:
         (row, column), plan = chunk.cells[0], chunk.plan
         label, tries = ledger.engine.view.space.label(plan.indices[row]), self._tries[chunk.number, row, column]
+        if not ledger.engine.view.tally.counts.any() and isinstance(cause, TypeError | KeyError | AttributeError):
+            given, hint = plan.alternatives[row], "To combine the values of variables, give rs.Lattice(name=values). "
+            called = f"It was called as simulate({reprlib.repr(given)}, {plan.seeds[column]}). "
+            advice = called + hint * isinstance(given, range | list | Interval) + advice
         failed = f"failed {tries} times" if tries > 1 else "failed"
         error = SimulationError(
             f"the run of {label} on seed {plan.seeds[column]} {failed}. {advice}\n{_summary(cause)}"

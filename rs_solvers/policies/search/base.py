@@ -1,6 +1,7 @@
 """What every search of a lattice begins with."""
 
 import enum
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,10 +11,12 @@ import numpy as np
 from rs_solvers.base.threads import one_thread
 from rs_solvers.beliefs.fitter import checked_fitter
 from rs_solvers.beliefs.local_surface import Knowledge
-from rs_solvers.engine.requests import Request
+from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.policies.base import BasePolicy
 from rs_solvers.policies.search.approximation import Approximation
+from rs_solvers.policies.search.earlier import endings
+from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.tuning import TUNING
 
@@ -57,6 +60,7 @@ class Search(BasePolicy):
         if approximation is not None:
             design = np.vstack([design[:-1], sampler.climb(approximation, design, sampler.width / 2)])
         self._design, self._proposed = np.unique(view.admit(design)), 0
+        self._inherited: list[Batch] = []
         self._start_again()
 
     def _start_again(self) -> None:
@@ -84,6 +88,15 @@ class Search(BasePolicy):
         design = view.admit(ground.sampler.design(int((~view.active).sum()) + ground.group_size + 1))
         design = design[view.active[design]][-ground.group_size :]
         return [Request(design)] if len(design) else []
+
+    def learn(self, batch: Batch) -> None:
+        if not self._proposed:
+            self._inherited.append(batch)
+            vars(self).pop("_endings", None)
+
+    @functools.cached_property
+    def _endings(self) -> list[Fresh]:
+        return endings(self.view, self._inherited)
 
     def could_ask(self, request: Request) -> bool:
         return request.rung is None

@@ -13,6 +13,7 @@ from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs import standing
 from rs_solvers.beliefs.merit import Merit, outputs
 from rs_solvers.engine.requests import Request
+from rs_solvers.engine.view import View
 from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.region import Region
@@ -32,6 +33,11 @@ def chances(merit: Merit, points: Floats, runs: float, alpha: float) -> Floats:
     return found
 
 
+def passes(view: View, runs: Fresh) -> bool:
+    shown = standing.shown_feasible(runs.slacks(), runs.positions, view.settings.alpha, view.settings.rare)
+    return bool((shown & view.active[runs.positions]).all())
+
+
 def candidates(ground: Ground, region: Region) -> Floats:
     """Those that the region would consider, and some from further out, where it may be safer."""
     points, shape = region.survey().points, region.shape
@@ -43,22 +49,14 @@ def candidates(ground: Ground, region: Region) -> Floats:
 
 
 class Confirmation:
-    """It spends so many `runs`. `trial` has those of the point that is being tried."""
+    """It spends so many `runs`. `trial` has those of the point that is being tried, and `passed` of those that have."""
 
     def __init__(self, ground: Ground, region: Region, runs: int) -> None:
         self._ground, self._region, self._left = ground, region, runs
         self._due = max(int(TUNING.first_test * runs), 1)  # the runs until the next test
         self._look = math.ceil(self._due / TUNING.looks)
-        self._tests, self._passed = 0, list[Fresh]()
+        self._tests, self.passed = 0, list[Fresh]()
         self.trial = Fresh(ground.view, self._pick(self._due, TUNING.power[0]), 0)
-
-    @property
-    def answer(self) -> Fresh:
-        return max(self._passed, key=lambda fresh: fresh.gains(fresh.positions[0])[:, 0].mean(), default=self.trial)
-
-    @property
-    def feasible(self) -> bool:
-        return bool(self._passed)
 
     @property
     def over(self) -> bool:
@@ -72,7 +70,7 @@ class Confirmation:
                 self._go_on()
             more = (
                 self._due
-                if self._tests and self._passed and self.trial is self._passed[0]
+                if self._tests and self.passed and self.trial is self.passed[0]
                 else min(self._look, self._due)
             )
             self.trial.runs, self._due, self._left = self.trial.runs + more, self._due - more, self._left - more
@@ -84,21 +82,20 @@ class Confirmation:
             self._due = self._left = 0
         if self._due > 0 or not self.trial.over or self._tests > (self._left <= 0):
             return
-        view, trial, self._tests = self._ground.view, self.trial, self._tests + 1
-        shown = standing.shown_feasible(trial.slacks(), trial.positions, view.settings.alpha, view.settings.rare)
-        self._passed = [each for each in self._passed if each is not trial] + [trial] * bool(shown.all())
+        trial, self._tests = self.trial, self._tests + 1
+        self.passed = [each for each in self.passed if each is not trial] + [trial] * passes(self._ground.view, trial)
         self._due = self._left
 
     def _go_on(self) -> None:
         """Keep to the point that is being tried, or take another."""
         trial, tested = self.trial, self._due == self._left and self._tests == 1
-        if trial in self._passed:
+        if trial in self.passed:
             picked = self._pick(self._due, TUNING.power[0])
             merit, points = self._merit(), self._ground.points[np.r_[trial.positions, picked]]
             if np.diff(outputs(merit.parts[:1], points)[:, 0]).item() > 1e-6 * merit.unit:
                 self.trial = Fresh(self._ground.view, picked, 0)
             return
-        power = TUNING.power[self._tests > 0 and not self._passed]
+        power = TUNING.power[self._tests > 0 and not self.passed]
         doubtful = self._hope() < (power if tested else TUNING.give_up) and self._due >= self._look
         if doubtful and (picked := self._pick(self._due, power)) != trial.positions:
             self.trial = Fresh(self._ground.view, picked, 0)
@@ -117,13 +114,16 @@ class Confirmation:
         return self._region.surface
 
     def _pick(self, runs: int, power: float) -> Ints:
-        """The best point that has this chance to pass, or else the likeliest, or else the nearest miss."""
+        """The best point that has this chance to pass, or else the likeliest, or else the nearest miss.
+
+        If the region's centre has that chance, another point must be clearly better to take its place.
+        """
         ground = self._ground
         points = candidates(ground, self._region)
         found = np.round(chances(merit := self._merit(), points, runs, ground.view.settings.alpha), 6)
         worth = np.round((outputs(merit.parts[:1], points)[:, 0] - merit.parts[0].origin) / merit.unit, 6)
-        doubt = TUNING.caution * merit.parts[0].against_first(points)[1] * merit.parts[0].unit / merit.unit
-        keys = np.where(
-            found >= min(power, TUNING.power[1] * found.max()), np.round(worth - doubt, 3) + 1e-4 * found, -np.inf
-        )
+        errors = merit.parts[0].against_first(points)[1] * merit.parts[0].unit / merit.unit
+        likely = found >= min(power, TUNING.power[1] * found.max())
+        likely[1:] &= ~likely[0] | (worth - worth[0] > np.round(TUNING.doubt * errors, 6))[1:]
+        keys = np.where(likely, np.round(worth - TUNING.caution * errors, 3) + 1e-4 * found, -np.inf)
         return ground.view.admit(points[None, keys.argmax() if found.max() > 0.01 else 0])

@@ -10,15 +10,17 @@ import math
 
 import numpy as np
 
-from rs_solvers.base import Floats
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.formatting import with_error
 from rs_solvers.beliefs import confidence
+from rs_solvers.beliefs.blocks import Block
 from rs_solvers.beliefs.local_surface import LocalSurface
 from rs_solvers.engine.protocol import Selection
 from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.region import Region
 
+_MANY = 30  # runs, with which a point needs no model
 _SURE = 3.0  # standard errors
 _ENOUGH = 6  # runs, for a point's own standard error
 
@@ -50,12 +52,16 @@ def selection(
         level, error = float(np.mean(fresh)), float(np.std(fresh, ddof=1)) / math.sqrt(len(fresh))
 
     gaps, errors, modelled = level - tally.means, np.hypot(plain, error), np.zeros(len(points), dtype=bool)
-    for surface in surfaces:
+    exact = tally.counts[leader] > 0 and is_exact(*flattened(ground.blocks()[0]))
+    if exact:
+        level, error = tally.means[leader], 0.0
+        gaps, errors, plain = level - tally.means, 0 * tally.means, 0 * tally.means
+    for surface in [] if exact else surfaces:
         known = surface.positions if surface is not surfaces[0] else np.flatnonzero(tally.counts * few)
         mean, spread = surface.against_first(points[np.r_[leader, known]])
         behind = surface.unit * (mean[0] - mean[1:])
         faithful = (np.abs(behind) < surface.knee) & ~(
-            gaps[known] - _SURE * np.nan_to_num(errors[known]) > surface.knee
+            np.abs(gaps[known]) - _SURE * np.nan_to_num(errors[known]) > surface.knee
         )
         at = known[faithful]
         gaps[at], errors[at], modelled[at] = (
@@ -89,6 +95,20 @@ def selection(
     return Selection(order, means, stderr, behind, order[behind[order, 0] <= 0], notes)
 
 
+def flattened(blocks: list[Block]) -> tuple[Ints, Floats]:
+    """Each run's position and output."""
+    positions = np.concatenate([np.repeat(block.positions, block.outputs.shape[1]) for block in blocks])
+    return positions, np.concatenate([block.outputs.ravel() for block in blocks])
+
+
+def is_exact(positions: Ints, values: Floats) -> bool:
+    """Whether an output differs between points, but never between a point's runs, as a fixed cost does."""
+    first, inverse = np.unique(positions, return_index=True, return_inverse=True)[1:]
+    return (
+        len(values) - len(first) >= _ENOUGH and len(np.unique(values)) > 2 and (values == values[first][inverse]).all()
+    )
+
+
 def _if_positive(means: Floats, errors: Floats) -> Floats:
     """The expectations of normal variables, given that they are above 0."""
     from scipy import special
@@ -102,20 +122,22 @@ def _if_positive(means: Floats, errors: Floats) -> Floats:
 def by_output(ground: Ground, surfaces: list[list[LocalSurface]], fresh: Fresh | None) -> tuple[Floats, Floats]:
     """Each position's means and errors, in a column for each output.
 
-    They are from its `fresh` runs, or else from the last of the output's `surfaces` that is faithful there, or else
-    its plain averages.
+    They are from its `fresh` runs, or else its plain averages. But where its runs are few and the output is noisy, they
+    are from the last of the output's `surfaces` that is faithful there, within the range of all runs.
     """
     k, found = len(ground.points), []
     for blocks, models in zip(ground.blocks(), surfaces):
-        positions = np.concatenate([np.repeat(block.positions, block.outputs.shape[1]) for block in blocks])
-        values = np.concatenate([block.outputs.ravel() for block in blocks])
+        positions, values = flattened(blocks)
+        exact = is_exact(positions, values)
         with np.errstate(invalid="ignore", divide="ignore"):
             counts = np.bincount(positions, minlength=k)
             means = np.bincount(positions, values, k) / counts
             errors = np.sqrt(np.bincount(positions, (values - means[positions]) ** 2, k) / (counts - 1) / counts)
-        for model in models:
+        errors = 0 * means if exact else errors
+        for model in [] if exact else models:
             mean, error = model.each(ground.points[model.positions])
-            faithful = np.abs(mean - model.origin) < model.knee
+            faithful = (np.abs(mean - model.origin) < model.knee) & (counts[model.positions] < _MANY)
+            mean = np.clip(mean, values.min(), values.max())
             means[model.positions[faithful]], errors[model.positions[faithful]] = mean[faithful], error[faithful]
         found.append((means, errors))
     means, errors = np.transpose(found, (1, 2, 0))

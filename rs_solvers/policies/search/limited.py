@@ -14,8 +14,9 @@ from rs_solvers.engine.constraints import Constrained
 from rs_solvers.engine.protocol import Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.policies.search import estimates
-from rs_solvers.policies.search.confirmation import Confirmation, candidates, chances
+from rs_solvers.policies.search.confirmation import Confirmation, candidates, chances, passes
 from rs_solvers.policies.search.finals import Finals, LimitedFinals
+from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.hills import Hills
 from rs_solvers.policies.search.policy import SearchPolicy
 from rs_solvers.policies.search.region import Region
@@ -84,8 +85,22 @@ class LimitedSearchPolicy(SearchPolicy):
         reason, finals = super().stop(), self._finals
         return "infeasible" if reason and isinstance(finals, LimitedFinals) and finals.step.choice is None else reason
 
+    def _foothold(self) -> int:
+        """The best average would be the point that breaks the limits most."""
+        counts = self.tally.counts * self.view.active
+        return int(counts.argmax()) if counts.max() > TUNING.fewest_fresh else super()._foothold()
+
+    def _shown(self) -> Fresh | None:
+        """The runs of the best point that has passed a test, now or when the search ended before."""
+        if self._finals is not None and self._finals.over:
+            return None
+        earlier = [each for each in self._endings if len(each.positions) == 1 and passes(self.view, each)]
+        passed = [*earlier, *(self._confirmation.passed if self._confirmation else ())]
+        return max(passed, key=lambda fresh: fresh.gains(fresh.positions[0])[:, 0].mean(), default=None)
+
     def _chosen(self) -> int | None:
-        return int(self._confirmation.answer.positions[0]) if self._confirmation else super()._chosen()
+        runs = self._shown() or (self._confirmation and self._confirmation.trial)
+        return int(runs.positions[0]) if runs else super()._chosen()
 
     def selection(self) -> Selection:
         found = super().selection()
@@ -93,9 +108,9 @@ class LimitedSearchPolicy(SearchPolicy):
 
     def _table(self, leader: int, region: Region | None) -> Selection:
         ground, goal, finals = self._ground, self.view.goal, self._finals
-        fresh = self._confirmation.answer if self._confirmation else self._fresh
-        if self._confirmation:
-            slacks, feasible = self._confirmation.answer.slacks(), self._confirmation.feasible
+        fresh = (shown := self._shown()) or self._fresh
+        if fresh and (shown or self._confirmation):
+            slacks, feasible = fresh.slacks(), shown is not None
         elif isinstance(finals, LimitedFinals):
             slacks, feasible = finals.slacks, bool(finals.checks.feasible[leader])
         else:  # nothing is shown until there are runs that came after the choice
@@ -120,22 +135,20 @@ class LimitedSearchPolicy(SearchPolicy):
             )
         order = found.order[np.lexsort((short[found.order] & feasible, broken[found.order], found.order != leader))]
         if not feasible and broken[found.order].all():
-            order = order[
-                np.lexsort(
-                    (
-                        -(means[:, 1:] / front.ranges(means[found.order[ground.run[found.order]], 1:])).min(axis=1)[
-                            order
-                        ],
-                        order != leader,
-                    )
-                )
-            ]
+            scaled = means[:, 1:] / front.ranges(means[order[ground.run[order]], 1:])
+            order = order[np.lexsort((-scaled.min(axis=1)[order], order != leader))]
         stated = standing.estimates(slacks, leader, self.settings.alpha, slacks.margins[:, leader])
         if not slacks.counts[leader]:
             stated = tuple(replace(each, estimate=float(x)) for each, x in zip(stated, values[leader]))
         said = [f"Its constraints were judged on {slacks.counts[leader]:,} runs made after choosing it."] * bool(
             slacks.counts[leader]
         )
+        said.append("The other points' outputs are a model's estimates, where they are noisy and have few runs.")
+        if feasible and reasons and not (finals and finals.over):
+            said.append(
+                "It is the best that these runs could show to be feasible. More runs can confirm a point that is "
+                "nearer to the limits, and with a store, a larger budget goes on from here."
+            )
         return found._replace(
             order=order,
             plausible=order[(np.isin(order, found.plausible) & ~broken[order]) | (order == leader)],

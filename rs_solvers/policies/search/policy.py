@@ -41,7 +41,7 @@ class SearchPolicy(Search):
             return []
         made = int(self.tally.counts.sum())
         if self._hills is None or made > 2 * self._proposed + ground.group_size:  # many runs came from elsewhere
-            self._hills, self._proposed = Hills(ground, self._best_average()), max(made, self._proposed)
+            self._hills, self._proposed = Hills(ground, self._foothold()), max(made, self._proposed)
         hills = self._hills
         if left >= 2 and not hills.done:
             return [hills.step(left, scouting=view.spent < TUNING.last_scout * (self.settings.budget or math.inf))]
@@ -49,6 +49,9 @@ class SearchPolicy(Search):
             return []
         self._ending, self._phase = hills.done or "budget", Phase.PLAYOFF
         return None
+
+    def _foothold(self) -> int:
+        return self._best_average()
 
     def _for_playoff(self) -> int:
         return int(TUNING.playoff_share * (self.settings.budget or 0))
@@ -90,6 +93,7 @@ class SearchPolicy(Search):
             self._fresh.issued(request)
 
     def learn(self, batch: Batch) -> None:
+        super().learn(batch)
         if self._fresh is not None:
             self._fresh.learn(batch)
         elif self._finals is not None:
@@ -123,9 +127,18 @@ class SearchPolicy(Search):
         if not self._ground.run.any():
             return super().selection()
         with one_thread():
-            found = self._table(self.leader(), self._hills.champion if self._hills else None)
+            region, chosen = self._hills.champion if self._hills else self._unclimbed(), self._chosen()
+            found = self._table(region.best if region and chosen is None else self.leader(), region)
         finalists = self._finals.finalists if self._finals else None
         return found._replace(finalists=finalists, notes=[*self.notes(), *found.notes])
+
+    def _unclimbed(self) -> Region | None:
+        """The hill that runs from elsewhere show, if there was no budget left to climb it."""
+        if self.tally.counts.sum() <= 2 * self._proposed + self._ground.design_size or self._ground.run.sum() < 2:
+            return None
+        state = self.rng.bit_generator.state  # asking for a result must not change the later plans
+        region, self.rng.bit_generator.state = Hills(self._ground, self._foothold()).champion, state
+        return region
 
     def _table(self, leader: int, region: Region | None) -> Selection:
         return estimates.selection(self._ground, leader, region, self._fresh)

@@ -218,7 +218,7 @@ class Region:
         self.shape = shape.fitted_to(cloud, good, growth, TUNING.fastest, room).stretched(move, TUNING.momentum)
 
         finest = np.maximum(TUNING.pinned * ground.whole(self.best).spread, 1.5 * geometry.spacing(shape.centre))
-        calm = floor >= by_rank or (self.shape.spread <= finest).all()
+        calm = floor >= by_rank or (self.shape.spread <= finest)[geometry.high > geometry.low].all()
         self._calm = self._calm + 1 if calm else self._calm * bool(2 * floor >= by_rank)
         self._depth = surface.unit * max(by_rank, floor)
         self._spreads = [*self._spreads, shape.spread][-TUNING.patience :]

@@ -1,5 +1,6 @@
 """The search for a front: regions climb its sectors, and evenly spread points of it then get fresh runs."""
 
+import copy
 import math
 
 import numpy as np
@@ -49,6 +50,10 @@ class FrontSearchPolicy(Search):
         if view.pending and not view.may_guess:
             return []
         ground.room = (TUNING.room + math.log10(self._size(TUNING.limited_runs))) / math.sqrt(TUNING.limited_runs)
+        if self._sectors is None and view.remaining < 1.5 * self._reserve and (earlier := self._earlier()):
+            self._fresh, self._phase = copy.deepcopy(earlier, {id(view): view}), Phase.FRESH
+            self._fresh.runs += int(view.remaining // len(earlier.positions))
+            return None
         if self._sectors is None:
             n = (self.settings.budget or 0) // (TUNING.sector_runs * (ground.d + 1))
             self._sectors = Sectors(ground, self._best_average(), int(np.clip(n, self._m + 1, TUNING.most_sectors)))
@@ -65,6 +70,12 @@ class FrontSearchPolicy(Search):
         self._fresh, self._phase = Fresh(view, chosen, math.ceil(view.remaining / len(chosen))), Phase.FRESH
         return None
 
+    def _earlier(self) -> Fresh | None:
+        """The front with which the search ended before. It stands unless there are runs enough to find a better one."""
+        made = sum(batch.outputs.size for batch in self._inherited)
+        found = [each for each in self._endings if each.runs * len(each.positions) >= TUNING.ending_share * made]
+        return found[-1] if found and self.view.active[found[-1].positions].any() else None
+
     def _in_fresh(self) -> list[Request]:
         assert self._fresh is not None
         self._fresh.runs += self._fresh.over  # those that an excluded point has left
@@ -75,6 +86,7 @@ class FrontSearchPolicy(Search):
             self._fresh.issued(request)
 
     def learn(self, batch: Batch) -> None:
+        super().learn(batch)
         if self._fresh is not None:
             self._fresh.learn(batch)
 
@@ -89,7 +101,7 @@ class FrontSearchPolicy(Search):
         return self._best_average()
 
     def selection(self) -> Selection:
-        ground, view, fresh, m = self._ground, self.view, self._fresh, self._m
+        ground, view, fresh, m = self._ground, self.view, self._fresh or self._earlier(), self._m
         if not ground.run.any():
             return super().selection()._replace(pcs=None)
         with one_thread():
