@@ -134,7 +134,8 @@ class SearchPolicy(Search):
 
     def _unclimbed(self) -> Region | None:
         """The hill that runs from elsewhere show, if there was no budget left to climb it."""
-        if self.tally.counts.sum() <= 2 * self._proposed + self._ground.design_size or self._ground.run.sum() < 2:
+        size = self._ground.design_size
+        if self.tally.counts.sum() <= 2 * self._proposed + size or self._ground.run.sum() < size:
             return None
         state = self.rng.bit_generator.state  # asking for a result must not change the later plans
         region, self.rng.bit_generator.state = Hills(self._ground, self._foothold()).champion, state
