@@ -133,6 +133,20 @@ def test_a_lattices_front_is_even_and_its_means_are_fresh():
     assert result.outputs["speed"].means[result.best_index] == pytest.approx(np.mean(own)) and len(earlier) > 10
 
 
+def kursawe(point, seed=None):
+    """Its cusps and waves are too sharp for a smooth model under this much noise."""
+    x, scale = np.array(point) / 2, 1 if seed is None else np.random.default_rng(seed).exponential(size=(2, 2))
+    terms = scale * np.array([-10 * np.exp(-0.2 * np.abs(x)), np.abs(x) ** 0.8 + 5 * np.sin(x) ** 3])
+    return dict(zip("ab", terms.sum(axis=1)))
+
+
+def test_a_front_of_few_points_is_checked_against_their_neighbours():
+    grid = rs.Lattice(x=range(-20, 21), y=range(-20, 21))
+    result = rs.optimize(kursawe, grid, minimize=["a", "b"], budget=800, seed=0)
+    every, own = (-np.array([list(kursawe(x).values()) for x in points]) for points in (grid, result.selected))
+    assert set(map(tuple, every[front.undominated(every)])) <= set(map(tuple, own)) and len(own) < 10
+
+
 def test_a_lattices_front_keeps_a_limit_and_is_drawn_with_it():
     result = rs.optimize(two_bowls, BOX, subject_to=["risk <= 0.6", "cost <= 2"], baseline=(1, 1), budget=500, **GOAL)
     assert result.feasible and 0.4 < max(x.a for x in result.selected) <= 0.6

@@ -31,7 +31,7 @@ class Options:
 class Phase(enum.Enum):
     DESIGN = "a Latin hypercube over the lattice"
     CLIMB = "regions climb hills, and compete for runs"
-    PLAYOFF = "where the budget ends the climb, the model's choice against a few well-tried points"
+    PLAYOFF = "where the budget ends the climb, the model's choice against other points that were run"
     FINALS = "with `delta`, a race among points that differ"
     FRESH = "new runs of the answer, for a mean that its choice has not flattered"
 

@@ -3,8 +3,6 @@
 They were made after their points were chosen, so they still say as much of them as they did then.
 """
 
-import numpy as np
-
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.view import View
 from rs_solvers.policies.search.fresh import Fresh
@@ -12,12 +10,12 @@ from rs_solvers.policies.search.tuning import TUNING
 
 
 def endings(view: View, batches: list[Batch]) -> list[Fresh]:
-    """Each stretch of batches that keeps to the points of its first, and is too long to be a step of a climb."""
+    """Each stretch of batches of the same points that is too long to be a step of a climb."""
     stretches: list[list[Batch]] = []
     for batch in batches:
         if batch.observed or batch.rung is not None:
             continue
-        if stretches and np.isin(batch.indices, stretches[-1][0].indices).all():
+        if stretches and set(batch.indices) == set(stretches[-1][0].indices):
             stretches[-1].append(batch)
         else:
             stretches.append([batch])

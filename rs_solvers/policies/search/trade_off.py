@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from rs_solvers.base import Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.base.threads import one_thread
 from rs_solvers.beliefs import front, standing
 from rs_solvers.beliefs.slack import Slacks
@@ -16,6 +16,7 @@ from rs_solvers.policies.front.table import front_selection
 from rs_solvers.policies.search import estimates
 from rs_solvers.policies.search.base import Options, Phase, Search
 from rs_solvers.policies.search.fresh import Fresh
+from rs_solvers.policies.search.playoff import Playoff
 from rs_solvers.policies.search.sectors import Sectors
 from rs_solvers.policies.search.tuning import TUNING
 
@@ -43,6 +44,8 @@ class FrontSearchPolicy(Search):
     def _start_again(self) -> None:
         super()._start_again()
         self._sectors: Sectors | None = None
+        self._playoff: Playoff | None = None
+        self._may_play = self.view.crn and not self.view.goal.constraints
         self._fresh: Fresh | None = None
 
     def _in_climb(self) -> list[Request] | None:
@@ -57,18 +60,37 @@ class FrontSearchPolicy(Search):
         if self._sectors is None:
             n = (self.settings.budget or 0) // (TUNING.sector_runs * (ground.d + 1))
             self._sectors = Sectors(ground, self._best_average(), int(np.clip(n, self._m + 1, TUNING.most_sectors)))
-        if (left := view.remaining - self._reserve) >= 2:
+        spare = self._may_play * int(TUNING.front_playoff_share * (self.settings.budget or 0))
+        if (left := view.remaining - self._reserve - spare) >= 2:
             return [self._sectors.step(left)]
         if view.pending:
             return []
-        self._sectors.finish()
-        offer, runs = self._sectors.offer(), float(TUNING.limited_runs)
-        if not view.goal.constraints:
-            errors = self._sectors.deviations() / front.ranges(offer.values) / TUNING.front_error
-            runs = float(np.clip(np.round(errors.max() ** 2), *TUNING.front_runs))
-        chosen = view.admit(ground.sampler.distinct(offer.points[front.spread(offer.values, self._size(runs))]))
-        self._fresh, self._phase = Fresh(view, chosen, math.ceil(view.remaining / len(chosen))), Phase.FRESH
+        chosen, room = self._choose(self._sectors), min(spare, view.remaining - self._reserve)
+        if not spare:
+            self._end_with(view.admit(chosen))
+        elif (size := int(room // TUNING.front_playoff_runs)) >= 2 * len(chosen):
+            self._playoff, self._phase = Playoff(ground, view.admit(chosen), size), Phase.PLAYOFF
+        self._may_play = False
         return None
+
+    def _choose(self, sectors: Sectors) -> Floats:
+        """Evenly spread points of the models' front, as many as can have fresh runs enough."""
+        sectors.finish()
+        offer, runs = sectors.offer(), float(TUNING.limited_runs)
+        if not self.view.goal.constraints:
+            errors = sectors.deviations() / front.ranges(offer.values) / TUNING.front_error
+            runs = float(np.clip(np.round(errors.max() ** 2), *TUNING.front_runs))
+        return self._ground.sampler.distinct(offer.points[front.spread(offer.values, self._size(runs))])
+
+    def _in_playoff(self) -> list[Request] | None:
+        assert self._playoff is not None
+        if not self._playoff.over:
+            return self._playoff.requests()
+        self._end_with(self._playoff.winners())
+        return None
+
+    def _end_with(self, chosen: Ints) -> None:
+        self._fresh, self._phase = Fresh(self.view, chosen, math.ceil(self.view.remaining / len(chosen))), Phase.FRESH
 
     def _earlier(self) -> Fresh | None:
         """The front with which the search ended before. It stands unless there are runs enough to find a better one."""
@@ -82,16 +104,17 @@ class FrontSearchPolicy(Search):
         return self._fresh.requests()
 
     def issued(self, request: Request) -> None:
-        if self._fresh is not None:
-            self._fresh.issued(request)
+        if runs := self._fresh or self._playoff:
+            runs.issued(request)
 
     def learn(self, batch: Batch) -> None:
         super().learn(batch)
-        if self._fresh is not None:
-            self._fresh.learn(batch)
+        if runs := self._fresh or self._playoff:
+            runs.learn(batch)
 
     def dropped(self, position: int) -> None:
-        if not self._ground.run.any() or (self._fresh and not self.view.active[self._fresh.positions].any()):
+        runs = self._fresh or self._playoff
+        if not self._ground.run.any() or (runs and not self.view.active[runs.positions].any()):
             self._start_again()
 
     def stop(self) -> str | None:
@@ -117,6 +140,8 @@ class FrontSearchPolicy(Search):
             errors[chosen, None, :m], errors[:, :m]
         )
         possible = front.maybe_on_front(np.moveaxis(np.nan_to_num(lows, nan=-np.inf), 2, 0), chosen)
+        if ready and fresh:
+            possible[chosen] &= ~self._beaten_in_pairs(fresh, chosen)
         chosen = chosen[possible[chosen] if ready else front.undominated(means[chosen, :m])]
         if ready and fresh:
             said.append(
@@ -132,6 +157,18 @@ class FrontSearchPolicy(Search):
             stated = standing.estimates(slacks, int(found.order[0]), alpha, slacks.margins[:, found.order[0]])
             found = found._replace(constrained=Constrained(verdict[0], stated, {}))
         return found
+
+    def _beaten_in_pairs(self, fresh: Fresh, chosen: Ints) -> Bools:
+        """Which of them another clearly beats in every objective, scenario by scenario."""
+        from scipy import special
+
+        gains = [fresh.gains(i)[:, : self._m] for i in chosen.tolist()]
+        n = min(map(len, gains))
+        runs = np.array([each[:n] for each in gains])
+        bar = special.stdtrit(n - 1, special.ndtr(TUNING.doubt)) / math.sqrt(n)
+        return np.array(
+            [((x := runs - own).mean(axis=1) > bar * x.std(axis=1, ddof=1)).all(axis=1).any() for own in runs]
+        )
 
     def _within_limits(self, chosen: Ints, means: Floats, fresh: Fresh | None) -> tuple[Ints, tuple[bool, Slacks]]:
         """Those that are shown to be feasible, or else those that look so, or else the nearest miss."""

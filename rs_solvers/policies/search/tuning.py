@@ -102,6 +102,8 @@ class Tuning:
     most_sectors: int = 8  # Time
     sector_pull: float = 0.1  # the loss of merit for each unit of distance from a region's own part of the front
     front_share: float = 0.2  # of the budget, for fresh runs of the front's points
+    front_playoff_share: float = 0.07  # of the budget, for comparing those points with their neighbours. Tuned
+    front_playoff_runs: int = 2  # of each point in that. Tuned
     front_error: float = 0.06  # of each objective's range, the standard error that a point's fresh runs aim for
     front_runs: tuple[int, int] = (3, 16)  # the fewest and the most for each point, before they are shared out
     limited_runs: int = 40  # the same where its feasibility must be shown
