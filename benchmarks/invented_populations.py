@@ -1,4 +1,4 @@
-"""Held-out noisy problems for metaheuristics. A model wrote these cases without sight of the selector.
+"""Noisy problems for metaheuristics. A model wrote these cases without sight of the selector.
 
 All are minimised. A problem is called as `problem(x, seed)`, and knows its exact `mean(x)` and its `optimum()`.
 """

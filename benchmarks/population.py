@@ -15,6 +15,7 @@ from invented_populations import INVENTED
 from population_cases import TUNED_ON
 
 PROBLEMS, RUNS = TUNED_ON | INVENTED, 4000
+HELD_OUT = "portfolio", "cache padding"
 WAYS = ("fresh seeds", "one fixed set", "all run again")
 
 
@@ -70,7 +71,7 @@ def ours(name, algorithm, seed):
         return [population[i] for i in selector.select(population, m)]
 
     ALGORITHMS[algorithm](genes, random.Random(seed), select, lambda: selector.n_runs / (0.93 * RUNS))
-    return problem.mean(selector.winner(RUNS - selector.n_runs).individual)
+    return problem.mean(selector.winner(max(RUNS - selector.n_runs, 2)).individual)
 
 
 @functools.cache
@@ -91,9 +92,10 @@ def by_number(name, algorithm, seeds, way):
             return
 
 
-def quality(names, seeds):
+def quality(seeds):
+    """A star marks the problems that the selector was tuned on."""
     ratios = []
-    for name in names:
+    for name in PROBLEMS:
         for algorithm in ALGORITHMS:
             own = regrets(ours, name, algorithm, seeds)
             peers = dict(pair for way in WAYS for pair in by_number(name, algorithm, seeds, way))
@@ -101,7 +103,14 @@ def quality(names, seeds):
             ratios.append(own.mean() / peer.mean())
             worse = stats.ttest_ind(own, peer, equal_var=False, alternative="greater").pvalue < 0.05
             ratio = f"{ratios[-1]:.2f}" + ", significantly worse" * bool(worse)
-            yield name, algorithm, mean_and_worst(own), mean_and_worst(peer), f"{way}, {n}", ratio
+            yield (
+                name + " *" * (name not in HELD_OUT),
+                algorithm,
+                mean_and_worst(own),
+                mean_and_worst(peer),
+                f"{way}, {n}",
+                ratio,
+            )
     yield "geometric mean", "", "", "", "", f"{stats.gmean(ratios):.2f}"
 
 
@@ -132,8 +141,7 @@ if __name__ == "__main__":
     args = arguments(__doc__, only="quality,speed", seeds=20)
     if "quality" in args.only:
         header = ["problem", "algorithm", "ours", "the best plain way", "which, and its runs", "ratio"]
-        for names in (TUNED_ON, INVENTED):
-            table(header, quality(names, range(2 if args.quick else args.seeds)))
+        table(header, quality(range(2 if args.quick else args.seeds)))
     if "speed" in args.only:
         table(
             ["budget, for 200", "ms a generation", "MB after a quarter", "at the end"],

@@ -86,9 +86,9 @@ def test_deap_follows_the_weight(weight, algorithm, sizes):
     selection, toolbox, population = toolbox_and_population((weight,), simulate)
     algorithm(population, toolbox, *sizes, 0.6, 0.3, 20, verbose=False)
     chosen = toolbox.select(population, 5)
-    assert chosen == sorted(chosen, key=lambda x: x.fitness, reverse=True) and selection.selector.n_runs == len(
-        simulate.runs
-    )
+    distinct = chosen[: len(set(map(tuple, population)))]  # copies come last
+    assert len(distinct) > 2 and distinct == sorted(distinct, key=lambda x: x.fitness, reverse=True)
+    assert selection.selector.n_runs == len(simulate.runs)
     assert math.hypot(*selection.selector.winner().individual) < 0.6
 
 

@@ -180,7 +180,8 @@ class Generation(Staged):
         """By their means. But those little known get the benefit of the doubt in who survives, beside the very best.
 
         Choosing by a smooth belief alone would leave near copies of one individual, from which nothing is learnt.
-        The benefit is at most the standard deviation of one run.
+        The benefit is at most the standard deviation of one run. But where there are occasional losses, one that is
+        little known may well have been spared so far, so the doubt counts against it.
         """
         means = np.nan_to_num(self.means(), nan=-np.inf)
         order = np.argsort(-means, kind="stable")
@@ -188,8 +189,9 @@ class Generation(Staged):
             return order
         runs = self._old_weight + self.ladder.filled
         doubts = self._related.doubts(self._covariance, order[: self._m], runs)
+        means = means - TUNING.wariness * self._related.losses * np.sqrt(doubts.sum(axis=0))
         hopes = means + np.sqrt(np.minimum(np.square(TUNING.optimism) @ doubts, self.fit().noise.value))
-        hopes[order[0]] = np.inf
+        hopes[means.argmax()] = np.inf
         survives = np.isin(order, np.argsort(-hopes, kind="stable")[: self._m])
         return np.r_[order[survives], order[~survives]]
 

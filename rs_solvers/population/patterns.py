@@ -55,16 +55,17 @@ class Patterns:
 
     def __init__(self, kin: Kin, k: int) -> None:
         (points, squares, self.units), self._k = kin.scaled(k), k
-        self.remoteness, self.slopes = squares.sum(axis=1), points @ points.T
-        norms = np.diagonal(self.slopes)
-        squared = np.maximum(np.add.outer(norms, norms) - 2 * self.slopes, 0)
+        self.remoteness, self._slopes = squares.sum(axis=1), points @ points.T
+        norms = np.diagonal(self._slopes)
+        squared = np.maximum(np.add.outer(norms, norms) - 2 * self._slopes, 0)
         self.distances = np.sqrt(squared)
+        self._curves = points.shape[1] * squares @ squares.T
         swell = self.distances / TUNING.swell
         self._shared = np.array(
             [
-                self.slopes,
-                self.slopes**2 - points**2 @ points.T**2,
-                points.shape[1] * squares @ squares.T,
+                self._slopes,
+                self._slopes**2 - points**2 @ points.T**2,
+                self._curves,
                 np.outer(self.remoteness, self.remoteness),
                 (1 + swell) * _decay(swell),
                 *(_decay(squared / (2 * length**2)) for length in TUNING.lengths),
@@ -72,6 +73,11 @@ class Patterns:
             ]
         )
         self._own = np.array([1 / kin.sizes, self.remoteness / kin.sizes, self.remoteness**2])
+
+    def tilts(self, rows: Ints) -> list[Floats]:
+        """The covariances of the ways in which a scenario may favour some: a slope, a rough pattern, and curves."""
+        block = np.ix_(rows, rows)
+        return [self._slopes[block], np.exp(-self.distances[block]), self._curves[block]]
 
     def outlying(self, evidence: Evidence, rows: Ints) -> Floats:
         """The squares of how far they clearly are behind the population. Such outputs must not bend the pattern."""

@@ -1,7 +1,8 @@
 """The belief about individuals that are vectors of numbers, in which near ones share what their runs show.
 
-The noise has four parts, whose sizes are learnt too: each run's own, a shift that a scenario gives to all, and a slope
-and a rough pattern that it gives them. So many runs on one scenario do not pass for many scenarios.
+The noise has five parts, whose sizes are learnt too: each run's own, a shift that a scenario gives to all, and a slope,
+a rough pattern and curves that it gives them. So many runs on one scenario do not pass for many scenarios. A scenario
+is calm if it has far less noise than the average one. Where most are, the noise comes from occasional losses.
 """
 
 from __future__ import annotations
@@ -28,8 +29,9 @@ class Lore(NamedTuple):
     evidence: Evidence
     noise: list[Fading]
     sizes: Sizes | None = None
-    calmest: float = np.inf  # the least noise by which any of the evidence was weighed
     units: Floats | None = None  # each axis's squared unit of distance
+    scenarios: int = 0
+    calm: Fading = Fading(TUNING.calm_at_first, TUNING.calm_at_first)  # their share
 
     @staticmethod
     def blank(d: int, noise: float, shared: float | None) -> Lore:
@@ -39,11 +41,11 @@ class Lore(NamedTuple):
         )
 
     def in_units(self, units: Floats) -> Lore:
-        """As a population closes in, a scenario's slope and pattern differ less across it."""
+        """As a population closes in, a scenario's slope, pattern and curves differ less across it."""
         if self.units is None or not (varied := np.isfinite(self.units) & np.isfinite(units)).any():
             return self
         shrunk = float(np.median(units[varied] / self.units[varied]))
-        parts = zip(self.noise, (1, 1, shrunk, shrunk**0.5))
+        parts = zip(self.noise, (1, 1, shrunk, shrunk**0.5, shrunk**2))
         return self._replace(noise=[Fading(part.total * factor, part.weight) for part, factor in parts])
 
 
@@ -64,34 +66,48 @@ class Related:
         self._kin = population.before(lore.kin)
         self._patterns = Patterns(self._kin, k)
         self._lore = lore = lore.in_units(self._patterns.units)
-        self._noise, self._sizes, self._calmest = lore.noise, lore.sizes, lore.calmest
+        self._noise, self._sizes, self._calm, self._scenarios = lore.noise, lore.sizes, lore.calm, 0
+        self._usual, self._allowed = _between(lore.noise), np.array([part.value for part in lore.noise])
         self._old = lore.evidence.joined(_returning(lore, self._keys, records))
         self._new: Evidence | None = None
         self._forecast: tuple[Floats, Floats] | None = None
-        noises = [np.eye(k), np.ones((k, k)), self._patterns.slopes[:k, :k], np.exp(-self._patterns.distances[:k, :k])]
+        noises = [np.eye(k), np.ones((k, k)), *self._patterns.tilts(np.arange(k))]
         self._noises = np.array(noises[: len(lore.noise)])
         self._unseen = ~np.isin(np.arange(k), self._kin.rows(self._old.keys))
 
     def posterior(self, outputs: Floats, counts: Ints, m: int) -> Posterior:
-        """Row i of `outputs` has the generation's first `counts[i]` scenarios. The best m are wanted.
-
-        Noise that rises far, as at the first of some rare losses, shows that earlier runs were trusted too much.
-        """
+        """Row i of `outputs` has the generation's first `counts[i]` scenarios. The best m are wanted."""
         run = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         for _ in range(1 if self._lore.sizes else _STEPS_AFRESH):
             means, covariance, noise = self._step(outputs[run], counts[run], run)
-        while (rise := _between(self._noise) / self._calmest) > TUNING.surprise:
-            self._old, self._forecast = self._old._replace(errors=rise * self._old.errors), None
-            self._calmest *= rise
-            self._noise = _guessed(self._calmest / 2, self._noise[1].value if self._noise[1:] else None)
-            self._lore = self._lore._replace(noise=self._noise)
+        while _between(self._noise) > TUNING.surprise * self._usual:  # its own part may be too small to grow
+            self._usual = _between(self._noise)
+            self._noise = _guessed(self._usual / 2, self._noise[1].value if self._noise[1:] else None)
             for _ in range(_STEPS_AFRESH):
+                self._discount()
                 means, covariance, noise = self._step(outputs[run], counts[run], run)
+        self._scenarios = int(counts.max())
+        self._calm = self._lore.calm.with_(*_calm(outputs - means[:, None], counts, noise), TUNING.scenario_memory)
         better = np.argsort(-means, kind="stable")[: max(2 * m, 4)]
         df, usual = sum(part.weight for part in self._noise), against(noise, better)[better].sum()
         variance = usual / (len(better) - 1)
         doubts = np.maximum(against(covariance, better), 1e-6 * variance)
         return Posterior(means, covariance, doubts, Fading(variance * df, df))
+
+    def _discount(self) -> None:
+        """Noise that has risen, as at a rare loss, shows that the earlier scenarios were trusted too much."""
+        now, rows = np.array([part.value for part in self._noise]), self._kin.rows(self._old.keys)
+        rises, self._allowed = np.maximum(now - self._allowed, 0), np.maximum(now, self._allowed)
+        own = rises[0] * (now[0] > TUNING.surprise * self._lore.noise[0].value)  # less is only its estimate's error
+        errors = self._old.errors + np.diag(own / self._kin.sizes[rows] / TUNING.usual_runs)
+        for rise, tilt in zip(rises[2:], self._patterns.tilts(rows)):
+            errors += rise / max(self._lore.scenarios, 1) * tilt
+        self._old, self._forecast = self._old._replace(errors=errors), None
+
+    @property
+    def losses(self) -> float:
+        """From 0 to 1, how far the noise seems to come from occasional losses."""
+        return self._calm.value**2
 
     def _step(self, outputs: Floats, counts: Ints, run: Ints) -> tuple[Floats, Floats, Floats]:
         """The posterior's means and covariance, and the noise's. It improves the sizes of the noise for the next."""
@@ -145,10 +161,12 @@ class Related:
         own, whole = self._patterns.own(self._sizes)[everyone], against(self._forecast[1], everyone)
         unshared = float(np.median((own / np.maximum(own, whole))[self._unseen])) if self._unseen.any() else 1.0
         tilted = 1 - self._noise[0].value / _between(self._noise)
-        return TUNING.related_runs + TUNING.runs_if_own * unshared + TUNING.runs_if_tilted * tilted**2
+        more = TUNING.runs_if_own * unshared + TUNING.runs_if_tilted * tilted**2 + TUNING.runs_if_losses * self.losses
+        return TUNING.related_runs + more
 
     def lore(self, earlier: int) -> Lore:
         """With about that many rows beside the population's."""
+        self._discount()
         evidence, rows, misfit = self._fit_sizes()
         assert self._sizes is not None
         kin, patterns, k = self._kin.only(rows), self._patterns, int(np.count_nonzero(rows < len(self._keys)))
@@ -157,15 +175,28 @@ class Related:
         slope = TUNING.pooled_memory * self._sizes.pooled_slope + misfit.slope_lost(pairs)
         kin, evidence = kin.pooled(evidence, pairs)
         near = np.flatnonzero(np.delete(remoteness, pairs.second) < TUNING.horizon**2)
-        sizes, calmest = self._sizes._replace(pooled_slope=slope), min(self._calmest, _between(self._noise))
-        return Lore(kin.only(near), evidence.only(near), self._noise, sizes, calmest, patterns.units)
+        sizes, scenarios = self._sizes._replace(pooled_slope=slope), self._lore.scenarios + self._scenarios
+        return Lore(kin.only(near), evidence.only(near), self._noise, sizes, patterns.units, scenarios, self._calm)
 
 
 def _guessed(noise: float, shared: float | None) -> list[Fading]:
     """The noise's parts, with little weight and none so small that it could not grow."""
     guesses = [(noise, 1.0)]
-    guesses += [] if shared is None else [(max(noise / 10, shared), 0.3), (noise / 3, 0.1), (noise / 3, 0.1)]
+    guesses += (
+        []
+        if shared is None
+        else [(max(noise / 10, shared), 0.3), (noise / 3, 0.1), (noise / 3, 0.1), (noise / 10, 0.1)]
+    )
     return [Fading(variance * weight, weight) for variance, weight in guesses]
+
+
+def _calm(residuals: Floats, counts: Ints, noise: Floats) -> tuple[int, int]:
+    """How many scenarios are calm, and how many were run on enough individuals to tell."""
+    calm = []
+    for n in np.unique(counts)[np.unique(counts) <= np.sort(np.r_[0, 0, counts])[-3]].tolist():
+        ran, first = np.flatnonzero(counts >= n), counts[counts < n].max(initial=0)
+        calm += (residuals[ran, first:n].var(axis=0) < TUNING.calm * against(noise, ran)[ran].mean()).tolist()
+    return sum(calm), len(calm)
 
 
 def _between(noise: list[Fading]) -> float:
