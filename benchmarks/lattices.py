@@ -74,10 +74,16 @@ def confidence(n):
 
 
 def longer(n):
+    """A star marks the problems that the search was tuned on."""
     for name in search_cases.TUNED_ON | invented_lattices.PLAIN:
         budget = case_of(name).budget
         few, many = (np.array(each(ours, [(name, s, runs) for s in range(n)])) for runs in (budget, 4 * budget))
-        yield name + " *" * (name in search_cases.TUNED_ON), budget, mean_and_worst(few), mean_and_worst(many)
+        yield (
+            name + " *" * (name in (*search_cases.TUNED_ON, "production_plan")),
+            budget,
+            mean_and_worst(few),
+            mean_and_worst(many),
+        )
 
 
 def stopped(name, seed, stops):

@@ -212,3 +212,13 @@ def test_a_lucky_last_duel_does_not_replace_a_known_answer():
     box = rs.Lattice(x0=rs.Interval(-5, 5), x1=rs.Interval(-5, 5))
     best = solve("auto", box, simulate, direction="minimize", budget=2400).best
     assert best.x0 > 0 and mean(best) < 0.1
+
+
+@pytest.mark.parametrize("top, most", [(0.5, 100), (700, 10_000)])
+def test_with_no_start_an_endless_axis_finds_its_scale_through_noise(top, most):
+    def simulate(x, seed):
+        return sum(abs(v - top) for v in x) / top + 0.3 * np.random.default_rng([seed, abs(hash(x))]).normal()
+
+    endless = rs.Lattice(dict.fromkeys("abc", rs.Interval(0, math.inf)))
+    result = rs.optimize(simulate, endless, direction="minimize", budget=700, seed=1)
+    assert np.abs(np.array(result.best) / top - 1).max() < 0.3 and np.max(result.alternatives) < most

@@ -52,10 +52,25 @@ class Sampler:
         away = (2 * np.abs(points - middle) / np.where(self.width > 0, self.width, np.inf))[:, ~self.geometry.unordered]
         return np.where(away <= 1, away**2, 1 + 2 * np.log(np.maximum(away, 1))).sum(axis=1)
 
+    @property
+    def lacks_scale(self) -> bool:
+        """Whether some axis has no end, and neither a start nor a log scale says how large its values may be."""
+        endless = np.isinf(self.geometry.high - self.geometry.low)
+        return bool(self._start is None and endless.any() and not self.geometry.log[endless].any())
+
+    def _wider(self) -> tuple[Floats, Floats]:
+        low, high = np.isinf(self.geometry.low), np.isinf(self.geometry.high)
+        return self._low - 2 * self.width * low, 1 + 2.0 * low + 2.0 * high
+
     def widen(self) -> None:
         """Make the first guess three times as wide each way in which an axis has no end."""
-        low, high = np.isinf(self.geometry.low), np.isinf(self.geometry.high)
-        self._low, self.width = self._low - 2 * self.width * low, self.width * (1 + 2.0 * low + 2.0 * high)
+        self._low, factors = self._wider()
+        self.width = self.width * factors
+
+    def further_out(self, points: Floats) -> Floats:
+        """Where they would be if they widened with the first guess."""
+        low, factors = self._wider()
+        return self.geometry.snap(low + (points - self._low) * factors)
 
     def design(self, n: int) -> Floats:
         """Up to n different feasible points: the start, then Latin hypercubes, then a walk if those find too few."""

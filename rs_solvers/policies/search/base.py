@@ -18,6 +18,7 @@ from rs_solvers.policies.search.approximation import Approximation
 from rs_solvers.policies.search.earlier import endings
 from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.scale import Scale
 from rs_solvers.policies.search.tuning import TUNING
 
 
@@ -60,6 +61,7 @@ class Search(BasePolicy):
         if approximation is not None:
             design = np.vstack([design[:-1], sampler.climb(approximation, design, sampler.width / 2)])
         self._design, self._proposed = np.unique(view.admit(design)), 0
+        self._scale = Scale(self._ground)
         self._inherited: list[Batch] = []
         self._start_again()
 
@@ -79,6 +81,11 @@ class Search(BasePolicy):
             return [Request(unasked)]
         if view.pending and not view.may_guess:
             return []
+        if ground.run.any() and not (self._scale.known or self._inherited):
+            if view.pending:
+                return []
+            if (request := self._scale.request()) is not None:
+                return [request] if len(request.indices) else None
         if ground.run.any():
             self._phase = Phase.CLIMB
             return None

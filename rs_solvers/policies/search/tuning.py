@@ -16,6 +16,8 @@ class Tuning:
     design: tuple[int, int] = (10, 4)  # its points
     design_per_value: int = 4  # and at least so many for each value of an unordered axis
     design_share: float = 0.25  # but at most this share of a small budget
+    scale_pairs: int = 8  # the fewest in a round that tries a wider scale: enough for a test by ranks
+    scale_rounds: int = 9  # the most that widen it, after which the values have grown about 20,000 times
     first_spread: float = 0.25  # the first region's standard deviation, as a share of each axis
 
     # A step
