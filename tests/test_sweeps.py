@@ -113,3 +113,24 @@ def test_copies_of_a_run_on_a_fixed_seed_count_once():
     frame = sweep(seed=42).assign(wait=lambda f: f.rate / f.servers).drop(columns="lost")
     result = rs.analyze(frame, minimize="wait")
     assert result.counts.tolist() == [1] * 6 and "nothing is promised" in str(result)
+
+
+@pytest.mark.parametrize(
+    "change, said",
+    [
+        (lambda text: text + "Total,180,4000,100,,710.39\nMean,4.5,100,2.5,,17.76\n", "Row 43 is a summary"),
+        (lambda text: text.replace("delay\n", "delay\n,,,,name,\n"), "Row 2 has no number"),
+        (lambda text: text + "exported by hand\n", "Row 42 has no number"),
+        (lambda text: text.replace("RunId", "Run Id"), "compared in pairs"),
+    ],
+)
+def test_a_sweep_that_was_touched_up_in_a_spreadsheet_reads_the_same(tmp_path, change, said):
+    (path := tmp_path / "t.csv").write_text(change((SWEEPS / "two_factors.csv").read_text()))
+    result = rs.analyze(path, minimize="delay")
+    assert means(result) == means(rs.analyze(SWEEPS / "two_factors.csv", minimize="delay")) and said in str(result)
+
+
+def test_a_row_of_units_is_named_as_the_trouble(tmp_path):
+    (path := tmp_path / "t.csv").write_text((SWEEPS / "two_factors.csv").read_text().replace("y\n", "y\n,,s,,,min\n"))
+    with pytest.raises(ValueError, match="row 2, column 'delay': expected a number; got 'min'"):
+        rs.analyze(path, minimize="delay")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
+from rs_solvers.tables import summaries
 from rs_solvers.tables.table import Table, tidy
 
 
@@ -41,10 +42,12 @@ class Loaded:
     """The `numeric` columns are read as numbers and the `textual` ones as they are written. A column may be both.
 
     A cell that is no number is an error only once its column is asked for, and so is a doubt about the decimal mark.
+    A row is left out if its cell in the `labelled` column calls it a total or the like.
     """
 
-    def __init__(self, table: Table, numeric: Sequence[int], textual: Collection[int]) -> None:
+    def __init__(self, table: Table, numeric: Sequence[int], textual: Collection[int], labelled: int | None) -> None:
         self.table, self._errors = table, dict[int, ValueError]()
+        self.notes: list[str] = []
         try:
             mark, self._doubt = table.decimal_mark(numeric), False
         except ValueError:
@@ -52,6 +55,7 @@ class Loaded:
         rows, numbers = [], {column: list[Floats]() for column in numeric}
         codes, names = {column: list[Ints]() for column in textual}, {column: dict[str, int]() for column in textual}
         for stretch in table.stretches():
+            stretch = summaries.without_labelled(stretch, labelled, self.notes)
             rows.append(stretch[0])
             for column, parts in numbers.items():
                 try:
@@ -60,7 +64,7 @@ class Loaded:
                     self._errors.setdefault(column, error)
                     parts.append(table.numbers(stretch, column, mark, lenient=True))
             for column, known in names.items():
-                codes[column].append(np.array([known.setdefault(cell, len(known)) for cell in stretch[1][column]]))
+                codes[column].append(np.array([known.setdefault(x, len(known)) for x in stretch[1][column]], dtype=int))
         self.rows: Ints = np.concatenate(rows)
         self._numbers = {column: np.concatenate(numbers.pop(column)) for column in numeric}
         self._texts = {column: Levels(np.concatenate(codes[column]), list(names[column])) for column in textual}

@@ -26,7 +26,9 @@ class LongTable:
         keys = {*layout.factors, *[i for i in [layout.seed] if i is not None]}
         numeric = [*layout.named, *(i for i in reversed(layout.numeric) if i not in layout.named)]
         numeric = [i for i in numeric if i not in keys or i in layout.named]
-        self._data = data = Loaded(table, numeric, [i for i in layout.used if i in keys or i not in numeric])
+        textual = [i for i in layout.used if i in keys or i not in numeric]
+        labelled = 0 if numbers.is_number(table.sample[0][len(table.sample[0]) // 2]) else None
+        self._data = data = Loaded(table, numeric, textual, labelled)
         self.notes = self._drop_other_rows(layout)
         self.roles = roles = find_roles(
             data, layout.used, layout.factors, layout.seed, layout.named, given=layout.given
@@ -58,8 +60,15 @@ class LongTable:
             self._group_steps()
 
     def _drop_other_rows(self, layout: Long) -> list[str]:
-        """Trials that did not finish, and the rows of averages that JaamSim puts under each scenario."""
-        data, names, notes = self._data, list(map(key, self._table.names)), []
+        """Units under the header, a remark at the end, unfinished trials, and JaamSim's rows of averages."""
+        data, names, notes = self._data, list(map(key, self._table.names)), self._data.notes
+        ends, columns = np.ones(len(data.rows), dtype=bool), [i for i in layout.used if data.is_numeric(i)]
+        for at in {0, len(ends) - 1} if len(columns) > 1 and len(ends) > 2 else ():
+            if np.isnan([data.numbers(i, lenient=True)[at] for i in columns]).all():
+                ends[at] = False
+                notes.append(f"Row {data.rows[at]} has no number, and was skipped.")
+        if not ends.all():
+            data.keep(ends)
         if "state" in names and "COMPLETE" in (states := data.levels(names.index("state"))).names:
             complete = states.codes == list(states.names).index("COMPLETE")
             notes += [f"{np.count_nonzero(~complete):,} trials that are not complete were skipped."] * (

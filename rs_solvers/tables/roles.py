@@ -79,7 +79,7 @@ def declared(names: Sequence[str]) -> tuple[list[int], list[int]] | None:
 
 def has_counter(names: Sequence[str]) -> bool:
     """Whether the headers are those of Mesa's batch runs."""
-    return {"runid", "iteration"} <= set(map(key, names))
+    return {"runid", "iteration"} <= {re.sub("[ _]", "", key(name)) for name in names}
 
 
 def is_patterned(codes: Ints) -> bool:
