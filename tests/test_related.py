@@ -191,3 +191,11 @@ def test_occasional_losses_get_more_runs_than_steady_noise_of_the_same_size():
         return totals[-1] - totals[5]
 
     assert runs(lambda scenario: 20 * (scenario.random() < 0.05)) > 1.5 * runs(lambda scenario: scenario.gauss(1, 4.4))
+
+
+def test_an_axis_that_selection_has_left_wide_counts_for_little_in_distances():
+    rng = np.random.default_rng(0)
+    early, late = rng.normal(size=(2, 200, 4)) * [[[1, 1, 1, 1]], [[0.1, 0.1, 1, 1]]]
+    kin = Kin.of(list(range(200)), late, 50).before(Kin.of(list(range(200, 400)), early, 0))
+    spreads = kin.scaled(200)[0][:200].var(axis=0)
+    assert spreads[:2].min() > 5 * spreads[2:].max() and 0.5 < spreads.sum() < 1

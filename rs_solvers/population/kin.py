@@ -73,7 +73,11 @@ class Kin(NamedTuple):
         recent[:k] = True
         near, overall = points[recent].var(axis=0), points.var(axis=0)
         overall = np.where(overall > 0, overall, np.inf)  # such an axis says nothing
-        units = len(near) * (near + TUNING.overall_shape * max((near / overall).mean(), 1e-30) * overall)
+        left = near / overall + TUNING.overall_shape * max((near / overall).mean(), 1e-30)  # of each one's spread
+        # An axis on which selection has closed in far less than on others is likely not to matter.
+        varied = left[np.isfinite(overall)] if np.isfinite(overall).any() else left
+        weights = np.minimum(TUNING.idle * np.quantile(varied, 0.25) / left, 1)
+        units = weights.sum() / weights * left * overall
         scaled = (points - points[:k].mean(axis=0)) / np.sqrt(units)
         return scaled, scaled**2 + self.blur / units, units
 

@@ -2,7 +2,7 @@
 
 The noise has five parts, whose sizes are learnt too: each run's own, a shift that a scenario gives to all, and a slope,
 a rough pattern and curves that it gives them. So many runs on one scenario do not pass for many scenarios. A scenario
-is calm if it has far less noise than the average one. Where most are, the noise comes from occasional losses.
+is calm if its outputs scatter far less than the last three let one expect. Where most are, there are occasional losses.
 """
 
 from __future__ import annotations
@@ -87,7 +87,8 @@ class Related:
                 self._discount()
                 means, covariance, noise = self._step(outputs[run], counts[run], run)
         self._scenarios = int(counts.max())
-        self._calm = self._lore.calm.with_(*_calm(outputs - means[:, None], counts, noise), TUNING.scenario_memory)
+        tilts = np.tensordot([part.value for part in self._noise[1:]], self._noises[1:], 1)
+        self._calm = self._lore.calm.with_(*_calm(outputs - means[:, None], counts, tilts), TUNING.scenario_memory)
         better = np.argsort(-means, kind="stable")[: max(2 * m, 4)]
         df, usual = sum(part.weight for part in self._noise), against(noise, better)[better].sum()
         variance = usual / (len(better) - 1)
@@ -190,12 +191,12 @@ def _guessed(noise: float, shared: float | None) -> list[Fading]:
     return [Fading(variance * weight, weight) for variance, weight in guesses]
 
 
-def _calm(residuals: Floats, counts: Ints, noise: Floats) -> tuple[int, int]:
+def _calm(residuals: Floats, counts: Ints, tilts: Floats) -> tuple[int, int]:
     """How many scenarios are calm, and how many were run on enough individuals to tell."""
     calm = []
     for n in np.unique(counts)[np.unique(counts) <= np.sort(np.r_[0, 0, counts])[-3]].tolist():
         ran, first = np.flatnonzero(counts >= n), counts[counts < n].max(initial=0)
-        calm += (residuals[ran, first:n].var(axis=0) < TUNING.calm * against(noise, ran)[ran].mean()).tolist()
+        calm += (residuals[ran, first:n].var(axis=0) < TUNING.calm * against(tilts, ran)[ran].mean()).tolist()
     return sum(calm), len(calm)
 
 

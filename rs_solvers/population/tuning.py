@@ -31,7 +31,8 @@ class Tuning:
     most_related: int = 400  # a larger population is taken as unrelated. Time
     earlier: int = 150  # the rows for earlier individuals, which are pooled to fit. Time
     recent: int = 8  # the generations that set the unit of distance
-    overall_shape: float = 0.05  # the weight of all generations in the axes' proportions, against these. Tuned
+    overall_shape: float = 0.02  # the weight of all generations in the axes' proportions, against these. Tuned
+    idle: float = 2.0  # the spread left to an axis, against the lower quartile, beyond which it counts less. Tuned
     horizon: float = 200.0  # the distance beyond which an earlier individual is forgotten
     lengths: tuple[float, ...] = (0.25, 1.0)  # of the smooth ripples that means may have
     swell: float = 8.0  # the length of a slow bend in them
