@@ -18,7 +18,7 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PATIENCE = 0.4  # seconds of processor time
+_PATIENCE = 2.0  # seconds of processor time: about what it takes to compile one with those that it calls
 _LARGE = 20_000  # numbers in a call's arrays
 _state = threading.local()
 
@@ -37,14 +37,14 @@ def _arrays(values: tuple[Any, ...]) -> Iterator[Any]:
 class Kernel:
     """Other kernels may call it, compiled or not."""
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+    def __init__(self, function: Callable[..., Any], plain: Callable[..., Any] | None, options: dict[str, Any]) -> None:
         functools.update_wrapper(self, function)
         options = {"no_cfunc_wrapper": True, **options}
         try:
             self.compiled = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # Numba found no folder that can be written
             self.compiled = numba.njit(**options)(function)
-        self.plain, self._seconds = function, 0.0
+        self._function, self.plain, self._seconds = function, plain or function, 0.0
         self._is_ready: bool | None = None
 
     @property
@@ -53,10 +53,10 @@ class Kernel:
 
     def _is_on_disk(self) -> bool:
         source, folder = (
-            self.plain.__code__.co_filename,
+            self._function.__code__.co_filename,
             getattr(getattr(self.compiled, "stats", 0), "cache_path", None),
         )
-        name = f"{os.path.basename(source).removesuffix('.py')}.{self.plain.__qualname__}-*.nbi"
+        name = f"{os.path.basename(source).removesuffix('.py')}.{self._function.__qualname__}-*.nbi"
         found = glob.glob(os.path.join(glob.escape(folder), name)) if folder else []
         return any(os.path.getmtime(index) >= os.path.getmtime(source) for index in found)
 
@@ -85,10 +85,13 @@ class Kernel:
         return self.compiled(*arguments)
 
 
-def kernel(**options: Any) -> Callable[[Function], Function]:
-    """With these options of `numba.njit`. It is kept on disk if there is a folder that can be written."""
+def kernel(plain: Callable[..., Any] | None = None, **options: Any) -> Callable[[Function], Function]:
+    """With these options of `numba.njit`. It is kept on disk if there is a folder that can be written.
+
+    Until it is compiled, `plain` stands in for it, where NumPy can do the same faster than its loops.
+    """
 
     def decorate(function: Function) -> Function:
-        return cast(Function, Kernel(function, options))
+        return cast(Function, Kernel(function, plain, options))
 
     return decorate

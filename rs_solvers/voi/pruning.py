@@ -41,7 +41,12 @@ def best_gain(mean: Floats, rows: Floats, scale: Floats, offset: Floats, df: flo
     return values
 
 
-@kernel(nogil=True, fastmath=_FINITE_MATH)
+def _sides_at_once(rows: Floats, live: np.ndarray, top: int, weight: Floats, nearness: Floats, sides: Floats) -> None:
+    slopes = rows[live] - rows[live, top, None]
+    sides[live] = np.column_stack([(side * slopes * by).max(axis=1) for side in (1, -1) for by in (weight, nearness)])
+
+
+@kernel(_sides_at_once, nogil=True, fastmath=_FINITE_MATH)
 def _fill_sides(rows: Floats, live: np.ndarray, top: int, weight: Floats, nearness: Floats, sides: Floats) -> None:
     """For each row and side: the steepest slope over the top line's, and the reciprocal of the first corner."""
     for r in range(len(rows)):
@@ -70,7 +75,7 @@ def _mend_ties(rows: Floats, scale: Floats, top: int, tied: np.ndarray, sides: F
                         break
 
 
-@kernel(nogil=True, fastmath=_FINITE_MATH)
+@kernel(lambda row, base, z, weight, gaps: ((row - base) * z * weight - gaps).max(), nogil=True, fastmath=_FINITE_MATH)
 def _height(row: Floats, base: float, z: float, weight: Floats, gaps: Floats) -> float:
     height = 0.0
     for j in range(len(row)):
