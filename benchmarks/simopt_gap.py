@@ -3,9 +3,7 @@
 The gap is (value - best known) / (start - best known). MRG32K3A_BACKEND=rust is much faster, with the same numbers.
 """
 
-import contextlib
 import logging
-import tempfile
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -14,7 +12,7 @@ from simopt.base import Solution
 from simopt.directory import problem_directory, solver_directory
 from simopt.experiment.run_solver import _run_mrep, run_solver
 
-from common import arguments, each, each_released, mean_and_worst, save, table, with_error
+from common import arguments, each, each_released, mean_and_worst, table, with_error
 from rs_adapters.simopt import register
 
 # Post-replications, the best of simoptlib 1.2.4's own solvers, and the best value known.
@@ -72,29 +70,11 @@ def against_release(names, args):
         yield name, mean_and_worst(now, 1), mean_and_worst(then, 1), with_error(now - then, 1)
 
 
-def compared(name, args, experiments):
-    from simopt.experiment_base import ProblemSolver, post_normalize
-
-    (n, rival, _), gaps = PROBLEMS[name], []
-    pair = [ProblemSolver("RS-AUTO", name), ProblemSolver(rival, name, solver_rename="best built-in")]
-    for experiment, kept in zip(pair, experiments):
-        experiment.run(args.macroreplications)
-        gaps.append(gaps_of(name, experiment.problem, [xs[-1] for xs in experiment.all_recommended_xs]))
-        experiment.post_replicate(n // 10)
-        kept.append(experiment)
-    post_normalize(pair, n // 10)
-    return name, with_error(gaps[0], 1), f"{with_error(gaps[1], 1)} {rival}"
-
-
-def profile(experiments, args):
-    """SimOpt's own plot, which normalises by the best solution that either solver found."""
-    import matplotlib.pyplot as plt
-    from simopt.experiment_base import PlotType, plot_solvability_profiles
-
-    plot_solvability_profiles(
-        experiments, PlotType.CDF_SOLVABILITY, solve_tol=0.05, plot_conf_ints=False, print_max_hw=False
-    )
-    save(plt.gcf(), "solvability", args)
+def built_in(names, args):
+    for name in names:
+        rival = PROBLEMS[name][1]
+        ends = each(end_of, [(name, rival, i) for i in range(args.macroreplications)])
+        yield name, f"{with_error(gaps_of(name, problem_directory[name](), ends), 1)} {rival}"
 
 
 def alone(name, args):
@@ -113,16 +93,12 @@ if __name__ == "__main__":
         __doc__, problems=",".join(PROBLEMS | OTHERS), macroreplications=10, only="release,built-in,others"
     )
     args.macroreplications = 2 if args.quick else args.macroreplications
-    names, experiments = args.problems.split(","), ([], [])
+    names = args.problems.split(",")
     known = [name for name in names if name in PROBLEMS]
     if "release" in args.only:
         table(["problem", "gap in %; worst", "version 0.1.0's", "difference"], against_release(known, args))
     if "built-in" in args.only:
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # SimOpt writes under the working one
-            rows = (compared(name, args, experiments) for name in known)
-            table(["problem", "RS-AUTO's gap in %", "the best built-in solver's"], rows)
-            if len(known) == len(PROBLEMS):
-                profile(experiments, args)
+        table(["problem", "the best built-in solver's gap in %"], built_in(known, args))
     if "others" in args.only:
         header = ["problem", "variables, budget", "start", "end", "most runs", "all feasible"]
         table(header, (alone(name, args) for name in names if name in OTHERS))
