@@ -11,6 +11,7 @@ from joblib import Parallel, delayed
 
 import rs_solvers as rs
 from common import arguments, table, with_error
+from rs_solvers.base import compiled
 from rs_solvers.problems import Staffing, Wind
 
 WIND, STAFFING = Wind(), Staffing.large()
@@ -131,6 +132,7 @@ def crowds(seconds, most):
 
 if __name__ == "__main__":
     args = arguments(__doc__, only="busy,quality,store,throughput,crowds", seeds=16)
+    compiled._PATIENCE = 0  # the studies that warm up must leave nothing to be compiled in a timed one
     if "busy" in args.only:
         table(["study", "s a run", "32 workers busy", "with repeatable=False"], utilisation(0.1 if args.quick else 1))
     if "quality" in args.only:

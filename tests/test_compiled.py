@@ -41,6 +41,7 @@ def test_what_python_refuses_is_compiled_and_done_once(monkeypatch, capsys):
         counts[0] += 1
         return math.log(x)
 
+    monkeypatch.setattr(compiled, "_PATIENCE", math.inf)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     compiled._announce.cache_clear()
     counts, count_and_log._is_ready = np.zeros(1), False
