@@ -1,8 +1,15 @@
 import os
+import random
+
+import pytest
+from hypothesis import settings
 
 os.environ.setdefault("MRG32K3A_BACKEND", "rust")
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests themselves run in parallel
+
+settings.register_profile("repeatable", deadline=None, derandomize=True)
+settings.load_profile("repeatable")
 
 
 def pytest_configure():
@@ -10,3 +17,9 @@ def pytest_configure():
     from rs_solvers.base import compiled
 
     compiled._PATIENCE = 0
+
+
+@pytest.fixture(autouse=True)
+def repeatable_seeds(request, monkeypatch):
+    """A study that is given no seed draws the same one whenever its test is run."""
+    monkeypatch.setattr("secrets.randbits", random.Random(request.node.nodeid).getrandbits)

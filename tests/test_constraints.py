@@ -97,7 +97,7 @@ def test_a_noisy_objective(stop):
         assert (result.best, result.feasible) == (2, True) and result.counts[0] < result.counts[2] / 4
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=25)
 @given(st.lists(st.tuples(st.sampled_from("aaatttcxo"), st.integers(0, 99)), max_size=25), st.sampled_from([None, 0.5]))
 def test_any_order_of_calls_keeps_the_books(calls, delta):
     goal = {"minimize": "staff + wait", "subject_to": "wait <= 5", "baseline": (12,), "delta": delta}

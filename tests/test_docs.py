@@ -6,6 +6,7 @@ import pkgutil
 import re
 import subprocess
 import sys
+import types
 
 import pytest
 
@@ -16,20 +17,24 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_python_examples(page, tmp_path):
+def test_python_examples(page, tmp_path, monkeypatch, capsys):
     """A page's blocks of text are what its code prints."""
-    command = [sys.executable, "-c", blocks(page, "python")]
-    printed = " ".join(
-        subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
-    )
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("simopt.experiment.single.EXPERIMENT_DIR", tmp_path)
+    monkeypatch.setitem(sys.modules, "__main__", script := types.ModuleType("__main__"))
+    exec(blocks(page, "python"), vars(script))
+    printed = " ".join(capsys.readouterr().out.split())
     assert [line for line in blocks(page, "text").splitlines() if " ".join(line.split()) not in printed] == []
+
+
+SEEDED_CLI = "import secrets; secrets.randbits = lambda bits: 1; import rs_adapters.cli as cli; cli.main()"
 
 
 # The README's two commands install the project and run these tests.
 @pytest.mark.parametrize("page", [page for page in PAGES[2:] if blocks(page, "sh")], ids=lambda page: page.name)
 def test_shell_examples(page, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    command = f'rs-solvers() {{ "$0" -m rs_adapters.cli "$@"; }}\n{blocks(page, "sh")}'
+    command = f'rs-solvers() {{ "$0" -c "{SEEDED_CLI}" "$@"; }}\n{blocks(page, "sh")}'
     subprocess.run(["bash", "-ec", command, sys.executable], cwd=tmp_path, check=True)
 
 

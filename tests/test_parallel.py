@@ -227,7 +227,7 @@ def simulate(x, seed):
     time.sleep(60 * (x > 2))
     return x
 try:
-    rs.optimize(simulate, 5, direction="maximize", budget=5, workers=2, store="a.db")
+    rs.optimize(simulate, 5, direction="maximize", budget=5, seed=1, workers=2, store="a.db")
 except KeyboardInterrupt as error:
     print(error.result.stop_reason, error.result.n_runs)
 """

@@ -44,7 +44,7 @@ def test_the_best_come_first_in_either_direction(limits, container):
     assert make(direction="maximize").select(population, 2, **limits) == [2, 6]
 
 
-@settings(deadline=None, derandomize=True, max_examples=40)
+@settings(max_examples=40)
 @given(
     st.lists(
         st.tuples(

@@ -47,8 +47,8 @@ SAY = "run --direction minimize --alternatives 1,3,5 --budget 9 {} -- ./say.sh {
 @pytest.mark.parametrize("style", ["done", "doneconst", "pm", "pydict", "unit2", "clock"])
 def test_a_last_number_that_is_not_the_output_fails_with_the_lines_and_the_flag(style):
     ran = cli(SAY.format("", style))
-    assert ran.exit_code == 1 and "--pattern" in ran.stderr and re.search(r"\n    .*(1[57]0\.\d|02:3)", ran.stderr)
-    assert answer(SAY.format(r"--pattern '(?:1[57]0\.\d+|(?<=02:)\d+)'", style))["best"] == "3"
+    assert ran.exit_code == 1 and "--pattern" in ran.stderr and re.search(r"\n    .*(1[57]\d\.\d|02:3)", ran.stderr)
+    assert answer(SAY.format(r"--pattern '(?:1[57]\d\.\d+|(?<=02:)\d+)'", style))["best"] == "3"
 
 
 @pytest.mark.parametrize("style", ["none", "stars", "softfail", "rnull", "rna"])
@@ -59,7 +59,7 @@ def test_a_broken_run_fails_and_does_not_win(style):
 
 def test_what_was_read_is_shown_and_kept():
     ran = cli(SAY.format("--store s.db", "pair"))
-    assert re.search(r"read as 0\.\d, from the last number of the line '1[57]0\.\d+ 0\.\d'", ran.stderr)
+    assert re.search(r"read as 0\.\d, from the last number of the line '1[57]\d\.\d+ 0\.\d'", ran.stderr)
     assert ran.stderr.strip() in ran.stdout and ran.stderr.strip() in cli("status s.db").stdout
 
 

@@ -130,7 +130,7 @@ def test_the_winners_interval_covers_although_it_was_picked_among_equals(stop):
     assert np.mean([abs(r.means[r.best]) <= 1.96 * r.stderr[r.best] for r in results]) >= 0.88
 
 
-@settings(deadline=None, derandomize=True, max_examples=40)
+@settings(max_examples=40)
 @given(
     st.sampled_from(["auto", "kn", "ocba", "kg"]),
     st.integers(0, 999),

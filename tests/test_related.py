@@ -139,7 +139,7 @@ def test_a_scenario_that_tilts_everyone_is_not_taken_for_many():
     assert np.sqrt(np.mean([chosen(seed) ** 2 for seed in range(8)])) < 0.35
 
 
-@settings(deadline=None, derandomize=True, max_examples=25)
+@settings(max_examples=25)
 @given(st.integers(-60, 60), st.integers(-60, 60), st.sampled_from([0, 1e-9, 1]), st.sampled_from([0, 1e6]))
 def test_any_units_and_a_population_that_closes_in(x_power, y_power, noise, offset):
     def simulate(x, seed):

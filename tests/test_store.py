@@ -194,7 +194,7 @@ def test_any_objects_are_recognised_again_and_never_pickled(path):
 plain = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False) | st.text()
 
 
-@settings(deadline=None, derandomize=True, max_examples=25)
+@settings(max_examples=25)
 @given(
     st.recursive(
         plain, lambda inner: st.lists(inner) | st.tuples(inner, inner) | st.dictionaries(plain, inner), max_leaves=8

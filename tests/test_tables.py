@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import rs_solvers as rs
@@ -226,14 +226,12 @@ def test_limits(tmp_path, monkeypatch):
             analyzed(tmp_path, content)
 
 
-@settings(deadline=None, derandomize=True)
 @given(st.text("0123456789.,e-+ _", max_size=7), st.sampled_from(".,"))
 def test_the_quick_parser_agrees_with_the_careful_one(cell, mark):
     if (quick := numbers.parse_plain([cell], mark)) is not None:
         assert quick[0] == pytest.approx(numbers.parse(cell, mark), nan_ok=True)
 
 
-@settings(deadline=None, derandomize=True)
 @given(st.decimals(-(10**9), 10**9, places=2))
 def test_grouped_numbers_come_back(value):
     assert numbers.parse(f"{value:,}", ".") == numbers.parse(german(value), ",") == float(value)

@@ -12,7 +12,7 @@ from rs_solvers.voi import envelope, pruning
 
 A, B = (1, 0.5, 0, -0.25, 0.75), (0.25, 1, -1.5, 2, 0.25)
 lines = st.lists(st.tuples(st.integers(-8, 8), st.integers(-8, 8)), min_size=1, max_size=9)
-quickly = settings(max_examples=60, deadline=None, derandomize=True)
+quickly = settings(max_examples=60)
 
 
 @pytest.mark.parametrize("df, value", [(math.inf, 0.553635957716158), (30, 0.587160941406141), (3, 1.062119187068347)])

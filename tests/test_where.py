@@ -20,7 +20,7 @@ def test_every_mixture_of_tenths_is_kept(axis):
     assert len(list(rs.Lattice(a=axis, b=axis, c=axis, where="a + b + c == 1"))) == 66
 
 
-@settings(deadline=None, derandomize=True, max_examples=150)
+@settings(max_examples=150)
 @given(
     st.sampled_from(["a + b", "a - b - {0}", "a * b", "a / b", "a % b", "a // b", "(a - b) ** 2", "abs(a - 3 * b)"]),
     st.sampled_from(["==", "!=", "<", "<=", ">", ">="]),
