@@ -9,9 +9,11 @@ import random
 import moocore
 import numpy as np
 
+import invented_promises
 import rs_solvers as rs
 from common import arguments, drive, each, mean_and_worst, table, with_error
 from invented_lattices import FRONTS, Trade
+from rs_solvers.beliefs import front
 from rs_solvers.policies.front.policy import FrontPolicy
 from rs_solvers.policies.registry import solver_for
 from rs_solvers.problems import Inventory, Staffing
@@ -66,12 +68,22 @@ def on_list(name, seed, equal=False):
     return is_good(means, result.selected_indices), result.n_runs
 
 
+def on_invented_list(name, seed):
+    means, simulate = invented_promises.LISTS[name]()
+    solver = rs.make_solver("auto", len(means), maximize=["a", "b"], delta={"a": 1, "b": 1}, seed=seed)
+    result = drive(solver, simulate)
+    return is_good(means, result.selected_indices), result.n_runs
+
+
 def lists(n):
     for name in LISTS:
         seeds = range(n if name.startswith("edge") else n // 10)
         good, runs = np.mean(each(on_list, [(name, seed) for seed in seeds]), axis=0)
         equal = np.mean(each(on_list, [(name, seed, True) for seed in seeds[: n // 10]]), axis=0)[1]
         yield name, len(seeds), f"{good:.3f}", f"{runs:.0f}", f"{runs / equal:.2f}"
+    for name in invented_promises.LISTS:
+        good, runs = np.mean(each(on_invented_list, [(name, seed) for seed in range(n // 2)]), axis=0)
+        yield f"invented: {name.replace('_', ' ')}", n // 2, f"{good:.3f}", f"{runs:.0f}", ""
 
 
 def ours_as_trade(problem, cost, service):
@@ -95,12 +107,14 @@ def pymoso_as_trade(name, axes):
     return Trade(rs.Lattice(axes), simulate, ["a", "b"], lambda x: tester.true_g(tuple(x))[::order], 2000)
 
 
+INVENTED = FRONTS | invented_promises.FRONTS  # these get half as many seeds
 TRADES = {
     "staffing": lambda: ours_as_trade(Staffing(), "wages", "service_level"),
     "inventory": lambda: ours_as_trade(Inventory(range(1, 61), range(1, 121)), "operating_cost", "fill_rate"),
     "TPA": lambda: pymoso_as_trade("TPA", dict.fromkeys("xy", range(51))),
+    "TPB": lambda: pymoso_as_trade("TPB", dict.fromkeys("xy", range(101))),
     "TPC": lambda: pymoso_as_trade("TPC", dict.fromkeys("xyz", range(-10, 11))),
-} | FRONTS
+} | INVENTED
 
 
 @functools.cache
@@ -126,7 +140,9 @@ def ours(name, seed):
         for i in result.selected_indices
         for key, truth, span in zip(case.minimize, case.means(result.alternatives[i]), np.ptp(true_front(name), axis=0))
     ]
-    return missing(name, result.selected), len(result.selected), 100 * np.mean(errors)
+    best, values = true_front(name), np.array(list(map(case.means, result.selected)))
+    behind = front.lags(-values / np.ptp(best, axis=0), -best / np.ptp(best, axis=0)) > 0.05
+    return missing(name, result.selected), len(result.selected), behind.sum(), 100 * np.mean(errors)
 
 
 def objectives(case, x, seed):
@@ -189,12 +205,12 @@ def by_rperle(name, seed):
 
 def lattices(names, n):
     for name in names:
-        jobs = [(name, seed) for seed in range(n)]
-        missed, sizes, errors = np.transpose(each(ours, jobs))
+        jobs = [(name, seed) for seed in range(n // 2 if name in INVENTED else n)]
+        missed, sizes, behind, errors = np.transpose(each(ours, jobs))
         nsga = {r: np.array(each(by_nsga, [(*job, r) for job in jobs])) for r in (2, 5, 10, 20)}
         best = min(nsga, key=lambda r: nsga[r].mean())
         rperle = mean_and_worst(each(by_rperle, jobs), 1) if true_front(name).shape[1] == 2 else ""
-        own = mean_and_worst(missed, 1), f"{sizes.mean():.0f}", with_error(errors, 1)
+        own = mean_and_worst(missed, 1), f"{sizes.mean():.0f}; {behind.mean():.1f}", with_error(errors, 1)
         yield name, *own, f"{best}: {mean_and_worst(nsga[best], 1)}", rperle
 
 
@@ -206,9 +222,9 @@ if __name__ == "__main__":
         header = [
             "problem",
             "% missed; worst",
-            "points",
+            "points; those over 5% behind",
             "bias of its means, in % of their range",
             "NSGA-II's best",
             "R-PERLE",
         ]
-        table(header, lattices(args.problems.split(","), 2 if args.quick else 12))
+        table(header, lattices(args.problems.split(","), 4 if args.quick else 12))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import stats
 
 import invented_lattices
+import invented_promises
 import rs_solvers as rs
 import search_cases
 import search_peers
@@ -61,16 +62,27 @@ def traps(n):
         yield name, budget, seeds, mean_and_worst(each(ours, jobs)), mean_and_worst(each_released(ours, jobs)), peer
 
 
-def with_delta(seed, delta=0.25):
-    case = search_cases.supply_chain()
-    result = drive(solver_for(case, seed, delta=delta, budget=20_000), case.simulate)
-    behind = search_cases.chain_means(result.best)["cost"] - search_cases.chain_means((6.49, 5.53, 10.68))["cost"]
-    return result.stop_reason == "confidence", behind <= delta, result.n_runs, behind
+def chain_with_delta():
+    def regret(x):
+        return search_cases.chain_means(x)["cost"] - search_cases.chain_means((6.49, 5.53, 10.68))["cost"]
+
+    return search_cases.supply_chain()._replace(regret=regret, budget=20_000), 0.25
+
+
+DELTAS = {"supply_chain *": chain_with_delta} | invented_promises.DELTAS
+
+
+def with_delta(name, seed):
+    case, delta = DELTAS[name]()
+    result = drive(solver_for(case, seed, delta=delta, budget=case.budget), case.simulate)
+    behind = case.regret(result.best) / delta
+    return result.stop_reason == "confidence", behind <= 1, result.n_runs, behind
 
 
 def confidence(n):
-    sure, good, runs, behind = np.transpose(each(with_delta, [(seed,) for seed in range(n)]))
-    yield n, int(sure.sum()), int((sure * good).sum()), f"{runs.mean():.0f}", f"{behind.max():.2f}"
+    for name in DELTAS:
+        sure, good, runs, behind = np.transpose(each(with_delta, [(name, seed) for seed in range(n)]))
+        yield name, n, int(sure.sum()), int((sure * good).sum()), f"{runs.mean():.0f}", f"{behind.max():.2f}"
 
 
 def longer(n):
@@ -154,7 +166,10 @@ if __name__ == "__main__":
         "time": (["variables", "s for 1,000 runs", "s for 10,000", "peak MB"], timing()),
         "coco": (["d", "solver", "all", *GROUPS], coco(*([[2], 1] if args.quick else [[2, 5, 10], 3]))),
         "traps": (["problem", "runs", "seeds", "`auto`", "version 0.1.0", "CMA-ES"], traps(seeds(16))),
-        "delta": (["studies", "stop for confidence", "and are within it", "runs", "worst gap"], confidence(seeds(20))),
+        "delta": (
+            ["problem", "studies", "stop for confidence", "and are within it", "runs", "worst gap, in deltas"],
+            confidence(seeds(20)),
+        ),
         "longer": (["problem", "runs", "regret", "with four times the runs"], longer(3)),
         "early": (["problem", "runs", "stopped there", "given just those", "ratio"], early(seeds(16))),
         "mixed": (["problem", "runs", "`auto`", "TPE's best setting", "its others"], mixed(seeds(12))),

@@ -147,6 +147,24 @@ def test_a_front_of_few_points_is_checked_against_their_neighbours():
     assert set(map(tuple, every[front.undominated(every)])) <= set(map(tuple, own)) and len(own) < 10
 
 
+def test_a_narrow_dip_is_found_under_noise_that_scales_all_points_alike():
+    def run(x, seed):
+        scale = np.random.default_rng(seed).chisquare(1)
+        return {"a": scale * (1 + x.x), "b": scale * (12 - x.x + (x.y - 30) ** 2 / 400 - 5 * (x.y in (7, 8)))}
+
+    grid = rs.Lattice(x=range(6), y=range(40))
+    assert set(rs.optimize(run, grid, minimize=["a", "b"], budget=1000, seed=0).selected) == {(x, 8) for x in range(6)}
+
+
+def test_a_point_that_one_scenario_favours_does_not_join_the_front():
+    def run(x, seed):
+        own = (x.y - 15 - 8 * np.random.default_rng(seed).standard_normal()) ** 2 / 50
+        return {"a": x.x + own, "b": own - x.x}
+
+    result = rs.optimize(run, rs.Lattice(x=range(6), y=range(31)), minimize=["a", "b"], budget=700, seed=0)
+    assert {x.x for x in result.selected} == set(range(6)) and all(abs(x.y - 15) <= 4 for x in result.selected)
+
+
 def test_a_lattices_front_keeps_a_limit_and_is_drawn_with_it():
     result = rs.optimize(two_bowls, BOX, subject_to=["risk <= 0.6", "cost <= 2"], baseline=(1, 1), budget=500, **GOAL)
     assert result.feasible and 0.4 < max(x.a for x in result.selected) <= 0.6

@@ -222,3 +222,17 @@ def test_with_no_start_an_endless_axis_finds_its_scale_through_noise(top, most):
     endless = rs.Lattice(dict.fromkeys("abc", rs.Interval(0, math.inf)))
     result = rs.optimize(simulate, endless, direction="minimize", budget=700, seed=1)
     assert np.abs(np.array(result.best) / top - 1).max() < 0.3 and np.max(result.alternatives) < most
+
+
+def test_a_scout_climbs_its_own_hill_and_does_not_leap_to_the_known_one():
+    def mean(x):
+        return -max(
+            10 * math.exp(-(math.dist(x, (8, 17, 7)) ** 2) / 150), 12 * math.exp(-(math.dist(x, (23, 6, 14)) ** 2) / 45)
+        )
+
+    def run(x, seed):
+        return mean(x) + 1.5 * np.random.default_rng([seed, *x]).standard_normal()
+
+    grid = rs.Lattice(a=range(30), b=range(25), c=range(20))
+    ends = [rs.optimize(run, grid, direction="minimize", budget=700, seed=seed).best for seed in range(4)]
+    assert max(map(mean, ends)) < -11

@@ -14,7 +14,7 @@ from rs_solvers.beliefs.scenario_process import Data, Likelihood, ScenarioProces
 from rs_solvers.engine.requests import Batch
 from rs_solvers.voi.groups import choose_group, group_gain
 
-LOGS, AXES = np.array([0.3, -1, -1.5, -0.7, -2, -3, 0.5, -0.4, -1, 0.2, 0.1, -0.3]), np.arange(2)
+LOGS, AXES = np.array([0.3, -1, -1.5, -0.7, -1.2, -2, -3, 0.5, -0.4, -1, 0.2, 0.1, -0.3]), np.arange(2)
 
 
 @pytest.fixture(scope="module")
@@ -33,11 +33,13 @@ def runs():
 
 def covariances(logs, sites, depths):
     """Of f and of one scenario's noise, written from the model's definition with scikit-learn's Matérn kernel."""
-    smooth, linear, slanted, bowl, rough, slack, level, tilt, own, stretch = np.exp(logs[:10])
-    (points, trend, noisiness), lengths = sites, np.exp(logs[10:])
-    x = points / (1 + (np.linalg.norm(points, axis=1, keepdims=True) / (2**0.5 + 3)) ** 6) ** (1 / 6) / 2**0.5
+    smooth, linear, slanted, bowl, kinked, rough, slack, level, tilt, own, stretch = np.exp(logs[:11])
+    (points, trend, noisiness), lengths = sites, np.exp(logs[11:])
+    x = points / 2**0.5  # all lie within the reach at which it levels off
     dot, squares, same = x @ x.T, (x * x).sum(axis=1), (points[:, None] == points).all(axis=2)
     f = linear * dot + slanted * dot**2 + bowl * (2 / 3 * (x * x) @ (x * x).T + np.outer(squares, squares))
+    brownian = np.minimum(abs(x[:, None]), abs(x)) * (x[:, None] * x > 0)
+    f += kinked * 2**0.5 * brownian.sum(axis=2)
     f += smooth * Matern(lengths, nu=2.5)(points) + (rough + slack * depths**2) * same + 10 + np.outer(trend, trend) / 2
     return f, level + tilt * Matern(lengths * stretch, nu=2.5)(points) + same * own * noisiness
 
@@ -82,6 +84,23 @@ def test_the_shared_and_the_local_noise_are_recovered():
     assert surface.unit * surface.process.shared == pytest.approx(3, rel=0.25)
     own = np.diagonal(surface.process.noise(surface.sites(np.array([[-0.7], [0.7]])))) - surface.process.shared**2
     assert surface.unit * np.sqrt(own) == pytest.approx(0.3 * 4 ** np.array([-0.7, 0.7]), rel=0.35)
+
+
+def test_a_quadratic_is_exact_within_reach():
+    """Common seeds can show a curvature without error, and the least bend would then count against a slope."""
+    x, far, zeros = np.linspace(-1, 1, 7)[:, None], np.array([[3.9]]), np.zeros(7)
+    data = Data(Sites(x, zeros, 1 + zeros), np.arange(7), 1 + zeros, (x - x**2)[:, 0], 0 * x, zeros, zeros)
+    process = ScenarioProcess(data, AXES[:1], np.r_[-30, 0, 0, 0, [-30] * 6, 0, 0])
+    assert process.mean(Sites(far, zeros[:1], np.ones(1))) == pytest.approx(3.9 - 3.9**2, rel=1e-4)
+
+
+def test_an_output_that_is_known_to_slope_keeps_its_slope_under_noise():
+    rng, points = np.random.default_rng(2), np.linspace(-4, 4, 61)[:, None]
+    tops = 1.5 + 3 * ((z := rng.standard_normal(25)) - z.mean())
+    blocks = [Block(at := rng.choice(61, 5, replace=False), -((points[at] - top) ** 2)) for top in tops]
+    shape = Ellipsoid.upright(rs.Lattice(x=rs.Interval(-4, 4)).geometry, np.zeros(1), np.ones(1))
+    surface = LocalSurface(blocks, points, shape, Knowledge(common=True, sloping=True), None)
+    assert points[surface.mean(points).argmax(), 0] == pytest.approx(1.5, abs=0.2)
 
 
 @given(st.floats(-0.999, 0.999), st.floats(1e-3, 1e3))

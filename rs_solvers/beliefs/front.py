@@ -53,6 +53,14 @@ def spread(values: Floats, n: int) -> Ints:
     return np.array(chosen)
 
 
+def shares(values: Floats) -> Floats:
+    """Of the volume that the rows of a front each cover alone, each one's share."""
+    import moocore
+
+    alone = np.round(moocore.hv_contributions((values.max(axis=0) - values) / ranges(values), 1.1), 12)
+    return np.asarray(alone / (alone.sum() or 1))
+
+
 def _volumes_added(scaled: Floats, chosen: list[int]) -> Floats:
     import moocore
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base import Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs.blocks import Block
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.fitter import Fitter, fitted_surface
@@ -27,6 +27,7 @@ class Knowledge:
 
     `knee` is the gap, in typical ones, beyond which an output is pulled in. If the output only says whether `events`
     happened, a run has the same weight whatever it shows, since rare ones would otherwise count for less.
+    No gap within the `span` is pulled in, in the outputs' units. A `sloping` output is known not to be level.
     """
 
     common: bool
@@ -35,12 +36,18 @@ class Knowledge:
     noise: float | None = None
     approximation: Callable[[Floats], Floats] | None = None
     events: bool = False
+    span: float = 0.0
+    sloping: bool = False
 
 
 def _spread_sample(blocks: Ints) -> Ints:
-    """The rows to fit to: whole blocks from all through the study, since the parameters must suit them all."""
+    """The rows to fit to: whole blocks from all through the study, since the parameters must suit them all.
+
+    A long block gives only its first rows, since one scenario cannot show what scenarios share.
+    """
     golden = ((blocks.max() - blocks) * 0.618034) % 1
-    return np.sort(np.argsort(golden, kind="stable")[:_MOST_FITTED])
+    late = np.arange(len(blocks)) - np.searchsorted(blocks, blocks) >= _MOST_FITTED // 3
+    return np.sort(np.lexsort((golden, late))[:_MOST_FITTED])
 
 
 class LocalSurface:
@@ -59,7 +66,7 @@ class LocalSurface:
         distances = shape.distance(points[positions]) / len(shape.centre) ** 0.5
         ends = np.cumsum([len(block.positions) for block in blocks])[:-1]
         shared = 0.0 if not knowledge.common else earlier.unit * earlier.process.shared if earlier else math.inf
-        self._relief = relief = Relief(blocks, np.split(distances, ends), knowledge.knee, shared)
+        self._relief = relief = Relief(blocks, np.split(distances, ends), knowledge.knee, shared, knowledge.span)
         self.origin, self.unit, self.knee, self.flat = relief.origin, relief.unit, relief.knee, relief.flat
         self.positions, approximate = np.unique(positions), knowledge.approximation
         self._approximate_top = float(approximate(shape.centre[None])[0]) if approximate else 0.0
@@ -76,9 +83,9 @@ class LocalSurface:
         logs = None if earlier is None else earlier.process.logs
         shift = round(2 * math.log(earlier.unit / self.unit), _DIGITS) if earlier else 0.0
         for _ in range(1 if earlier else 2):  # the parameters and the noise's map each need the other
-            logs = Likelihood(data.rows(_spread_sample(data.blocks)), axes, total, abrupt=knowledge.events).maximise(
-                logs, shift
-            )
+            logs = Likelihood(
+                data.rows(_spread_sample(data.blocks)), axes, total, abrupt=knowledge.events, sloping=knowledge.sloping
+            ).maximise(logs, shift)
             self.process = ScenarioProcess(data, axes, logs)
             variances, df = self.process.own_noise_seen()
             if variances.any() and not knowledge.events:
@@ -124,6 +131,10 @@ class LocalSurface:
         """The mean at a point near the centre, and its standard error, in the outputs' units."""
         mean, variance = self.posterior(point[None])
         return self.origin + self.unit * mean.item(), self.unit * max(variance.item(), 0) ** 0.5
+
+    def is_faithful(self, means: Floats) -> Bools:
+        """Which of its means are so near to the centre's that outputs there were not pulled in."""
+        return np.abs(means - self.each(self.shape.centre[None])[0]) <= self.knee
 
     def is_level(self, errors: float) -> bool:
         """Whether no point that was run differs from the centre by so many standard errors, or beyond the knee."""

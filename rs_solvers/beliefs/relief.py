@@ -19,10 +19,13 @@ _WITNESSES = 5  # blocks that say what the centre gives
 class Relief:
     """`distances` has each block's rows' from the centre, in units of the region's usual one.
 
-    `knee` is in typical gaps. `shared` is the standard deviation of what a scenario adds to all points.
+    `knee` is in typical gaps, but is at least the `span`. `shared` is the standard deviation of what a scenario adds to
+    all points.
     """
 
-    def __init__(self, blocks: list[Block], distances: list[Floats], knee: float, shared: float) -> None:
+    def __init__(
+        self, blocks: list[Block], distances: list[Floats], knee: float, shared: float, span: float = 0.0
+    ) -> None:
         means = [block.outputs.mean(axis=1) for block in blocks]
         anchors = [int(each.argmin()) for each in distances]
         at_anchor = np.array([each[at] for each, at in zip(means, anchors)])
@@ -44,7 +47,7 @@ class Relief:
         gaps = gaps[middling if middling.sum() >= _WITNESSES else shown]
         self.flat = not len(gaps)
         self.unit = (float(np.std(at_anchor)) or 1.0) if self.flat else float(np.quantile(gaps, 0.4))
-        self.knee = knee * self.unit
+        self.knee = max(knee * self.unit, span)
         self._anchors, self.is_steep = anchors, bool(widest > self.knee)
 
     def pulled(self, gaps: Floats) -> Floats:

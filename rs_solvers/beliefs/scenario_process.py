@@ -1,9 +1,10 @@
 """A Gaussian process on the points that were run, which knows what common seeds share.
 
 An output at x on one scenario is f(x) + level + tilt(x) + own(x). The surface f is a quadratic, plus a smooth part,
-plus a little roughness. `level` is common to the scenario, `tilt` is a smooth surface of the scenario's own, and `own`
-is independent noise, whose variance changes from place to place. The data are blocks: some points, each run on the same
-scenarios. A block's means inform f, and its residuals inform the three kinds of noise.
+plus a kinked curve along each axis, plus a little roughness. `level` is common to the scenario, `tilt` is a smooth
+surface of the scenario's own, and `own` is independent noise, whose variance changes from place to place. The data are
+blocks: some points, each run on the same scenarios. A block's means inform f, and its residuals inform the three kinds
+of noise.
 """
 
 from __future__ import annotations
@@ -19,17 +20,19 @@ _VAGUE = 10.0  # the prior variance of the surface's constant
 _TREND = 0.5  # the prior variance of the approximation's coefficient, whose mean is 1
 _REACH = 3.0  # beyond the usual distance from 0, at which the quadratic levels off
 _ABRUPT = 0.2  # the least share of such an output's variance that is its own
+_UNEVEN = 1e-7  # of the tilt's variance, the least that is own noise: no simulator is quite as smooth as a kernel
 _ROOT5 = 5**0.5
 _TRIALS = 8, 30  # of the likelihood, from the last fit and from the prior
 
 # The parameters are logarithms, with a normal prior: its mean, its standard deviation, and the bounds.
-SMOOTH, LINEAR, SLANTED, BOWL, ROUGH, SLACK, LEVEL, TILT, OWN, STRETCH, LENGTHS = range(11)
+SMOOTH, LINEAR, SLANTED, BOWL, KINKED, ROUGH, SLACK, LEVEL, TILT, OWN, STRETCH, LENGTHS = range(12)
 _PRIORS = np.array(
     [
         (-1.0, 2.0, -9, 8),  # the variance of the smooth part
         (-1.5, 2.0, -9, 6),  # of the quadratic's slopes,
         (-2.0, 2.0, -9, 6),  # its curvatures in any direction,
         (-1.5, 2.0, -9, 6),  # and those along the axes
+        (-5.5, 3.0, -14, 4),  # of what each axis adds by itself, which may have kinks
         (-5.5, 2.0, -12, 2),  # of what belongs to one point alone
         (-5.0, 1.5, -10, -2.5),  # and as much again at depth 1, so that f need be only roughly right far below the top
         (-1.0, 8.0, -14, 28),  # of the level
@@ -85,16 +88,24 @@ def _distances(a: Floats, b: Floats) -> Floats:
 
 
 def _levelled(points: Floats) -> Floats:
-    """Far from 0 a quadratic says nothing, so it levels off there."""
-    d = points.shape[1]
-    return points / (1 + ((points**2).sum(axis=1, keepdims=True) / (d**0.5 + _REACH) ** 2) ** 3) ** (1 / 6) / d**0.5
+    """Far from 0 a quadratic says nothing, so it levels off there.
+
+    Nearer in it must be exact. Common seeds may show the curvature so well that the least bend would rule out a slope.
+    """
+    d, lengths = points.shape[1], np.linalg.norm(points, axis=1, keepdims=True)
+    beyond = np.maximum(lengths - d**0.5 - _REACH, 0)
+    return points * (1 - (beyond - np.tanh(beyond)) / np.maximum(lengths, 1)) / d**0.5
 
 
-def _quadratics(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-    """The kernels of `LINEAR`, `SLANTED` and `BOWL`."""
+def _plain_parts(a: Floats, b: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The kernels of `LINEAR`, `SLANTED` and `BOWL`, and of `KINKED`, which is a Brownian motion along each axis."""
+    from scipy.spatial.distance import cdist
+
     a, b = _levelled(a), _levelled(b)
-    dot, (a, b) = a @ b.T, (np.column_stack([x * x * (x.shape[1] / 3) ** 0.5, (x * x).sum(axis=1)]) for x in (a, b))
-    return dot, dot * dot, a @ b.T
+    kinked = np.abs(a).sum(axis=1)[:, None] + np.abs(b).sum(axis=1) - cdist(a, b, "cityblock")
+    dot, d = a @ b.T, a.shape[1]
+    a, b = (np.column_stack([x * x * (d / 3) ** 0.5, (x * x).sum(axis=1)]) for x in (a, b))
+    return dot, dot * dot, a @ b.T, kinked / d**0.5
 
 
 class Likelihood:
@@ -102,13 +113,16 @@ class Likelihood:
 
     `axes` gives the axis of each of the points' columns, and `total` is one run's variance, if that is known.
     An `abrupt` output jumps within a scenario, so that a part of its noise is its own however alike neighbours seem.
+    A `sloping` one is known not to be level, so its slopes are not shrunk towards 0.
     """
 
-    def __init__(self, data: Data, axes: Ints, total: float | None, *, abrupt: bool = False) -> None:
+    def __init__(
+        self, data: Data, axes: Ints, total: float | None, *, abrupt: bool = False, sloping: bool = False
+    ) -> None:
         self._data, self._axes, self._total, (points, trend, _) = data, axes, total, data.sites
         self._a, self._b = np.nonzero(data.blocks[:, None] == data.blocks)
         same = _distances(points, points) == 0
-        self._parts = np.stack([*_quadratics(points, points), same, same * data.depths**2])
+        self._parts = np.stack([*_plain_parts(points, points), same, same * data.depths**2])
         self._fixed = _VAGUE + _TREND * np.outer(trend, trend)
         self._steps = (points[self._a] - points[self._b]) ** 2
         d = int(axes.max()) + 1
@@ -120,6 +134,8 @@ class Likelihood:
             priors[[LEVEL, TILT], 0] = priors[[LEVEL, TILT], 3] = priors[[LEVEL, TILT], 2]
         if abrupt and data.df.any():
             priors[OWN, 2] = max(np.log(_ABRUPT * (data.residuals**2).sum() / data.df.sum() + 1e-9), priors[OWN, 2])
+        if sloping:
+            priors[LINEAR, [0, 2]] = 0
         self.guess, self.precision, self._bounds = priors[:, 0], priors[:, 1] ** -2, priors[:, 2:]
 
     def maximise(self, last: Floats | None, shift: float = 0.0) -> Floats:
@@ -162,6 +178,7 @@ class Likelihood:
         of_noise = on_noise.sum(), on_noise @ tilt, on_noise[a == b] @ data.sites.noisiness
         of_sizes = sizes[:STRETCH] * np.r_[np.vdot(pull, smooth), parts @ pull.ravel(), of_noise]
         gradient = 0.5 * np.r_[of_sizes, by_tilt.sum(), np.bincount(self._axes, by_column)]
+        gradient[TILT] += 0.5 * _UNEVEN * sizes[TILT] * on_noise[a == b].sum()
         if self._total is not None:
             kinds = sizes[LEVEL:STRETCH]
             excess = np.log(kinds.sum() / max(self._total, 1e-6))
@@ -172,7 +189,7 @@ class Likelihood:
 
 
 def _jitter(logs: Floats) -> float:
-    return 1e-8 + 1e-11 * float(np.exp(logs[:STRETCH]).sum())
+    return 1e-8 + 1e-11 * float(np.exp(logs[:STRETCH]).sum()) + _UNEVEN * float(np.exp(logs[TILT]))
 
 
 def _inverse(cov: Floats) -> tuple[Floats, Floats]:
@@ -282,7 +299,7 @@ class ScenarioProcess:
         sizes, distances = self._sizes, _distances(a.points / self._lengths, b.points / self._lengths)
         if self._kernel is None:
             prior = sizes[SMOOTH] * _matern_at(distances)[0]
-            for size, part in zip(sizes[LINEAR:ROUGH], _quadratics(a.points, b.points)):
+            for size, part in zip(sizes[LINEAR:ROUGH], _plain_parts(a.points, b.points)):
                 prior += size * part
         else:
             prior = self._kernel(np.vstack([a.points, b.points]))[: len(a.points), len(a.points) :]

@@ -72,6 +72,11 @@ class Sampler:
         low, factors = self._wider()
         return self.geometry.snap(low + (points - self._low) * factors)
 
+    def at(self, shares: Floats) -> Floats:
+        """The point that lies these shares of the way through the first guess. It may not be feasible."""
+        pad = 0.5 * self.geometry.spacing(self._low + self.width)
+        return self.geometry.snap(self._low - pad + shares * (self.width + 2 * pad))
+
     def design(self, n: int) -> Floats:
         """Up to n different feasible points: the start, then Latin hypercubes, then a walk if those find too few."""
         found = self.distinct([] if self._start is None else [self._start])

@@ -54,6 +54,7 @@ class Search(BasePolicy):
         approximation = None if guess is None else Approximation(guess, lattice, view.goal)
         noise = None if settings.noise is None else float(settings.noise)
         knowledge = Knowledge(view.crn, TUNING.knee, checked_fitter(self.options.fitter), noise, approximation)
+        knowledge = replace(knowledge, sloping=len(view.goal.objectives) > 1)
         self._ground = Ground(view, self.rng, sampler, knowledge)
         design = sampler.design(int(max(min(self._ground.design_size, TUNING.design_share * view.remaining), 2)))
         if len(near := sampler.near_start(len(design) // 2)):

@@ -89,16 +89,11 @@ class Confirmation:
     def _go_on(self) -> None:
         """Keep to the point that is being tried, or take another."""
         trial, tested = self.trial, self._due == self._left and self._tests == 1
-        if trial in self.passed:
-            picked = self._pick(self._due, TUNING.power[0])
-            merit, points = self._merit(), self._ground.points[np.r_[trial.positions, picked]]
-            if np.diff(outputs(merit.parts[:1], points)[:, 0]).item() > 1e-6 * merit.unit:
+        power = TUNING.power[self._tests > 0]
+        if trial in self.passed or (self._due >= self._look and self._hope() < (power if tested else TUNING.give_up)):
+            picked = self._bolder(self._due) if self.passed else self._pick(self._due, power)
+            if picked is not None and picked != trial.positions:
                 self.trial = Fresh(self._ground.view, picked, 0)
-            return
-        power = TUNING.power[self._tests > 0 and not self.passed]
-        doubtful = self._hope() < (power if tested else TUNING.give_up) and self._due >= self._look
-        if doubtful and (picked := self._pick(self._due, power)) != trial.positions:
-            self.trial = Fresh(self._ground.view, picked, 0)
 
     def _hope(self) -> float:
         """The chance that the trial passes its next test, by its own runs."""
@@ -112,6 +107,16 @@ class Confirmation:
     def _merit(self) -> Merit:
         assert isinstance(self._region.surface, Merit)
         return self._region.surface
+
+    def _bolder(self, runs: int) -> Ints | None:
+        """The point that is expected to gain most over the one that has passed. If it fails, nothing is lost."""
+        ground = self._ground
+        points = np.vstack([ground.points[self.passed[0].positions], candidates(ground, self._region)])
+        mean, errors = (merit := self._merit()).parts[0].against_first(points)
+        gains = np.round(mean - mean[0] - TUNING.caution * errors, 6) * (not merit.parts[0].flat)
+        found = np.round(chances(merit, points, runs, ground.view.settings.alpha), 6)
+        gains = np.round(gains * found * (found >= TUNING.bolder), 6)
+        return ground.view.admit(points[None, gains.argmax()]) if gains.max() > 0 else None
 
     def _pick(self, runs: int, power: float) -> Ints:
         """The best point that has this chance to pass, or else the likeliest, or else the nearest miss.

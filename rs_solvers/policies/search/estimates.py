@@ -136,7 +136,7 @@ def by_output(ground: Ground, surfaces: list[list[LocalSurface]], fresh: Fresh |
         errors = 0 * means if exact else errors
         for model in [] if exact else models:
             mean, error = model.each(ground.points[model.positions])
-            faithful = (np.abs(mean - model.origin) < model.knee) & (counts[model.positions] < _MANY)
+            faithful = model.is_faithful(mean) & (counts[model.positions] < _MANY)
             mean = np.clip(mean, values.min(), values.max())
             means[model.positions[faithful]], errors[model.positions[faithful]] = mean[faithful], error[faithful]
         found.append((means, errors))

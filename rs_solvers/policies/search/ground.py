@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import cast
 
@@ -117,20 +117,36 @@ class Ground:
         self, shape: Ellipsoid, earlier: list[LocalSurface], *, coarse: bool = False, held: int | None = None
     ) -> list[LocalSurface]:
         """One for each output, on the same runs. What the user knows beforehand is of the first."""
-        kept, found = self._rows(shape, coarse, held), list[LocalSurface]()
-        for at, (blocks, before) in enumerate(itertools.zip_longest(self.blocks(), earlier)):
+        return self._fitted(self._rows(shape, coarse, held, self.most_rows), shape, earlier, ())
+
+    def surfaces_of_front(self, shape: Ellipsoid, earlier: list[LocalSurface], ranges: Floats) -> list[LocalSurface]:
+        """As `surfaces`, on far more runs, and faithful all along a front whose objectives have these `ranges`."""
+        return self._fitted(self._rows(shape, False, None, TUNING.front_rows), shape, earlier, TUNING.knee * ranges)
+
+    def _fitted(
+        self, kept: Ints, shape: Ellipsoid, earlier: list[LocalSurface], spans: Iterable[float]
+    ) -> list[LocalSurface]:
+        found = list[LocalSurface]()
+        for at, (blocks, before, span) in enumerate(itertools.zip_longest(self.blocks(), earlier, spans)):
             known = replace(self._knowledge, noise=None, approximation=None) if at else self._knowledge
             known = replace(known, knee=math.inf, events=True) if self._deviation_of_events(at) else known
-            found.append(LocalSurface(rows_of(blocks, kept), self.points, shape, known, before))
+            found.append(
+                LocalSurface(rows_of(blocks, kept), self.points, shape, replace(known, span=span or 0.0), before)
+            )
         return found
 
-    def _rows(self, shape: Ellipsoid, coarse: bool, held: int | None) -> Ints:
-        blocks, most = self.blocks()[0], self.most_rows
+    def _rows(self, shape: Ellipsoid, coarse: bool, held: int | None, most: int) -> Ints:
+        blocks = self.blocks()[0]
         points = self.points[np.concatenate([block.positions for block in blocks])]
         runs = np.concatenate([np.full(len(block.positions), block.outputs.shape[1]) for block in blocks])
         distance = shape.distance(points)
         # The centre's rows first, then those within reach by their runs and by how new they are, then the nearest.
         kept = np.lexsort((-np.arange(len(runs)), -runs, distance > 0, np.maximum(distance, self.reach) * (not coarse)))
+        if not coarse:  # one block's scenarios must not crowd out all others
+            numbers = np.repeat(np.arange(len(blocks)), [len(block.positions) for block in blocks])
+            nearest = np.lexsort((distance, numbers))
+            ranks = np.arange(len(numbers)) - np.searchsorted(numbers, numbers)
+            kept = kept[~np.isin(kept, nearest[ranks >= max(most // 4, 2 * self.design_size)])]
         if held is not None:  # another value there may have quite other best settings
             kept = kept[points[kept, held] == shape.centre[held]]
         if coarse:

@@ -40,6 +40,7 @@ class Hills:
         self._duel: Duel | None = None
         self._wide: Outlook | None = None
         self._looked, self._starts = False, [best]
+        self._returned: list[tuple[int, int]] = []  # the start and the end of each scout that led to a known hill
         self._credit = 0.0  # the runs that scouts may make before the champion's next step
         self._scouted = 0  # the scouts that have ended since the champion became it
         geometry = ground.geometry
@@ -123,6 +124,7 @@ class Hills:
             return scout.step(survey, self._runs(scout, most), most)
         self._scout, self._scouted = None, self._scouted + 1
         if arrived:
+            self._returned += [(self._starts[-1], scout.best)] * (scout.held is None)
             return None
         self.rivals.append(scout)
         if scout.value + doubt < champion.value or not self._ground.view.active[champion.best]:
@@ -145,6 +147,7 @@ class Hills:
         self._duel, rival = None, duel.rival
         if self._rival_wins(duel):
             self.rivals[self.rivals.index(rival)], self.champion, self._scouted, rival.held = champion, rival, 0, None
+            rival.stride = self._ground.reach
 
     def _rival_wins(self, duel: Duel) -> bool:
         """By its runs and by the two models, unless the runs refute these.
@@ -223,6 +226,9 @@ class Hills:
         distances = cdist(features[1:], features)
         distances[:, 1:][np.triu_indices(len(known))] = np.inf
         room = np.round(distances.min(axis=1) / ground.d**0.5, 9) * ~np.isin(known, self._starts)
+        for start, end in self._returned:  # all that is about as near to that hill would lead there too
+            away = wide.shape.moved(ground.points[end]).distance(ground.points[np.r_[start, known]])
+            room = room * beyond if (room * (beyond := away[1:] > TUNING.basin * away[0])).any() else room
         if not room.any():
             return None
         start = int((room >= room.max() * 10 ** ground.rng.uniform(*TUNING.scout_room)).argmax())
@@ -231,4 +237,6 @@ class Hills:
     def _scout_at(self, best: int, spread: Floats, surface: Outlook | None) -> Region:
         self._starts.append(best)
         shape = Ellipsoid.upright(self._ground.geometry, self._ground.points[best], spread).with_neighbours()
-        return Region(self._ground, best, shape, surface)
+        scout = Region(self._ground, best, shape, surface)
+        scout.stride = self._ground.d**0.5 + TUNING.scout_stride  # or it would leap to a known hill, and miss its own
+        return scout

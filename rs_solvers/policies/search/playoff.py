@@ -1,32 +1,37 @@
-"""A front's points against their neighbours on the same scenarios, with no model between.
+"""The archive's front against the model's, on new scenarios and with no model between.
 
-A smooth model can miss a kink or a dip that is one step wide, and so prefer a point to a neighbour that beats it on
-every scenario. A front of few points loses much by that, and is cheap to check.
+A point may be unbeaten on the archive's scenario by luck, or because that scenario favours it. So it joins the answer
+only if it stays unbeaten on each of a few more.
 """
 
 import numpy as np
 
 from rs_solvers.base import Ints
 from rs_solvers.beliefs import front
+from rs_solvers.engine.view import View
 from rs_solvers.policies.search.fresh import Fresh
-from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.tuning import TUNING
 
 
-class Playoff(Fresh):
-    """The `chosen` positions and the nearest others that were run, `size` in all."""
+class Playoff:
+    """`challengers` are those that are left, and `round` has the runs of the present scenario."""
 
-    def __init__(self, ground: Ground, chosen: Ints, size: int) -> None:
-        from scipy.spatial.distance import cdist
+    def __init__(self, view: View, judges: Ints, challengers: Ints) -> None:
+        self._view, self._judges, self._left = view, judges, TUNING.playoff_rounds
+        self.challengers, self.round = np.setdiff1d(challengers, judges), Fresh(view, judges, 0)
 
-        others, shape = np.setdiff1d(np.flatnonzero(ground.run), chosen), ground.whole(int(chosen[0]))
-        apart = cdist(*(ground.geometry.features(shape.standard(ground.points[x]))[0] for x in (others, chosen)))
-        nearest = np.lexsort((-ground.view.tally.counts[others], np.round(apart.min(axis=1), 9)))
-        super().__init__(ground.view, np.r_[chosen, others[nearest[: size - len(chosen)]]], TUNING.front_playoff_runs)
-        self._chosen = chosen
-
-    def winners(self) -> Ints:
-        """The chosen, and those that none beat in these runs. So few runs may add a point, but take none away."""
-        ran = self.positions[self._view.active[self.positions]]
-        unbeaten = ran[front.undominated(np.array([self.gains(i).mean(axis=0) for i in ran.tolist()]))]
-        return np.union1d(self._chosen, unbeaten)
+    def goes_on(self, most: float) -> bool:
+        """Whether it has more runs to make. It starts no round of over the `most`, and then nobody has passed."""
+        if not self.round.over:
+            return True
+        ran = self.round.positions[self._view.active[self.round.positions]]
+        if self.round.runs and len(ran):
+            unbeaten = ran[front.undominated(np.array([self.round.gains(i)[0] for i in ran.tolist()]))]
+            self.challengers = np.intersect1d(self.challengers, unbeaten)
+        if not self._left or not len(self.challengers):
+            return False
+        if len(field := np.r_[self._judges, self.challengers]) > most:
+            self.challengers = self.challengers[:0]
+            return False
+        self.round, self._left = Fresh(self._view, field, 1), self._left - 1
+        return True

@@ -22,7 +22,7 @@ class Region:
     """`best` is the position at its centre. It keeps that one's value on the axis that is `held`.
 
     `value` and `error` are the model's mean at `best` and its standard error. `hope` is the most that the hill may
-    give. Its first model starts from the parameters of `surface`.
+    give. Its first model starts from the parameters of `surface`. It runs and moves no further than its `stride`.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class Region:
         aim: Aim | None = None,
     ) -> None:
         self._ground, self.best, self.shape, self.surface, self.held = ground, best, shape, surface, held
-        self._aim, self._error = aim, np.inf
+        self._aim, self._error, self.stride = aim, np.inf, ground.reach
         self.value, self.error, self.hope = 0.0, np.inf, np.inf
         self._steps = self._spent = self._seen = 0  # its own steps and runs; and all that there were at its last fit
         self._calm = self._calm_runs = 0  # steps in a row in which it could not narrow, and their runs
@@ -194,7 +194,7 @@ class Region:
         ]
 
     def _reaches(self, points: Floats) -> Bools:
-        near = self.shape.distance(points) <= self._ground.reach
+        near = self.shape.distance(points) <= self.stride
         return near if self.held is None else near & (points[:, self.held] == self.shape.centre[self.held])
 
     def allows(self, points: Floats) -> Bools:

@@ -1,8 +1,9 @@
 """Regions that share out a front, each along its own stretch of it, which is its sector.
 
-Every region offers the points that its model puts on the front. Together these are the front so far. Its ends and
-evenly spread points between them are the anchors, and a region's sector is what lies nearest to its anchor. Within that
-sector, a point is worth less the further it lags behind the front, so the region takes the shape of the front's path.
+Every region offers the points that its model puts on the front. One model of all the runs judges these, and that gives
+the front so far. Its ends and evenly spread points between them are the anchors, and a region's sector is what lies
+nearest to its anchor. Within that sector, a point is worth less the further it lags behind the front, so the region
+takes the shape of the front's path.
 """
 
 import functools
@@ -16,35 +17,11 @@ from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import LocalSurface
 from rs_solvers.beliefs.merit import Limit, Merit, Worth
 from rs_solvers.engine.requests import Request
+from rs_solvers.policies.search.archive import Archive
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.region import Region
 from rs_solvers.policies.search.tuning import TUNING
-
-
-class Offer(NamedTuple):
-    """Points, their objectives less a little for doubt, and how far they are from keeping the limits."""
-
-    points: Floats
-    values: Floats
-    misses: Floats
-
-    @staticmethod
-    def of(objectives: list[LocalSurface], limits: list[Limit], points: Floats, caution: float) -> "Offer":
-        """Where a model pulls outputs in, it cannot say what they are."""
-        means, errors = np.transpose([each.each(points) for each in objectives], (1, 2, 0))
-        kept = (np.abs(means - [each.origin for each in objectives]) <= [each.knee for each in objectives]).all(axis=1)
-        misses = np.zeros(len(points))
-        for limit in limits:
-            slacks, doubts = limit.surface.each(points)
-            misses += np.maximum(limit.needed + doubts - slacks, 0) / (limit.deviation or limit.surface.unit)
-        kept |= not kept.any()
-        return Offer(points[kept], (means - caution * errors)[kept], misses[kept]).best()
-
-    def best(self) -> "Offer":
-        """The front of those that keep the limits, or else the nearest miss."""
-        least = np.flatnonzero(self.misses == self.misses.min())
-        kept = least[front.worthwhile(self.values[least])]
-        return Offer(self.points[kept], self.values[kept], self.misses[kept])
+from rs_solvers.policies.search.whole_front import Offer, WholeFront
 
 
 class Sector(NamedTuple):
@@ -67,19 +44,22 @@ class Sector(NamedTuple):
 
 
 class Sectors:
-    """The regions take turns, and after each round a group looks around the whole lattice."""
+    """The regions take turns, and between their steps the `archive` gets its share of the runs."""
 
     def __init__(self, ground: Ground, start: int, n: int) -> None:
         self._ground, self._n, self._turn = ground, n, 0
         self._regions: dict[int, Region] = {}
         self._offers: dict[int, Offer] = {}  # by region, and under n that of the whole lattice's model
         self._wide: list[LocalSurface] = []
+        self._whole: list[LocalSurface] = []
+        self.archive, self._guesses, self._credit = Archive(ground), np.empty((0, ground.d)), 0.0
         self._anchors = np.empty((0, len(ground.view.goal.objectives)))
         self._start = start
         self._look_widely()
+        self._front = self._pooled()
 
-    def offer(self) -> Offer:
-        """The front so far. Near a region's centre, only that region's word counts against the whole lattice's."""
+    def _pooled(self) -> Offer:
+        """The front of all offers. Near a region's centre, its word counts and not the whole lattice's."""
         ground, offers = self._ground, dict(self._offers)
         kept = np.ones(len(offers[self._n].points), dtype=bool)
         for region in self._regions.values():
@@ -91,16 +71,25 @@ class Sectors:
         return Offer._make([column[usable | (not usable.any())] for column in pooled]).best()
 
     def step(self, most: float) -> Request:
-        ground, turn, self._turn = self._ground, self._turn, (self._turn + 1) % (self._n + 1)
-        if turn == self._n:
-            return self._look_around(most)
-        region = self._region(turn)
+        ground, request = self._ground, None
+        runs = max(int(TUNING.growth_moving * ground.view.spent), ground.view.ahead // 2)
+        if self._credit > 0:
+            request = self.archive.step(self._front.points, self._guesses, int(min(max(ground.group_size, runs), most)))
+        request = request or self._climb(runs, most)
+        self._credit += len(request.indices) * request.beta * (TUNING.archive_share - (request.rung is not None))
+        return request
+
+    def _climb(self, runs: int, most: float) -> Request:
+        if self._turn == self._n:
+            self._turn = 0
+            self._look_around()
+        region = self._region(self._turn)
         survey = region.survey()
-        self._offer(turn, survey.points)
-        runs = max(region.step_runs(), int(TUNING.growth_moving * ground.view.spent))
+        self._offer(self._turn, survey.points)
+        self._turn, runs = self._turn + 1, max(region.step_runs(), runs)
         return region.step(survey, int(most if most < 1.5 * runs else runs), most)
 
-    def finish(self) -> None:
+    def finish(self) -> WholeFront:
         """Take in the last runs."""
         for turn, region in self._regions.items():
             points, shape = region.survey().points, region.shape
@@ -109,6 +98,13 @@ class Sectors:
             )
             self._offer(turn, np.vstack([points, self._offers[turn].points, cloud]))
         self._look_widely()
+        return self._judge()
+
+    def _judge(self) -> WholeFront:
+        pooled, own = self._pooled(), [self._offers[turn].points for turn in self._offers if turn < self._n]
+        whole = WholeFront(self._ground, pooled, np.vstack([pooled.points, self._front.points, *own]), self._whole)
+        self._whole, self._front = whole.parts, whole.offer
+        return whole
 
     def deviations(self) -> Floats:
         """The usual standard deviation of a run on the front, in each objective."""
@@ -133,33 +129,35 @@ class Sectors:
         points, limits = ground.points[ground.run], ground.limits(self._wide)
         self._offers[self._n] = Offer.of(self._wide[: self._anchors.shape[1]], limits, points, TUNING.doubt)
 
-    def _look_around(self, most: float) -> Request:
-        """A group from the widest gaps, and from points of the front with one variable changed that may be on it."""
+    def _look_around(self) -> None:
+        """Bring the front up to date, and find guesses for the archive.
+
+        They are points of the front, those with one variable changed that may be on it, and the widest gaps.
+        """
         ground, rng, m = self._ground, self._ground.rng, self._anchors.shape[1]
         self._look_widely()
+        self._judge()
         if all(each.is_level(TUNING.surprise) for each in self._wide):
             ground.sampler.widen()
-        shape, anywhere, offer = self._wide[0].shape, ground.sampler.design(TUNING.candidates), self.offer()
+        shape, anywhere, offer = self._wide[0].shape, ground.sampler.design(TUNING.candidates), self._front
         own, donors = (
             x[rng.integers(len(x), size=TUNING.cloud)] for x in (offer.points, np.vstack([anywhere, offer.points]))
         )
         mixed = np.where(np.eye(ground.d, dtype=bool)[rng.integers(ground.d, size=TUNING.cloud)], donors, own)
         mixed = ground.sampler.distinct(mixed[ground.sampler.feasible(mixed) & ground.usable(mixed, shape)])
-        mixed, runs = mixed[ground.view.space.known(mixed) < 0], int(min(2 * ground.group_size, most - 1))
+        mixed, runs = mixed[ground.view.space.known(mixed) < 0], ground.group_size
         if len(mixed):
             means, errors = np.transpose([each.each(mixed) for each in self._wide[:m]], (1, 2, 0))
             spans = front.ranges(offer.values)
             lags = front.lags((means + TUNING.doubt * errors) / spans, offer.values / spans)
             mixed = mixed[np.argsort(np.round(lags, 9), kind="stable")[: 3 * runs]]
         run, anywhere = ground.points[ground.run], anywhere[ground.usable(anywhere, shape)]
-        found = [ground.furthest(run, x, shape, n) for x, n in ((mixed, runs - runs // 4), (anywhere, runs // 4))]
-        return ground.request(
-            np.flatnonzero(ground.run)[[ground.view.tally.counts[ground.run].argmax()]], np.vstack(found), 1
-        )
+        found = [ground.furthest(run, x, shape, runs // 2) for x in (mixed, anywhere)]
+        self._guesses = rng.permutation(np.vstack([*found, offer.points[front.spread(offer.values, runs)]]))
 
     def _region(self, turn: int) -> Region:
         """The one for an anchor. It starts again if the anchor's point is beyond its reach."""
-        ground, offer = self._ground, self.offer()
+        ground, offer = self._ground, self._front
         self._top, self._spans = offer.values.max(axis=0), front.ranges(offer.values)
         if len(offer.values) == 1:
             self._spans = np.array([each.unit for each in self._wide[: len(self._top)]])

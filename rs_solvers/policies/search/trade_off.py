@@ -45,52 +45,60 @@ class FrontSearchPolicy(Search):
         super()._start_again()
         self._sectors: Sectors | None = None
         self._playoff: Playoff | None = None
-        self._may_play = self.view.crn and not self.view.goal.constraints
         self._fresh: Fresh | None = None
+
+    @property
+    def _runs(self) -> Fresh | None:
+        """Those that are being made after the climb."""
+        return self._fresh or (self._playoff.round if self._playoff else None)
 
     def _in_climb(self) -> list[Request] | None:
         view, ground = self.view, self._ground
         if view.pending and not view.may_guess:
             return []
         ground.room = (TUNING.room + math.log10(self._size(TUNING.limited_runs))) / math.sqrt(TUNING.limited_runs)
-        if self._sectors is None and view.remaining < 1.5 * self._reserve and (earlier := self._earlier()):
+        if (
+            self._sectors is None
+            and view.remaining < TUNING.front_again * self._reserve
+            and (earlier := self._earlier())
+        ):
             self._fresh, self._phase = copy.deepcopy(earlier, {id(view): view}), Phase.FRESH
             self._fresh.runs += int(view.remaining // len(earlier.positions))
             return None
         if self._sectors is None:
             n = (self.settings.budget or 0) // (TUNING.sector_runs * (ground.d + 1))
             self._sectors = Sectors(ground, self._best_average(), int(np.clip(n, self._m + 1, TUNING.most_sectors)))
-        spare = self._may_play * int(TUNING.front_playoff_share * (self.settings.budget or 0))
+        may_play = view.crn and not view.goal.constraints
+        spare = may_play * int(TUNING.playoff_share * (self.settings.budget or 0))
         if (left := view.remaining - self._reserve - spare) >= 2:
             return [self._sectors.step(left)]
         if view.pending:
             return []
-        chosen, room = self._choose(self._sectors), min(spare, view.remaining - self._reserve)
-        if not spare:
-            self._end_with(view.admit(chosen))
-        elif (size := int(room // TUNING.front_playoff_runs)) >= 2 * len(chosen):
-            self._playoff, self._phase = Playoff(ground, view.admit(chosen), size), Phase.PLAYOFF
-        self._may_play = False
+        self._whole = self._sectors.finish()
+        most = min(TUNING.archive_most, spare // TUNING.playoff_rounds)
+        judges = view.admit(self._whole.spread(max(most // 2, self._m))) if most else np.empty(0, dtype=np.int64)
+        self._playoff, self._phase = Playoff(view, judges, self._sectors.archive.best(most)), Phase.PLAYOFF
         return None
-
-    def _choose(self, sectors: Sectors) -> Floats:
-        """Evenly spread points of the models' front, as many as can have fresh runs enough."""
-        sectors.finish()
-        offer, runs = sectors.offer(), float(TUNING.limited_runs)
-        if not self.view.goal.constraints:
-            errors = sectors.deviations() / front.ranges(offer.values) / TUNING.front_error
-            runs = float(np.clip(np.round(errors.max() ** 2), *TUNING.front_runs))
-        return self._ground.sampler.distinct(offer.points[front.spread(offer.values, self._size(runs))])
 
     def _in_playoff(self) -> list[Request] | None:
-        assert self._playoff is not None
-        if not self._playoff.over:
-            return self._playoff.requests()
-        self._end_with(self._playoff.winners())
+        assert self._playoff is not None and self._sectors is not None
+        view = self.view
+        if self._playoff.goes_on(view.remaining - self._reserve / 2):
+            return self._playoff.round.requests()
+        chosen = self._choose(self._sectors, self._playoff.challengers)
+        self._fresh, self._phase = Fresh(view, chosen, math.ceil(view.remaining / len(chosen))), Phase.FRESH
         return None
 
-    def _end_with(self, chosen: Ints) -> None:
-        self._fresh, self._phase = Fresh(self.view, chosen, math.ceil(self.view.remaining / len(chosen))), Phase.FRESH
+    def _choose(self, sectors: Sectors, winners: Ints) -> Ints:
+        """The playoff's `winners`, and evenly spread points of the model's front: as many as can have runs enough."""
+        view, whole = self.view, self._whole
+        if view.goal.constraints:
+            return view.admit(whole.spread(self._size(TUNING.limited_runs)))
+        errors = sectors.deviations() / front.ranges(whole.offer.values) / TUNING.front_error
+        size = self._size(float(np.clip(np.round(errors.max() ** 2), *TUNING.front_runs)))
+        most = max(self._size(TUNING.front_runs[0]) - len(winners), 1)
+        chosen = np.union1d(view.admit(whole.spread(min(size, most))), winners)
+        return np.union1d(chosen, view.admit(whole.runners_up(self._ground.points[chosen], max(size - len(chosen), 0))))
 
     def _earlier(self) -> Fresh | None:
         """The front with which the search ended before. It stands unless there are runs enough to find a better one."""
@@ -103,18 +111,21 @@ class FrontSearchPolicy(Search):
         self._fresh.runs += self._fresh.over  # those that an excluded point has left
         return self._fresh.requests()
 
+    def could_ask(self, request: Request) -> bool:
+        return True
+
     def issued(self, request: Request) -> None:
-        if runs := self._fresh or self._playoff:
-            runs.issued(request)
+        if self._runs:
+            self._runs.issued(request)
 
     def learn(self, batch: Batch) -> None:
         super().learn(batch)
-        if runs := self._fresh or self._playoff:
-            runs.learn(batch)
+        if self._runs:
+            self._runs.learn(batch)
 
     def dropped(self, position: int) -> None:
-        runs = self._fresh or self._playoff
-        if not self._ground.run.any() or (runs and not self.view.active[runs.positions].any()):
+        runs = self._runs
+        if not self._ground.run.any() or (runs and runs.runs and not self.view.active[runs.positions].any()):
             self._start_again()
 
     def stop(self) -> str | None:
@@ -166,9 +177,14 @@ class FrontSearchPolicy(Search):
         n = min(map(len, gains))
         runs = np.array([each[:n] for each in gains])
         bar = special.stdtrit(n - 1, special.ndtr(TUNING.doubt)) / math.sqrt(n)
-        return np.array(
-            [((x := runs - own).mean(axis=1) > bar * x.std(axis=1, ddof=1)).all(axis=1).any() for own in runs]
-        )
+        never_by_luck = 0.5**n < special.ndtr(-TUNING.doubt)  # that one would win on every scenario
+
+        def is_beaten(leads: Floats) -> bool:
+            on_average = (leads.mean(axis=1) > bar * leads.std(axis=1, ddof=1)).all(axis=1)
+            always = np.all((leads >= 0).all(axis=2) & (leads > 0).any(axis=2), axis=1)
+            return bool((on_average | (always & never_by_luck)).any())
+
+        return np.array([is_beaten(runs - own) for own in runs])
 
     def _within_limits(self, chosen: Ints, means: Floats, fresh: Fresh | None) -> tuple[Ints, tuple[bool, Slacks]]:
         """Those that are shown to be feasible, or else those that look so, or else the nearest miss."""

@@ -75,10 +75,12 @@ class Tuning:
     category_runs: float = 3.0  # the same while a value of an unordered axis has not had its turn. Tuned
     scout_room: tuple[float, float] = (-0.8, -0.1)  # log10 of the room around a start, against the most. Tuned
     scout_spread: float = 0.33  # a scout's standard deviation, against that room. Tuned
+    scout_stride: float = 0.5  # beyond the square root of d, the distance within which a scout runs. Tuned
+    basin: float = 1.5  # a known hill's radius, against the distance from which a scout was led to it
     surprise: float = 4.0  # the errors by which one run must beat the champion to get a scout of its own
     doubt: float = 2.0  # the errors within which two hills count as level
     last_scout: float = 0.85  # the share of a budget after which none starts
-    scouts_to_stop: int = 2  # those that must find nothing before `delta` or `cost` ends the search
+    scouts_to_stop: int = 4  # those that must find nothing before `delta` or `cost` ends the search
 
     # The end
     playoff: int = 4  # the most points in the playoff
@@ -95,6 +97,7 @@ class Tuning:
     looks: int = 4  # before that test, at which a point may be given up
     give_up: float = 0.15  # its chance of passing, below which it is
     power: tuple[float, float] = (0.8, 0.97)  # the chance of passing that a point needs: at first, and as a fallback
+    bolder: float = 0.6  # the same where another has passed, so that nothing is at stake
     safer: tuple[float, ...] = (1.0, 2.0, 3.0)  # the spreads, against the region's, from which such points are drawn
     room: float = 2.8  # the slack that the climb aims for, in standard errors of the first test
     finalist_runs: tuple[float, ...] = (1000, 250, 60, 15)  # under `delta`, a finalist is confirmable in each of these
@@ -103,9 +106,15 @@ class Tuning:
     sector_runs: int = 40  # times d + 1, the runs of the budget for each region along the front
     most_sectors: int = 8  # Time
     sector_pull: float = 0.1  # the loss of merit for each unit of distance from a region's own part of the front
+    front_rows: int = 1400  # the most that the model of the whole front takes. Time
     front_share: float = 0.2  # of the budget, for fresh runs of the front's points
-    front_playoff_share: float = 0.07  # of the budget, for comparing those points with their neighbours. Tuned
-    front_playoff_runs: int = 2  # of each point in that. Tuned
+    front_again: float = 1.5  # times those, the runs that a study which goes on needs to look for a better front
+    archive_share: float = 0.25  # of the climb's runs, for the search with no model. Tuned
+    archive_own: float = 0.75  # the share of its new points that vary its own front, and not the model's
+    archive_jumps: float = 0.35  # the share that have one variable set anew
+    archive_most: int = 24  # the most points that it adds to the model's front
+    playoff_rounds: int = 3  # the further scenarios on which those must be unbeaten, by half as many of the model's
+    runner_up: float = 1.0  # the errors by which a point may be beaten, and still take a place that is left over
     front_error: float = 0.06  # of each objective's range, the standard error that a point's fresh runs aim for
     front_runs: tuple[int, int] = (3, 16)  # the fewest and the most for each point, before they are shared out
     limited_runs: int = 40  # the same where its feasibility must be shown
