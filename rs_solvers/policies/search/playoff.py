@@ -14,7 +14,7 @@ from rs_solvers.policies.search.tuning import TUNING
 
 
 class Playoff:
-    """`challengers` are those that are left, and `round` has the runs of the present scenario."""
+    """The `judges` are from the model's front. `round` has the latest runs of these and the `challengers` left."""
 
     def __init__(self, view: View, judges: Ints, challengers: Ints) -> None:
         self._view, self._judges, self._left = view, judges, TUNING.playoff_rounds

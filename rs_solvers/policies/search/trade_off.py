@@ -19,6 +19,7 @@ from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.playoff import Playoff
 from rs_solvers.policies.search.sectors import Sectors
 from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.policies.search.whole_front import WholeFront
 
 
 class FrontSearchPolicy(Search):
@@ -44,6 +45,7 @@ class FrontSearchPolicy(Search):
     def _start_again(self) -> None:
         super()._start_again()
         self._sectors: Sectors | None = None
+        self._whole: WholeFront | None = None  # once the climb has ended
         self._playoff: Playoff | None = None
         self._fresh: Fresh | None = None
 
@@ -81,17 +83,20 @@ class FrontSearchPolicy(Search):
         return None
 
     def _in_playoff(self) -> list[Request] | None:
-        assert self._playoff is not None and self._sectors is not None
+        assert self._playoff and self._sectors and self._whole
         view = self.view
         if self._playoff.goes_on(view.remaining - self._reserve / 2):
             return self._playoff.round.requests()
-        chosen = self._choose(self._sectors, self._playoff.challengers)
+        chosen = self._choose(
+            self._sectors, self._whole, self._playoff.challengers
+        )  # some may have been excluded in the playoff
+        chosen = chosen[view.active[chosen]] if view.active[chosen].any() else np.array([self._best_average()])
         self._fresh, self._phase = Fresh(view, chosen, math.ceil(view.remaining / len(chosen))), Phase.FRESH
         return None
 
-    def _choose(self, sectors: Sectors, winners: Ints) -> Ints:
+    def _choose(self, sectors: Sectors, whole: WholeFront, winners: Ints) -> Ints:
         """The playoff's `winners`, and evenly spread points of the model's front: as many as can have runs enough."""
-        view, whole = self.view, self._whole
+        view = self.view
         if view.goal.constraints:
             return view.admit(whole.spread(self._size(TUNING.limited_runs)))
         errors = sectors.deviations() / front.ranges(whole.offer.values) / TUNING.front_error

@@ -84,7 +84,7 @@ class Tuning:
 
     # The end
     playoff: int = 4  # the most points in the playoff
-    playoff_share: float = 0.04  # of the budget, for that
+    playoff_share: float = 0.04  # of the budget, for that, and for a front's playoff
     finalists: int = 8  # in the race under `delta`
     ending_share: float = 0.1  # of all runs before them, the least that mark fresh runs as those of an earlier ending
     fresh_share: float = 0.04  # of all runs, for the answer's mean
@@ -113,7 +113,7 @@ class Tuning:
     archive_own: float = 0.75  # the share of its new points that vary its own front, and not the model's
     archive_jumps: float = 0.35  # the share that have one variable set anew
     archive_most: int = 24  # the most points that it adds to the model's front
-    playoff_rounds: int = 3  # the further scenarios on which those must be unbeaten, by half as many of the model's
+    playoff_rounds: int = 3  # the further scenarios on which each of those must stay unbeaten
     runner_up: float = 1.0  # the errors by which a point may be beaten, and still take a place that is left over
     front_error: float = 0.06  # of each objective's range, the standard error that a point's fresh runs aim for
     front_runs: tuple[int, int] = (3, 16)  # the fewest and the most for each point, before they are shared out
