@@ -10,7 +10,7 @@ import rs_solvers as rs
 from rs_solvers.beliefs.blocks import Block, blocks_of
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
-from rs_solvers.beliefs.scenario_process import Data, Likelihood, ScenarioProcess, Sites
+from rs_solvers.beliefs.scenario_process import OWN, Data, Likelihood, ScenarioProcess, Sites
 from rs_solvers.engine.requests import Batch
 from rs_solvers.voi.groups import choose_group, group_gain
 
@@ -48,6 +48,12 @@ def covariances(logs, sites, depths):
 def test_the_gradient_of_the_fit(runs, total):
     fit = Likelihood(runs[0], AXES, total)
     assert check_grad(lambda x: fit(x)[0], lambda x: fit(x)[1], LOGS) < 1e-3
+
+
+def test_events_may_scatter_far_more_than_their_means_differ(runs):
+    loud = runs[0]._replace(residuals=1e5 * runs[0].residuals)
+    own = np.exp(Likelihood(loud, AXES, None, abrupt=True).maximise(None)[OWN])
+    assert own == pytest.approx(0.2 * (loud.residuals**2).sum() / loud.df.sum())
 
 
 def test_the_likelihood_of_blocks_is_that_of_the_single_runs(runs):

@@ -134,6 +134,7 @@ class Likelihood:
             priors[[LEVEL, TILT], 0] = priors[[LEVEL, TILT], 3] = priors[[LEVEL, TILT], 2]
         if abrupt and data.df.any():
             priors[OWN, 2] = max(np.log(_ABRUPT * (data.residuals**2).sum() / data.df.sum() + 1e-9), priors[OWN, 2])
+            priors[OWN, 3] = priors[OWN, 2:].max()
         if sloping:
             priors[LINEAR, [0, 2]] = 0
         self.guess, self.precision, self._bounds = priors[:, 0], priors[:, 1] ** -2, priors[:, 2:]
