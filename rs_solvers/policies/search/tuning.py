@@ -1,8 +1,9 @@
 """The numbers that shape the search.
 
 Those marked "tuned" were set on the cases in `benchmarks/search_cases.py`, with seeds from 1000 and COCO's instances
-4 to 6. The figures in the manual are from other seeds, instances and cases. Those marked "time" bound the solver's own
-time. The others are conventions that were not varied.
+4 to 6. Those of fronts were set on the first five problems in `benchmarks/fronts.py`, and the scouts' stride, basin and
+number on the second recipe in `benchmarks/invented_promises.py`. The figures in the manual are from other seeds. Those
+marked "time" bound the solver's own time. The others are conventions that were not varied.
 """
 
 from dataclasses import dataclass
