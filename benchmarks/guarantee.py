@@ -31,12 +31,12 @@ MEANS = {
 def kn_directly(problem, delta, alpha):
     """The `kn` solver's own screening, on the whole table at once, since one plan a scenario is slow."""
     k = len(problem.means)
-    state, alive, rounds, n = (np.zeros(k), np.zeros((k, k)), np.full(k, 2**62)), np.arange(k), 0, 64
+    state, alive, rounds, n = (np.zeros((3, k, k)), np.full(k, 2**62)), np.arange(k), 0, 64
     while len(alive) > 1:
         outputs = np.ascontiguousarray(problem.first(n := 2 * n))
         ladder = outputs.ravel(), np.arange(k) * outputs.shape[1], np.full(k, outputs.shape[1])
         alive, rounds = kn._screen(ladder, state, alive, rounds, 20, 20, delta, alpha / (k - 1))
-    return alive[0], np.minimum(state[2], rounds)
+    return alive[0], np.minimum(state[1], rounds)
 
 
 def replicate(name, make, seed, delta=DELTA, alpha=0.05, **options):

@@ -13,10 +13,10 @@ from .priors import NormalPrior as NormalPrior
 from .priors import NormalWishartPrior as NormalWishartPrior
 from .report import plots as plots
 from .result import Result as Result
+from .solver import SimulationError as SimulationError
 from .solver import Solver as Solver
 from .study.approximation import approximation_prior as approximation_prior
 from .study.compare import compare as compare
-from .study.failures import SimulationError as SimulationError
 from .study.optimize import optimize as optimize
 from .study.store import StoreError as StoreError
 from .study.study import Study as Study

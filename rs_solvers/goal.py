@@ -5,8 +5,9 @@ import functools
 import math
 import numbers
 import re
+import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +73,8 @@ class Reading(NamedTuple):
 class Goal:
     """With no `objective`, it is the run's one output. That must lie within `bounds`, and be 0 or 1 if `binary`.
 
-    `others` are the further objectives of a front, each with its direction.
+    `others` are the further objectives of a front, each with its direction. `sources` are the outputs that the first
+    run gave for the goal, which every later run must give too. It is None until then.
     """
 
     direction: str
@@ -81,6 +83,7 @@ class Goal:
     bounds: tuple[float, float] | None = None
     binary: bool = False
     others: tuple[tuple[str, Expression], ...] = ()
+    sources: tuple[str, ...] | None = None
 
     @staticmethod
     def parse(direction: Any, minimize: Any, maximize: Any, subject_to: Any) -> "Goal":
@@ -154,9 +157,31 @@ class Goal:
         low, high = self.bounds or (-LARGEST_OUTPUT, LARGEST_OUTPUT)
         return (outputs != 0) & (outputs != 1) if self.binary else ~((outputs >= low) & (outputs <= high))
 
+    def settled_by(self, named: Named | None) -> "Goal":
+        """As it is after a run that gave these outputs, or a plain number."""
+        if self.sources is not None:
+            return self
+        given = [UNNAMED] if named is None else list(named)
+        if self.objective is not None:
+            given = [name for name in given if any(name in each.names for each in self.expressions)]
+        return replace(self, sources=tuple(given))
+
+    def is_mistaken(self, error: ValueError) -> bool:
+        """Whether an error of `read` is the goal's. Once the goal has fitted a run, a missing name is a run's fault."""
+        return isinstance(error, GoalError) and self.sources is None
+
+    def read_given(self, output: Any, where: str, alternative: Any = None) -> Reading:
+        """As `read`, for a value that the user states. It need not be named as the simulator's outputs are."""
+        return replace(self, sources=None).read(output, where, alternative)
+
     def read(self, output: Any, where: str, alternative: Any = None) -> Reading:
         """What one run of `alternative` gave, checked."""
         named = None if isinstance(output, float) else as_named(output)
+        for name in self.sources or ():
+            if name != UNNAMED if named is None else name not in named:
+                expected = "a plain number" if name == UNNAMED else f"the output {name!r}"
+                got = f"the plain value {reprlib.repr(output)}" if named is None else f"the outputs {_listed(named)}"
+                raise ValueError(f"expected {expected} {where}, as the first run gave; got {got}")
         if self.objective is None:
             if named is not None and len(named) != 1:
                 raise GoalError(

@@ -56,6 +56,7 @@ class Choice(tuple[Any, ...]):
     def __new__(cls, values: Iterable[Any]) -> Choice:
         if isinstance(values, str | bytes | set | frozenset | Mapping) or not isinstance(values, Iterable):
             raise ValueError(f"a Choice needs a list of values, such as ['fifo', 'shortest']; got {values!r}")
+        values = checks.listed("values", values, "give a range or an Interval as the axis itself")
         choice = super().__new__(cls, (value.item() if isinstance(value, np.generic) else value for value in values))
         if not choice:
             raise ValueError("a Choice needs at least one value")

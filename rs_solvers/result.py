@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rs_solvers.engine.findings import Failure as Failure  # pickled results name it here
+from rs_solvers.engine.failures import Failure as Failure  # pickled results name it here
 from rs_solvers.engine.findings import Findings
 from rs_solvers.report import frame, page, text
 from rs_solvers.tables.writing import refuse_overwriting
@@ -40,6 +40,7 @@ class Result(Findings):
         crn_gain: how many times as many runs separate seeds would need, or None if that was not measured.
         notes: sentences on what was assumed.
         failures: (alternative, seed, error, output) for each run that failed on every try.
+        retries: the same for each failed try of a run that then succeeded.
         objective: the output or expression that `means` are of, or None if a run gave one number.
         outputs: by name, and by the goal's expressions, the `means` and `stderr` of each alternative.
         feasible: whether the choice is shown to meet every constraint. If not, `best` is the likeliest or nearest.

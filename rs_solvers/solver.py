@@ -2,10 +2,38 @@
 
 from typing import Any, ClassVar
 
+from rs_solvers.base import checks
+from rs_solvers.base.formatting import printable
 from rs_solvers.engine.core import UNSET, Engine
 from rs_solvers.engine.protocol import Capabilities
 from rs_solvers.plan import Plan
 from rs_solvers.result import Result
+
+
+class SimulationError(RuntimeError):
+    """A run failed on every try. The original error is its `__cause__`, and `result` has all the finished runs."""
+
+    alternative: Any
+    seed: int
+    result: Result
+
+
+def stall(engine: Engine) -> SimulationError | None:
+    """The error to end a study with, if skipping would go on for ever."""
+    if (stalled := engine.view.failures.stalled()) is None:
+        return None
+    position, streak = stalled
+    error = SimulationError(
+        f"the last {len(streak):,} runs of {printable(engine.view.space.label(position))} all failed, the latest on "
+        f"seed {streak[-1].seed}. That is too many to skip: mend the simulator.\n{streak[-1].error}"
+    )
+    error.alternative, error.seed = streak[-1].alternative, streak[-1].seed
+    return error
+
+
+def skips(on_failure: Any) -> bool:
+    """For a loop of the user's own, where an alternative is excluded and a value is given by hand."""
+    return checks.one_of("on_failure", on_failure, ("raise", "skip")) == "skip"
 
 
 class Solver:
@@ -30,6 +58,9 @@ class Solver:
 
         It plans a new stage while fewer than `ahead` runs are pending. By default the policy chooses how far to go.
         """
+        if error := stall(self.engine):
+            error.result = self.result()
+            raise error
         return self.engine.ask(ahead)
 
     def tell(self, plan: Plan | str, outputs: Any) -> None:

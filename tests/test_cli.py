@@ -36,7 +36,9 @@ def test_an_awk_simulator_on_names_with_workers_a_store_and_more_budget():
         [*NEWSVENDOR, "{alternative}", "{seed}"],
     )
     first = call(f"{line} 60 --", *command)
-    assert (first["best"], first["n_runs"]) == ("50", 60) and call(f"{line} 60 --", "false", "{alternative}") == first
+    assert (first["best"], first["n_runs"]) == ("50", 60)
+    again = call(f"{line} 60 --", "false", "{alternative}")
+    assert "made no new run" in again["notes"].pop() and again == first
     assert first["stderr"]["50"] > 0  # the seed reaches it
     assert call(f"{line} 80 --", *command)["n_runs"] == 80 == len(call("export s.db --json")["runs"])
     call("export s.db -o all.csv")

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from gest_api.vocs import VOCS, ContextualVariable, ContinuousVariable, DiscreteVariable
 
+import rs_solvers as rs
 from rs_adapters.gest import Generator
 
 LIST = VOCS(variables={"a": set(range(5))}, objectives={"f": "MINIMIZE"})
@@ -124,9 +125,18 @@ def test_lasting_failures_are_named():
         with pytest.raises(ValueError, match="too many alternatives have failed"):
             finish(generator, 4, lambda point: marked)
         assert generator.result().best is None
-    for bad in ("skip", math.inf):
+    for bad in ("ignore", math.inf):
         with pytest.raises(ValueError, match=r"on_failure.*(must be|got inf)"):
             Generator(LIST, budget=40, on_failure=bad)
+
+
+def test_a_bound_may_have_an_infinite_end():
+    vocs = VOCS(
+        variables={"a": [1, math.inf]}, objectives={"f": "MINIMIZE"}, constraints={"g": ["BOUNDS", 3, math.inf]}
+    )
+    generator = Generator(vocs, budget=80, seed=1, axes={"a": rs.Interval(1, math.inf, log=True)})
+    finish(generator, None, lambda point: {"f": point["a"], "g": point["a"]})
+    assert [each.text for each in generator.result().constraints] == ["g >= 3.0"] and 3 <= generator.result().best.a < 5
 
 
 def test_a_repeat_within_a_batch_is_refused_whole():

@@ -102,7 +102,11 @@ def mount(monkeypatch, folder, kind, options="rw"):
     monkeypatch.setattr(psutil, "disk_partitions", lambda all: fakes)
 
 
-@pytest.mark.parametrize("kind, options", [("nfs4", "rw,local_lock=none"), ("lustre", "rw,flock"), ("cifs", "rw")])
+@pytest.mark.parametrize(
+    "kind, options",
+    [("nfs4", "rw,local_lock=none"), ("lustre", "rw,flock"), ("cifs", "rw")]
+    + [(kind, "rw") for kind in ("9p", "vboxsf", "virtiofs", "fuse.unheard")],
+)
 def test_a_network_folder_gets_a_journal_that_needs_no_shared_memory(path, monkeypatch, kind, options):
     rs.optimize(NORMAL, **{**CALL, "budget": 40}, store=path)
     mount(monkeypatch, path.parent, kind, options)

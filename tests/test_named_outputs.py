@@ -201,7 +201,7 @@ def test_a_migration_that_is_killed_loses_nothing(path):
         assert repr(study.runs()) == before[0]
         study.observe(0, [{"profit": 1.0}])
         assert (
-            version(path) == 2 and repr(reader.runs()[:-1]) == before[0] and reader.runs()[-1].outputs == {"profit": 1}
+            version(path) == 3 and repr(reader.runs()[:-1]) == before[0] and reader.runs()[-1].outputs == {"profit": 1}
         )
 
 

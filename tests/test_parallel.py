@@ -124,7 +124,7 @@ def test_a_run_is_retried_and_then_ends_the_study(how, cause):
 def test_a_passing_failure_changes_nothing():
     calls = itertools.count()
     flaky = rs.optimize(lambda x, seed: NORMAL(x, seed) if next(calls) % 4 else math.inf, **LIST)
-    assert digest(flaky) == digest(rs.optimize(NORMAL, **LIST)) and not flaky.failures
+    assert digest(flaky) == digest(rs.optimize(NORMAL, **LIST)) and not flaky.failures and flaky.retries
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
@@ -265,7 +265,7 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", [{"on_failure": "skip"}, {"on_failure": math.nan}, {"retries": -1}, {"timeout": 0}, {"executor": 4}]
+    "options", [{"on_failure": "ignore"}, {"on_failure": math.nan}, {"retries": -1}, {"timeout": 0}, {"executor": 4}]
 )
 def test_bad_options(options):
     with pytest.raises(ValueError, match=next(iter(options))):

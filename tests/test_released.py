@@ -1,4 +1,4 @@
-"""What release 0.1 offered is still there, and is documented. The two data files were written by that release."""
+"""What each release offered is still there, and is documented. The data files were written by those releases."""
 
 import dataclasses
 import inspect
@@ -14,10 +14,11 @@ from rs_adapters.cli import main
 from rs_solvers.options import Options, Settings, Shared
 from support import ROOT
 
-RELEASED = json.loads((ROOT / "tests" / "data" / "released.json").read_text())
+RELEASES = [json.loads(file.read_text()) for file in sorted(ROOT.glob("tests/data/released*.json"))]
+NAMES = sorted({pair for release in RELEASES for pair in release["names"].items()})
 
 
-@pytest.mark.parametrize("name, arguments", RELEASED["names"].items())
+@pytest.mark.parametrize("name, arguments", NAMES)
 def test_names_and_arguments(name, arguments):
     """A star marks an argument that could be given only by keyword."""
     found = pkgutil.resolve_name(name)
@@ -27,17 +28,19 @@ def test_names_and_arguments(name, arguments):
     assert set(arguments.replace("*", "").split()) <= {p.name for p in now}
 
 
-def test_solvers_keep_their_options_and_editors_know_them_all():
-    for name, options in RELEASED["solvers"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_solvers_keep_their_options_and_editors_know_them_all(release):
+    for name, options in release["solvers"].items():
         assert options.items() <= vars(rs.SOLVERS[name].can.options()).items()
     own = {option for cls in rs.SOLVERS.values() for option in vars(cls.can.options())}
     shared = {field.name for field in dataclasses.fields(Settings)}
-    assert set(RELEASED["shared"].split()) <= shared == set(Shared.__annotations__)
+    assert set(release["shared"].split()) <= shared == set(Shared.__annotations__)
     assert set(Options.__annotations__) == shared | own
 
 
-def test_commands_and_flags():
-    for name, flags in RELEASED["flags"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_commands_and_flags(release):
+    for name, flags in release["flags"].items():
         assert set(flags.split()) <= {flag for parameter in main.commands[name].params for flag in parameter.opts}
     assert rs.__version__ in CliRunner().invoke(main, ["--version"]).output
 
@@ -56,7 +59,7 @@ def test_help_explains_every_keyword_and_field(function):
 
 
 def test_every_public_method_has_a_docstring():
-    classes = [cls for name in RELEASED["names"] if isinstance(cls := pkgutil.resolve_name(name), type)]
+    classes = [cls for name in dict(NAMES) if isinstance(cls := pkgutil.resolve_name(name), type)]
     bare = [
         f"{cls.__name__}.{name}"
         for cls in classes

@@ -216,7 +216,7 @@ def spoil(path, how):
     else:
         statements = {
             "other database": "CREATE TABLE t (a)",
-            "newer": "PRAGMA user_version = 3",
+            "newer": "PRAGMA user_version = 4",
             "renamed": "UPDATE events SET kind = 'asj' WHERE number = 3",
         }
         with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as db:
@@ -225,7 +225,7 @@ def spoil(path, how):
 
 @pytest.mark.parametrize(
     "how, cause",
-    [("text", "not a study"), ("other database", "not a study"), ("newer", "newer format 3")]
+    [("text", "not a study"), ("other database", "not a study"), ("newer", "newer format 4")]
     + [(how, "damaged") for how in ("truncated", "overwritten", "edited", "renamed")],
 )
 def test_a_bad_file_is_named_and_left_alone(path, how, cause):

@@ -13,7 +13,8 @@ import numpy as np
 import rs_solvers as rs
 from rs_adapters.extras import require
 from rs_solvers.base import checks
-from rs_solvers.result import Failure
+from rs_solvers.base.formatting import printable_lines
+from rs_solvers.engine.failures import MOST_EXCLUDED, Failure
 
 require("gest_api", "gest")
 
@@ -24,7 +25,6 @@ __all__ = ["Generator"]
 
 _CONTEXTUAL: Any = getattr(kinds, "ContextualVariable", ())  # older releases of the standard may not have it
 _RETRIES = 2  # as in `rs.optimize`
-_MOST_EXCLUDED = 100  # unless more runs than that succeeded. Exclusion gives budget back, so it needs its own limit
 _UNDRIVEN = (
     "This generator has suggested no run. If you gave it to a driver, the driver worked on a copy. Under Xopt, the "
     "answer is X.generator.result(). Under libEnsemble, pass LibeSpecs(gen_on_manager=True), or give the history's "
@@ -41,7 +41,7 @@ class _Run(NamedTuple):
     row: int = 0
     column: int = 0
     surplus: bool = False
-    failures: int = 0
+    errors: tuple[str, ...] = ()  # of its failed tries
 
 
 class _Variable:
@@ -82,12 +82,16 @@ def _goal(vocs: Any) -> dict[str, Any]:
     for name, kind in vocs.constraints.items():
         name = name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
         if isinstance(kind, kinds.BoundsConstraint):
-            goal["subject_to"] += [f"{name} >= {kind.range[0]!r}", f"{name} <= {kind.range[1]!r}"]
+            low, high = kind.range
+        elif isinstance(kind, kinds.LessThanConstraint):
+            low, high = -math.inf, kind.value
         else:
-            goal["subject_to"].append(
-                f"{name} {'<=' if isinstance(kind, kinds.LessThanConstraint) else '>='} {kind.value!r}"
-            )
-    if len(vocs.objectives) == 1 and not vocs.constraints:
+            low, high = kind.value, math.inf
+        if low > -math.inf:
+            goal["subject_to"].append(f"{name} >= {low!r}")
+        if high < math.inf:
+            goal["subject_to"].append(f"{name} <= {high!r}")
+    if len(vocs.objectives) == 1 and not goal["subject_to"]:
         return {"direction": "maximize" if goal["maximize"] else "minimize"}
     return goal
 
@@ -97,8 +101,9 @@ class Generator(gest_api.Generator):
 
     `axes` says what a VOCS cannot, by variable: a log scale, or numbers that have no order.
 
-    A failed run is suggested again up to `retries` times. Then `on_failure` decides: "raise", "exclude" or the output
-    to give it. `retries` is 2 by default, or 0 if `on_failure` is "raise" and Xopt has not marked the run as failed.
+    A failed run is suggested again up to `retries` times. Then `on_failure` decides: "raise", "skip", "exclude" or the
+    output to give it. `retries` is 2 by default, or 0 if `on_failure` is "raise" and Xopt has not marked the run as
+    failed.
     """
 
     def __init__(
@@ -122,13 +127,12 @@ class Generator(gest_api.Generator):
         self.solver = rs.make_solver(solver, self._lattice(where, axes or {}), **_goal(vocs), **options)
         if not isinstance(on_failure, str):
             self._output(on_failure, "as on_failure")
-        elif on_failure not in ("raise", "exclude"):
-            raise ValueError(f"on_failure must be 'raise', 'exclude' or a finite output; got {on_failure!r}")
+        elif on_failure not in ("raise", "skip", "exclude"):
+            raise ValueError(f"on_failure must be 'raise', 'skip', 'exclude' or a finite output; got {on_failure!r}")
         self._retries, self._on_failure = None if retries is None else checks.whole("retries", retries), on_failure
         self._budget = options.get("budget") or math.inf
         self._waiting: deque[_Run] = deque()
         self._out: list[_Run] = []
-        self._failures: list[Failure] = []
         self._excluded: set[tuple[Any, ...]] = set()
         self._n_suggested = self._n_failed = self._n_succeeded = 0
 
@@ -149,8 +153,9 @@ class Generator(gest_api.Generator):
             if name not in axes:
                 raise ValueError(f"axes= names {name!r}, but the variables are {', '.join(map(repr, axes))}")
             declared = rs.Lattice({name: axes[name]})
+            endless = (axes[name].low, axes[name].high) if isinstance(axes[name], rs.Interval) else ()
             for value in (axis.low, axis.high) if isinstance(axis, rs.Interval) else axis:
-                if (value,) not in declared:
+                if (value,) not in declared and value not in endless:
                     raise ValueError(f"axes= gives {name!r} the value {value!r}, which the VOCS does not allow")
         return rs.Lattice({**axes, **given}, where=where)
 
@@ -168,7 +173,7 @@ class Generator(gest_api.Generator):
             notes.append("These runs were all ingested. " * bool(result.counts.any()) + _UNDRIVEN)
         if self._excluded and not result.counts.any() and self.solver.done:
             result = dataclasses.replace(result, stop_reason="failed", selected_indices=(), promise=None, pcs=None)
-        return dataclasses.replace(result, notes=(*result.notes, *notes), failures=tuple(self._failures))
+        return dataclasses.replace(result, notes=(*result.notes, *notes))
 
     def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
         """By default, what the solver wants now. A batch that it cannot fill gets extra runs of the leader."""
@@ -235,17 +240,20 @@ class Generator(gest_api.Generator):
 
         self._out, doomed = out, []
         for run, position, seed, output, error in checked:
+            if run is not None and self._is_moot(run):  # an earlier one of these results may have made it so
+                continue
             self._n_failed += error is not None
             self._n_succeeded += output is not None
             if run is not None and error is not None:
-                if run.failures < self._allowed_retries():
-                    self._waiting.appendleft(run._replace(failures=run.failures + 1))
+                if len(run.errors) < self._allowed_retries():
+                    self._waiting.appendleft(run._replace(errors=(*run.errors, error)))
                     continue
-                output = None if isinstance(self._on_failure, str) else self._output(self._on_failure, "as on_failure")
-                stated = None if output is None else solver.engine.view.goal.read(output, "as on_failure").value
-                self._failures.append(Failure(run.alternative, run.seed, error, stated))
-                if output is None:
+                output = self._in_place_of(run, position, error)
+                if self._on_failure == "exclude":
                     doomed.append((run, position, error))
+            elif run is not None and output is not None:
+                for each in run.errors:
+                    solver.engine.view.failures.retry(position, self._failure(run, each, output))
             if run is not None and run.plan is None and not run.surplus:
                 solver.engine.count_reserved()
             if output is None:
@@ -256,6 +264,29 @@ class Generator(gest_api.Generator):
                 solver.observe(outputs=[output], seeds=None if seed is None else [seed], index=position)
         for failed in doomed:
             self._exclude(*failed)
+
+    def _in_place_of(self, run: _Run, position: int, error: str) -> Any:
+        """Record a run that has failed on every try, and give the output that it gets, if any."""
+        engine = self.solver.engine
+        output = None if isinstance(self._on_failure, str) else self._output(self._on_failure, "as on_failure")
+        if self._on_failure != "skip":
+            engine.view.failures.final.append(self._failure(run, error, output))
+        elif run.plan is None:
+            engine.view.failures.skip(position, self._failure(run, error, None))
+        else:
+            engine.add_run(engine.ticket(run.plan), (run.row, run.column), error)
+            if not engine.view.active[position]:
+                self._forget(run)
+        return output
+
+    def _failure(self, run: _Run, error: str, output: Any) -> Failure:
+        value = None if output is None else self.solver.engine.view.goal.read_given(output, "for a failed run").value
+        return Failure(run.alternative, run.seed, error, value)
+
+    def _forget(self, run: _Run) -> None:
+        """Its alternative has been excluded."""
+        self._excluded.add(tuple(run.alternative))
+        self._waiting = deque(other for other in self._waiting if other.plan is None or not self._is_moot(other))
 
     def _point(self, result: dict[str, Any]) -> tuple[Any, ...]:
         for name in {variable.name for variable in self._variables} - set(result):
@@ -298,12 +329,12 @@ class Generator(gest_api.Generator):
         if self._on_failure == "raise":
             if not marked and not self._retries:
                 raise ValueError(f"{error}. To go on after a failed run, give the generator retries= or on_failure=")
-            if run is not None and run.failures >= self._allowed_retries():
+            if run is not None and len(run.errors) >= self._allowed_retries():
                 raise ValueError(
                     f"the run of {point} on seed {run.seed} failed on every try: {error}. "
-                    "To go on without it, pass on_failure='exclude' or a value"
+                    "To go on without it, pass on_failure='skip', 'exclude' or a value"
                 )
-        return None, error
+        return None, printable_lines(error)
 
     def _exclude(self, run: _Run, position: int, error: str) -> None:
         too_many = f"too many alternatives have failed, last {tuple(run.alternative)} on seed {run.seed}: {error}"
@@ -311,8 +342,7 @@ class Generator(gest_api.Generator):
             self.solver.exclude(index=position)
         except ValueError as refusal:
             raise ValueError(too_many) from refusal
-        self._excluded.add(tuple(run.alternative))
-        self._waiting = deque(other for other in self._waiting if other.plan is None or not self._is_moot(other))
+        self._forget(run)
         # An alternative must not win only because it was the last to be tried.
-        if len(self._excluded) > max(_MOST_EXCLUDED, self._n_succeeded) or (self.solver.done and not self._n_succeeded):
+        if len(self._excluded) > max(MOST_EXCLUDED, self._n_succeeded) or (self.solver.done and not self._n_succeeded):
             raise ValueError(too_many)

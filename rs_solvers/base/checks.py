@@ -2,9 +2,11 @@
 
 import math
 import numbers
+import operator
 import os
 import reprlib
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -143,6 +145,16 @@ def require_memory(what: str, n_bytes: float, way_out: str) -> None:
             f"{what} needs {n_bytes / 2**30:,.1f} GiB of memory, too large for this machine's "
             f"{installed / 2**30:.0f} GiB: {way_out}"
         )
+
+
+def listed(what: str, values: Iterable[Any], way_out: str) -> list[Any]:
+    """The values as a list, unless their number shows that it would not fit in memory."""
+    try:
+        n = operator.length_hint(values)
+    except OverflowError:
+        n = sys.maxsize
+    require_memory(f"a list of {n:,} {what}", 200 * n, way_out)
+    return list(values)
 
 
 def same(a: Any, b: Any) -> bool:

@@ -20,7 +20,7 @@ Term = Callable[[Sequence[Rounded]], Rounded]
 
 _ROUNDING = 2.0**-44  # relative. It leaves room for an axis that was built by repeated addition
 _EXACT_UP_TO = 2.0**53
-_WORDS = r"""`([^`]+)`|(?<![\w.])[^\W\d]\w*|('[^']*'|"[^"]*")"""
+_WORDS = r"""`([^`]+)`|(?<![\w.])[^\W\d]\w*(?:\.[^\W\d]\w*)*|('[^']*'|"[^"]*")"""
 
 
 def _quotient(a: Rounded, b: Rounded) -> Rounded:
@@ -69,7 +69,7 @@ _FUNCTIONS: dict[str, Callable[..., Rounded]] = {"abs": lambda a: (abs(a[0]), a[
 
 
 class Expression:
-    """Arithmetic on `names`, which are in order of first use. A name that is no identifier stands in backticks.
+    """Arithmetic on `names`, which are in order of first use. A name with spaces or signs stands in backticks.
 
     `option` is what errors call it. With `decimal=False` floats are compared as they are, as some stored studies mean.
 
@@ -99,8 +99,8 @@ class Expression:
         self.name = self.names[0] if self.is_name else self.text
 
     def _alias(self, match: re.Match[str]) -> str:
-        """Python would refuse a name in backticks, and rewrite one such as µ."""
-        if match[2] or (match[1] is None and unicodedata.normalize("NFKC", match[0]) == match[0]):
+        """Python would refuse a name in backticks, split one with dots, and rewrite one such as µ."""
+        if match[2] or (match[0].isidentifier() and unicodedata.normalize("NFKC", match[0]) == match[0]):
             return match[0]
         self._quoted[alias := f"__name{len(self._quoted)}__"] = match[1] or match[0]
         return alias
@@ -219,7 +219,10 @@ class Condition:
         self.text, self._names, self.decimal = text, tuple(names), decimal
         self._expression = Expression(text, "where", decimal)
         for name in (name for name in self._expression.names if name not in names):
-            raise ValueError(f"where={text!r} names {name!r}, but the axes are {', '.join(names)}")
+            raise ValueError(
+                f"where={text!r} names {name!r}, but the axes are {', '.join(names)}. "
+                "Beside them it may hold only numbers, quoted text and operators"
+            )
         if not self._expression.is_condition:
             raise ValueError(f"where={text!r} must be a comparison, such as 's <= S'")
         for name, word in self._expression.matched if choices is not None else ():

@@ -4,6 +4,19 @@ import math
 from collections.abc import Sequence
 
 
+def printable(text: str) -> str:
+    """On one line, and with nothing that a terminal would obey."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def counted(n: int, noun: str, plural: str | None = None) -> str:
+    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
+
+
 def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
     """The lines of a table, with "<" or ">" in `sides` for each column."""
     widths = [max(map(len, column)) for column in zip(*rows)]

@@ -41,6 +41,7 @@ def posterior(ladder: Ladder, members: Ints, prior: tuple[Floats, Floats] | None
     one.
     """
     given = (np.empty(0), np.empty(0)) if prior is None else (prior[0][members], prior[1][members])
+    ladder = ladder.completed()
     fit = Posterior(*_fit(ladder.cells, ladder.starts[members], ladder.filled[members], *given, common))
     return fit if len(fit.means) else None
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.compiled import kernel
-from rs_solvers.beliefs.ladder import Ladder
+from rs_solvers.beliefs.ladder import Ladder, shared_outputs
 from rs_solvers.voi.pairs import Gaps
 
 _SLOPE_VARIANCE = 0.25  # how far a pair's slope is believed to lie from the pooled one, before its own runs
@@ -49,11 +49,11 @@ class SeedEffect(NamedTuple):
 
 
 def moments(ladder: Ladder) -> Moments:
-    return Moments(*_moments(ladder.cells, ladder.starts, ladder.filled.copy()))
+    return Moments(*_moments(ladder.cells, ladder.starts, ladder.reached))
 
 
 def overlap(ladder: Ladder, origin: float, x: Ints, y: Ints) -> Overlap:
-    return Overlap(*_overlap(ladder.cells, ladder.starts, ladder.filled, origin, x, y))
+    return Overlap(*_overlap(ladder.cells, ladder.starts, ladder.reached, origin, x, y))
 
 
 class Adjusted:
@@ -66,12 +66,14 @@ class Adjusted:
         self._own, self._reference, self._common = own, reference, common
         self._with = both = overlap(ladder, own.origin, np.full(len(own.counts), reference), np.arange(len(own.counts)))
         self._slopes, self._doubts, self._residuals = _slopes(both.n, both.xx, both.xy, both.yy, reference, common)
-        self._shifts = np.where(both.n == own.counts, own.means[reference] - both.x, 0)
-        self.means = own.means + self._slopes * self._shifts
+        corrected = (both.n > 0) & (own.counts <= own.counts[reference])
+        self._counts = np.where(corrected, both.n, own.counts)
+        self._shifts = np.where(corrected, own.means[reference] - both.x, 0)
+        self.means = np.where(corrected, both.y, own.means) + self._slopes * self._shifts
 
     def stderr(self, variances: Floats) -> Floats:
         """`variances` are the alternatives' own. Where a mean was corrected, so is its error."""
-        n, most = np.where(self._own.counts, self._own.counts, np.nan), self._own.counts[self._reference]
+        n, most = np.where(self._counts, self._counts, np.nan), self._own.counts[self._reference]
         plain = variances / n
         if not self._common or most < 2:
             return np.sqrt(plain)
@@ -107,9 +109,14 @@ def loss_shown(own: Moments, members: Ints) -> float:
 
 
 def gaps(ladder: Ladder, own: Moments, upper: Ints, lower: Ints, known: Floats | None, *, common: bool) -> Gaps:
-    """`known` is the sampling covariance, or on separate seeds a row of variances, if it was given."""
+    """`known` is the sampling covariance, or on separate seeds a row of variances, if it was given.
+
+    Of the one with fewer runs, only those count whose scenario the other has an output on.
+    """
     both, given = overlap(ladder, own.origin, upper, lower), np.empty((0, 0)) if known is None else known
-    return Gaps(own.counts[upper], own.counts[lower], *_gaps(both, own, upper, lower, common, given))
+    swapped, shared = own.counts[upper] < own.counts[lower], np.maximum(both.n, 1)
+    counts = np.where(swapped, shared, own.counts[upper]), np.where(swapped, own.counts[lower], shared)
+    return Gaps(*counts, *_gaps(both, own, upper, lower, common, given))
 
 
 @kernel()
@@ -119,6 +126,9 @@ def _gaps(both: Overlap, own: Moments, upper: Ints, lower: Ints, common: bool, k
     for p in range(len(upper)):
         a, b, n = upper[p], lower[p], both.n[p]
         xx, xy, yy, mean_x, mean_y, longer, shorter = both.xx[p], both.xy[p], both.yy[p], both.x[p], both.y[p], a, b
+        if n == 0:  # gaps have kept them apart, so they are as unsure as one run of each on a seed of its own
+            n, mean_x, mean_y = 1, own.means[a], own.means[b]
+            out[3, p] = known[a * common, a] + known[b * common, b] if len(known) else 0.0
         swapped = own.counts[a] < own.counts[b]
         if swapped:
             xx, yy, mean_x, mean_y, longer, shorter = yy, xx, mean_y, mean_x, b, a
@@ -143,7 +153,8 @@ def _gaps(both: Overlap, own: Moments, upper: Ints, lower: Ints, common: bool, k
             df = min(1 / (part**2 / df + (1 - part) ** 2 / max(most - 1, 1)), max(most - 1.0, 1.0) + (not common) * df)
         lead, early = mean_x - mean_y + (1 - slope) * shift, 1.0 if swapped else min(max(slope, 0.0), 1.0)
         out[0, p], out[1, p], out[2, p] = (-lead, left, carried) if swapped else (lead, carried, left)
-        out[3, p], out[4, p], out[5, p], out[6, p] = extra, df, apart * (1 - share if swapped else share), early
+        out[3, p] += extra
+        out[4, p], out[5, p], out[6, p] = df, apart * (1 - share if swapped else share), early
         of_pair = -both.cubes[p] / squares if common and squares else 0.0
         of_own = -own.cubes[a] / own.squares[a] if own.squares[a] else 0.0
         out[7, p] = max(early * of_pair, (1 - early) * n / max(own.counts[a], 1) * of_own, 0.0)
@@ -151,7 +162,7 @@ def _gaps(both: Overlap, own: Moments, upper: Ints, lower: Ints, common: bool, k
 
 
 @kernel()
-def depths(cells: Floats, starts: Ints, own: Moments, upper: Ints, rare: float, shown: float) -> Floats:
+def depths(cells: Floats, starts: Ints, reached: Ints, own: Moments, upper: Ints, rare: float, shown: float) -> Floats:
     """How deep a loss each of `upper` may be having, if it strikes `rare` of its runs or more.
 
     Such a loss is all but sure to reach the lowest quarter of that share. A single deep one shows in the third moment.
@@ -163,7 +174,7 @@ def depths(cells: Floats, starts: Ints, own: Moments, upper: Ints, rare: float, 
         if p and i == upper[p - 1]:
             found[p] = found[p - 1]
         elif own.squares[i]:
-            low = np.sort(cells[starts[i] : starts[i] + n])[int(n * rare / 4)]
+            low = np.sort(shared_outputs(cells, starts, reached, i, i)[0])[int(n * rare / 4)]
             found[p] = max(own.means[i] - (low - own.origin), -own.cubes[i] / own.squares[i], shown)
     return found
 
@@ -222,12 +233,15 @@ def _mean(values: Floats, origin: float) -> float:
 
 
 @kernel()
-def _moments(cells: Floats, starts: Ints, counts: Ints) -> tuple[float, Ints, Floats, Floats, Floats]:
-    origin = cells[starts[counts.argmax()]] if counts.max() else 0.0
-    means, squares, cubes = np.full(len(counts), np.nan), np.zeros(len(counts)), np.zeros(len(counts))
-    for i in range(len(counts)):
+def _moments(cells: Floats, starts: Ints, reached: Ints) -> tuple[float, Ints, Floats, Floats, Floats]:
+    k, highest = len(reached), int(reached.argmax())
+    values = shared_outputs(cells, starts, reached, highest, highest)[0]
+    origin = values[0] if len(values) else 0.0
+    counts, means, squares, cubes = np.zeros(k, dtype=np.int64), np.full(k, np.nan), np.zeros(k), np.zeros(k)
+    for i in range(k):
+        values = shared_outputs(cells, starts, reached, i, i)[0]
+        counts[i] = len(values)
         if counts[i]:
-            values = cells[starts[i] : starts[i] + counts[i]]
             means[i] = _mean(values, origin)
             for value in values:
                 deviation = value - origin - means[i]
@@ -237,13 +251,13 @@ def _moments(cells: Floats, starts: Ints, counts: Ints) -> tuple[float, Ints, Fl
 
 @kernel()
 def _overlap(
-    cells: Floats, starts: Ints, counts: Ints, origin: float, x: Ints, y: Ints
+    cells: Floats, starts: Ints, reached: Ints, origin: float, x: Ints, y: Ints
 ) -> tuple[Ints, Floats, Floats, Floats, Floats, Floats, Floats]:
     shared, sums = np.zeros(len(x), dtype=np.int64), np.zeros((6, len(x)))
     for pair in range(len(x)):
-        shared[pair] = n = min(counts[x[pair]], counts[y[pair]])
+        xs, ys = shared_outputs(cells, starts, reached, x[pair], y[pair])
+        shared[pair] = n = len(xs)
         if n:
-            xs, ys = cells[starts[x[pair]] : starts[x[pair]] + n], cells[starts[y[pair]] : starts[y[pair]] + n]
             mean_x, mean_y, xx, xy, yy = _mean(xs, origin), _mean(ys, origin), 0.0, 0.0, 0.0
             for j in range(n):
                 dx, dy = xs[j] - origin - mean_x, ys[j] - origin - mean_y

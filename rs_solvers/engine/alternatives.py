@@ -123,22 +123,23 @@ def count_if_few(lattice: Lattice) -> float:
 
 def listed(alternatives: Any) -> list[Any]:
     if isinstance(alternatives, numbers.Integral):
-        if alternatives == 0:
-            return []
-        k = checks.whole("the number of alternatives", alternatives, 1)
-        checks.require_memory(f"a list of {k:,} alternatives", 200 * k, "describe them as a Lattice")
-        return list(range(k))
+        alternatives = range(0 if alternatives == 0 else checks.whole("the number of alternatives", alternatives, 1))
     unordered = isinstance(alternatives, set | frozenset) or hasattr(alternatives, "columns")
     if unordered or isinstance(alternatives, str | bytes) or not isinstance(alternatives, Iterable):
         raise ValueError(
             "alternatives must be a count, a Lattice, a mapping or a sequence such as a list; "
             f"got the {type(alternatives).__name__} {reprlib.repr(alternatives)}"
         )
-    return list(alternatives.values() if isinstance(alternatives, Mapping) else alternatives)
+    values = alternatives.values() if isinstance(alternatives, Mapping) else alternatives
+    return checks.listed("alternatives", values, "describe them as a Lattice")
 
 
 def _checked_labels(labels: Any, k: int) -> list[str]:
-    names = [] if isinstance(labels, str) or not isinstance(labels, Iterable) else [str(label) for label in labels]
+    names = (
+        []
+        if isinstance(labels, str) or not isinstance(labels, Iterable)
+        else list(map(str, checks.listed("labels", labels, "give one for each alternative")))
+    )
     if len(names) != k or len(set(names)) != k:
         raise ValueError(f"labels must be {k} different names, one for each alternative; got {reprlib.repr(labels)}")
     return names

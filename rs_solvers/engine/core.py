@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 
 from rs_solvers.base import Floats, Ints, checks
-from rs_solvers.base.named import named_runs
+from rs_solvers.base.named import Named, as_named, named_runs
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.baseline import Baseline
+from rs_solvers.engine.failures import GIVE_UP_AFTER, MOST_EXCLUDED, Failure
 from rs_solvers.engine.findings import Findings, findings_of, with_gain
 from rs_solvers.engine.protocol import Policy
 from rs_solvers.engine.requests import Batch, Request, within_budget
 from rs_solvers.engine.tally import locked
-from rs_solvers.engine.tickets import NamedCells, Ticket
+from rs_solvers.engine.tickets import NamedCells, Outcome, Ticket
 from rs_solvers.engine.view import Books, View
-from rs_solvers.goal import Reading
+from rs_solvers.goal import UNNAMED, Reading
 from rs_solvers.options import Settings
 from rs_solvers.plan import Plan
 
@@ -38,6 +39,7 @@ class Engine:
         self._tickets, self.scenarios = self._books.tickets, self._books.scenarios
         self.view = View(name, self._books, settings, goal, crn=kind.can.crn and settings.crn is not False)
         self.history: list[tuple[int, int]] = []  # (runs, position) for each change of the leader
+        self.skipping = False  # whether a told output that would be refused is a run to skip
         self._queue: deque[Request] = deque()
         self._observed: set[tuple[int, int]] = set()
         self._observed_only: set[int] = set()  # scenarios that no plan has used
@@ -140,33 +142,77 @@ class Engine:
         return self._tickets.find(plan)
 
     def tell(self, plan: Plan | str, outputs: Any) -> None:
-        ticket = self.ticket(plan)
-        self.close(ticket, *ticket.checked(outputs, self.view.goal, self.view.space, self.view.active))
+        ticket, view = self.ticket(plan), self.view
+        outcome = ticket.checked(outputs, view.goal, view.space, view.active, skipping=self.skipping)
+        if view.goal.sources is None and not np.isnan(outcome.outputs).all():
+            self.settle(next(iter(outcome.named.values()), None))
+        self.close(ticket, outcome)
 
     def tell_run(self, plan: Plan | str, row: int, column: int, output: Any) -> None:
-        ticket = self.ticket(plan)
-        row, column, reading = ticket.checked_run(row, column, output, self.view.goal, self.view.space)
-        ticket.told()[row, column] = reading.value
-        if reading.named is not None:
-            ticket.named[row, column] = reading.named
+        ticket, view = self.ticket(plan), self.view
+        cell, run = ticket.checked_run(row, column, output, view.goal, view.space, skipping=self.skipping)
+        self.add_run(ticket, cell, run)
+
+    def add_run(self, ticket: Ticket, cell: tuple[int, int], run: Reading | str) -> None:
+        """A run's checked output, or the error for which it is skipped."""
+        if not isinstance(run, str):
+            self.settle(run.named)
+        ticket.told.add(cell, run)
         ticket.n_told += 1
         if ticket.n_told == ticket.plan.n_runs or (not self.view.active.all() and self._all_told(ticket)):
             self.close(ticket)
 
-    def close(self, ticket: Ticket, outputs: Floats | None = None, named: NamedCells | None = None) -> None:
-        """End a plan with these checked outputs, by default those told so far. NaN gives a run's budget back."""
-        plan, request, books = ticket.plan, ticket.request, self._books
-        if self._tickets.lapsed.pop(plan.id, None):
+    def settle(self, named: Named | None) -> None:
+        """A run has given these outputs, or a plain number. If it is the first, all later ones must do the same."""
+        self.view.goal = self.view.goal.settled_by(named)
+
+    def close(self, ticket: Ticket, outcome: Outcome | None = None) -> None:
+        """End a plan with checked outputs, by default those told so far. A run without one gives its budget back."""
+        if self._tickets.lapsed.pop(ticket.plan.id, None):
             return
-        del self._tickets.pending[plan.id]
-        signed = np.ascontiguousarray(self.view.goal.signed(ticket.told() if outputs is None else outputs))
+        del self._tickets.pending[ticket.plan.id]
+        outcome = outcome or ticket.told
+        self._take(ticket, outcome)
+        if outcome.skipped or self.view.failures.skipped:
+            self._count_skipped(ticket.plan, outcome)
+
+    def _count_skipped(self, plan: Plan, outcome: Outcome) -> None:
+        """And give up on an alternative whose runs all fail."""
+        failures = self.view.failures
+        for (row, column), error in sorted(outcome.skipped.items()):
+            position = plan.indices[row]
+            failures.skip(position, Failure(self.view.space.items[position], plan.seeds[column], error, None))
+        for position, outputs in zip(plan.indices, outcome.outputs):
+            if not np.isnan(outputs).all():
+                failures.end_streak(position)
+            elif (
+                failures.skipped[position] >= GIVE_UP_AFTER
+                and not self._has_run(position)
+                and self.can_spare({position})
+            ):
+                self.exclude(position, failed=True)
+
+    def _has_run(self, position: int) -> bool:
+        return bool(self.view.tally.counts[position] or (self._baseline and position in self._baseline.counts))
+
+    def can_spare(self, positions: set[int]) -> bool:
+        """Whether the study could go on without these, beside those that are excluded already."""
+        view = self.view
+        gone = len(positions.union(np.flatnonzero(~view.active).tolist()))
+        if view.space.open:
+            return gone <= max(MOST_EXCLUDED, view.n_runs)
+        return len(view.space) - gone >= view.settings.target.fewest()
+
+    def _take(self, ticket: Ticket, outcome: Outcome) -> None:
+        plan, request, books = ticket.plan, ticket.request, self._books
+        signed = np.ascontiguousarray(self.view.goal.signed(outcome.outputs))
         untold = np.isnan(signed)
         if n_untold := int(np.count_nonzero(untold)):
             books.asked[request.indices] -= untold.sum(axis=1)
             books.spent -= n_untold
             self._queue.clear()
         books.n_runs += signed.size - n_untold
-        measures = self._measure(plan.indices, untold, ticket.named if named is None else named)
+        measures = self._measure(plan.indices, untold, outcome.named)
         if books.held > 2 and self.view.objective_is_fixed:
             books.held = 2
         if self._baseline is not None and plan.id in self._closing:
@@ -183,7 +229,8 @@ class Engine:
                 own = None if measures is None else measures[row, ~untold[row]][None]
                 self._record(Batch(request.indices[row, None], scenarios, made[None], observed=True, measures=own))
         else:
-            self._record(Batch(request.indices, plan.scenarios, signed, request.rung, measures=measures))
+            gaps = outcome.where_skipped if outcome.skipped and self.view.crn else None
+            self._record(Batch(request.indices, plan.scenarios, signed, request.rung, measures=measures, gaps=gaps))
         if books.n_runs and not self._queue:
             self.history = self.history_with(self.policy.leader())
 
@@ -210,10 +257,11 @@ class Engine:
         self._books.active = locked(view.active & (np.arange(len(view.active)) != position))
         self._decided, self._failed, self._verdict = view.decided, self._failed or failed, None
         self._choice = None
+        view.failures.end_streak(position)
         self.policy.dropped(position)
         self._queue.clear()
         for ticket in list(self._tickets.pending.values()):
-            if position in ticket.plan.indices and self._all_told(ticket):
+            if position in ticket.plan.indices and ticket.plan.id in self._tickets.pending and self._all_told(ticket):
                 self.close(ticket)
                 self._tickets.lapsed[ticket.plan.id] = ticket
 
@@ -225,7 +273,12 @@ class Engine:
             if flat.ndim != 1 or not len(flat):
                 raise ValueError(f"expected a flat sequence of one or more outputs; got shape {flat.shape}")
             cells = flat.tolist()
-        values = [goal.read(cell, f"at position {at} of the outputs", alternative) for at, cell in enumerate(cells)]
+        values = []
+        for at, cell in enumerate(cells):
+            read = goal.read_given if as_named(cell) is None or goal.sources == (UNNAMED,) else goal.read
+            values.append(reading := read(cell, f"at position {at} of the outputs", alternative))
+            if reading.named is not None:
+                goal = goal.settled_by(reading.named)
         if seeds is not None:
             seeds = [checks.whole("a seed", seed, -(2**63)) for seed in np.ravel(np.array(seeds, dtype=object))]
             if len(seeds) != len(values) or len(set(seeds)) != len(seeds):
@@ -278,16 +331,23 @@ class Engine:
         changed = not self.history or self.history[-1][1] != best
         return [*self.history, (self._books.n_runs, best)] if changed else self.history
 
-    def findings(self, partial: dict[str, tuple[Floats, NamedCells]] | None = None) -> Findings:
+    def findings(self) -> Findings:
+        told = {key: ticket.told for key, ticket in self._tickets.pending.items() if ticket.n_told}
+        return self.with_runs(told).as_it_stands(self.stop_reason)
+
+    def with_runs(self, partial: dict[str, Outcome]) -> "Engine":
         """With the finished runs of pending plans, by id. A policy learns from a plan when it ends, so a copy does."""
-        if partial is None:
-            partial = {
-                key: (ticket.told(), ticket.named) for key, ticket in self._tickets.pending.items() if ticket.n_told
-            }
-        engine = copy.deepcopy(self, {id(x): x for x in (self.view.space, self.view.settings)}) if partial else self
-        for key in self._tickets.pending if partial else ():
-            engine.close(engine.ticket(key), *partial.get(key, ()))
-        return engine.as_it_stands((self.done and self._stop_reason()) or "running")
+        if not partial:
+            return self
+        engine = copy.deepcopy(self, {id(x): x for x in (self.view.space, self.view.settings)})
+        for key in self._tickets.pending:
+            engine.close(engine.ticket(key), partial.get(key))
+        return engine
+
+    @property
+    def stop_reason(self) -> str:
+        """As a result gives it."""
+        return (self.done and self._stop_reason()) or "running"
 
     def as_it_stands(self, reason: str) -> Findings:
         selection, reason = self.policy.selection(), "time" if self._timed and reason == "budget" else reason
@@ -325,4 +385,4 @@ class Engine:
         self.policy.learn(batch)
 
     def _all_told(self, ticket: Ticket) -> bool:
-        return not np.isnan(ticket.told()[self.view.active[ticket.request.indices]]).any()
+        return bool(ticket.told.ended[self.view.active[ticket.request.indices]].all())

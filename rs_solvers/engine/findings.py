@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.expressions import Condition
+from rs_solvers.base.formatting import printable
 from rs_solvers.engine.baseline import Baseline, Gain
 from rs_solvers.engine.constraints import ConstraintEstimate
+from rs_solvers.engine.failures import Failure as Failure  # pickled results name it here
 from rs_solvers.engine.protocol import Selection
 from rs_solvers.engine.record import Estimates, Record
 from rs_solvers.engine.view import View
@@ -25,15 +27,6 @@ class _Nothing(dict[Any, Any]):
 
 
 _NOTHING = _Nothing()
-
-
-class Failure(NamedTuple):
-    """A run that failed on every try. `output` is the value that it got, or None if its alternative was excluded."""
-
-    alternative: Any
-    seed: int
-    error: str
-    output: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +67,7 @@ class Findings:
     gain: Gain | None = None
     lattice: Lattice | None = None
     objectives: Mapping[str, str] = _NOTHING
+    retries: tuple[Failure, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
         """A `where` that is a function stays behind, so that a pickled result holds no code."""
@@ -103,7 +97,7 @@ class Findings:
 
     @property
     def finalists(self) -> tuple[Any, ...] | None:
-        """On a searched lattice, the points among which a guarantee holds."""
+        """Those among which a guarantee holds, on a searched lattice or after an exclusion."""
         return None if self.finalist_indices is None else tuple(self.alternatives[i] for i in self.finalist_indices)
 
 
@@ -127,8 +121,12 @@ def findings_of(
     chosen = chosen if selection.front is None or unrun else selection.front
     if unrun and len(chosen):
         notes.append(f"No run was made: {'there was nothing to compare' if view.decided else 'the prior chose'}.")
-    if excluded := [space.label(i) for i in np.flatnonzero(~view.active).tolist()]:
+    if excluded := [printable(space.label(i)) for i in np.flatnonzero(~view.active).tolist()]:
         notes.append(f"Excluded: {', '.join(excluded[:10])}{', ...' if len(excluded) > 10 else '.'}")
+    finalists = selection.finalists
+    if finalists is None and excluded and not space.open:
+        finalists = order
+    notes += view.failures.notes(space.label)
     if record.ignores_seeds:
         notes.append(
             "No output ever changed with the seed. If the simulator is meant to be random, it is ignoring its seed, "
@@ -159,7 +157,7 @@ def findings_of(
         order=tuple(order.tolist()),
         selected_indices=tuple(chosen.tolist()),
         plausible_indices=tuple(selection.plausible.tolist()),
-        finalist_indices=None if selection.finalists is None else tuple(selection.finalists.tolist()),
+        finalist_indices=None if finalists is None else tuple(finalists.tolist()),
         promise="guarantee" if guaranteed else None if selection.pcs is None else "posterior",
         pcs=selection.pcs,
         stop_reason=reason,
@@ -168,6 +166,8 @@ def findings_of(
         solver=view.name,
         crn_gain=selection.crn_gain,
         notes=tuple(notes),
+        failures=tuple(view.failures.final),
+        retries=tuple(view.failures.retries),
         **{name: getattr(settings, name) for name in ("seed", "direction", "target", "alpha")},
     )
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from rs_solvers.base import Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 
 
 class Request(NamedTuple):
@@ -19,7 +19,7 @@ class Request(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Finished runs, as a policy gets them: larger is better, and NaN marks a run that was cancelled."""
+    """Finished runs, as a policy gets them: larger is better, and NaN marks a run that was cancelled or skipped."""
 
     indices: Ints
     scenarios: tuple[int, ...]
@@ -27,6 +27,7 @@ class Batch(NamedTuple):
     rung: int | None = None
     observed: bool = False
     measures: Floats | None = None  # by row and column, the value of each of the goal's expressions
+    gaps: Bools | None = None  # runs on common scenarios that were skipped, and are not to be asked for again
 
 
 def within_budget(requests: Iterable[Request], runs: float, *, common: bool) -> list[Request]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints, checks
 from rs_solvers.engine.alternatives import Space
+from rs_solvers.engine.failures import Failures
 from rs_solvers.engine.record import Record
 from rs_solvers.engine.requests import Request
 from rs_solvers.engine.scenarios import Scenarios
@@ -25,6 +26,7 @@ class Books:
         self.active = locked(np.ones(len(space), dtype=bool))
         self.asked = np.zeros(len(space), dtype=np.int64)
         self.record, self.spent, self.n_runs = Record(), 0, 0
+        self.failures = Failures()
         self.held = 0  # runs of the budget that are kept from the policy
         self.ahead: int | None = None  # what the last `ask` was given
 
@@ -44,6 +46,7 @@ class View:
 
     def __init__(self, name: str, books: Books, settings: Settings, goal: Goal, *, crn: bool) -> None:
         self._books, self.space, self.tally = books, books.space, books.tally
+        self.failures = books.failures
         self.name, self.settings, self.goal, self.crn = name, settings, goal, crn
 
     @property

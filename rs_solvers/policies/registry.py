@@ -22,7 +22,7 @@ from rs_solvers.policies.classic.knowledge_gradient import KG, CorrelatedKG, KGS
 from rs_solvers.policies.classic.ll import LL
 from rs_solvers.policies.classic.ocba import OCBA
 from rs_solvers.policies.classic.pluck import PLUCK, Greedy
-from rs_solvers.solver import Solver
+from rs_solvers.solver import Solver, skips
 
 Chooser = Callable[[Any, Settings, dict[str, Any]], type[Policy]]
 _GOALS = "subject_to", "several objectives"
@@ -32,7 +32,8 @@ _CLASSES = SimpleNamespace()  # where pickle finds the classes that are made her
 def solver_class(name: str, can: Capabilities, choose: Chooser, title: str) -> type[Solver]:
     """A class whose solvers hold the policy that `choose` gives for their alternatives, settings and own options."""
 
-    def build(self: Solver, alternatives: Any, **options: Any) -> None:
+    def build(self: Solver, alternatives: Any, *, on_failure: str = "raise", **options: Any) -> None:
+        skipping = skips(on_failure)
         alternatives, options = with_labels(alternatives, options)
         own = {key: options.pop(key) for key in list(options) if key not in Shared.__annotations__}
         _refuse_unknown(name, own, can)
@@ -50,6 +51,7 @@ def solver_class(name: str, can: Capabilities, choose: Chooser, title: str) -> t
                 raise OptionError(f"{name!r} needs {option}=. 'auto' works with any way of stopping")
         space = space_for(alternatives, settings, searches=kind.can.searches)
         Solver.__init__(self, Engine(name, space, settings, kind, kind.can.options(**own)))
+        self.engine.skipping = skipping
 
     members = {"__init__": build, "__module__": __name__, "__qualname__": f"_CLASSES.{title}", "name": name, "can": can}
     setattr(_CLASSES, title, cls := type(title, (Solver,), {**members, "__doc__": f"The solver {name!r}."}))
@@ -82,13 +84,14 @@ SOLVERS |= {policy.name: solver_for(policy.name, policy) for policy in _PUBLISHE
 
 
 @with_options
-def make_solver(name: str, alternatives: Any, **options: Unpack[Options]) -> Solver:
+def make_solver(name: str, alternatives: Any, *, on_failure: str = "raise", **options: Unpack[Options]) -> Solver:
     """A solver for your own loop of `ask` and `tell`.
 
     Args:
         name: "auto", or another key of `rs.SOLVERS`.
         alternatives: a count, a sequence of any objects, a mapping from labels to them, or an `rs.Lattice`.
+        on_failure: "raise" refuses an output such as NaN or None. "skip" takes it for a failed run, and leaves it out.
     """
     if not isinstance(name, str) or name not in SOLVERS:
         raise ValueError(f"there is no solver {name!r}. The solvers are: {', '.join(SOLVERS)}")
-    return SOLVERS[name](alternatives, **options)
+    return SOLVERS[name](alternatives, on_failure=on_failure, **options)

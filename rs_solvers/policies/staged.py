@@ -7,13 +7,13 @@ from abc import abstractmethod
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
-from rs_solvers.beliefs.ladder import Ladder
+from rs_solvers.beliefs.ladder import Ladder, with_gaps
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.policies.base import BasePolicy
 
 
 class Staged(BasePolicy):
-    """Each stage sets how many rungs every alternative is to have, and ends when they have them."""
+    """Each stage sets how many runs every alternative is to have, and ends when they have them."""
 
     def setup(self) -> None:
         self.ladder = Ladder(len(self.view.space))
@@ -22,7 +22,7 @@ class Staged(BasePolicy):
 
     @abstractmethod
     def next_goal(self) -> Ints:
-        """The rungs that each alternative should have after the next stage: more for at least one active one."""
+        """The runs that each alternative should have after the next stage: more for at least one active one."""
 
     def guessed_goal(self) -> Ints | None:
         """A goal beyond the pending plans, for a policy that need not wait for them."""
@@ -45,7 +45,7 @@ class Staged(BasePolicy):
         return self.view.may_guess and not piled
 
     def could_ask(self, request: Request) -> bool:
-        if request.rung is None or not all(self.ladder.claimed[request.indices] == request.rung):
+        if request.rung is None or not all(self.ladder.next_free[request.indices] == request.rung):
             return False
         rungs = range(request.rung + 1, request.rung + request.beta)
         return not self._rung_of_observed or all(self.ladder.is_free(i, r) for i in request.indices for r in rungs)
@@ -66,27 +66,27 @@ class Staged(BasePolicy):
         for column in np.argsort(np.less(homes, 0), kind="stable").tolist():
             rung = homes[column]
             if rung < 0 or not self.ladder.is_free(position, rung):
-                rung = int(self.ladder.claimed[position])
+                rung = int(self.ladder.next_free[position])
                 self._rung_of_observed.setdefault(batch.scenarios[column], rung)
             self.put(batch, rung, slice(column, column + 1))
 
     def put(self, batch: Batch, rung: int, columns: slice) -> None:
-        self.ladder.put(batch.indices, rung, np.ascontiguousarray(batch.outputs[:, columns]))
+        self.ladder.put(batch.indices, rung, with_gaps(batch.outputs, batch.gaps)[:, columns].copy())
 
     def gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
-        """Paired on the common rungs. The runs beyond them, of the one that has more, count as independent."""
+        """Paired on the common rungs. Each one's other runs count as independent."""
         noise, counts = self.settings.noise, self.tally.counts
+        common, _, squares = self.ladder.differences(a, b)
         if noise is not None and (noise.ndim == 2 or not self.view.crn):
             variances = self.view.variances()
             paired = np.maximum(variances[a] + variances[b] - (2 * noise[a, b] if self.view.crn else 0), 0)
             df: Floats | float = math.inf
         else:
-            common, _, squares = self.ladder.differences(a, b)
             df = np.where(common > 1, common - 1, np.nan)
             paired = np.where(squares > 0, squares, self.tally.width**2) / df
-        fewer = np.where(counts[a] < counts[b], a, b)
-        least, most = np.maximum(counts[fewer], 1), np.maximum(np.maximum(counts[a], counts[b]), 1)
-        return np.sqrt(paired / most + self.view.variances(own=True)[fewer] * (1 / least - 1 / most)), df
+        own, of_a, of_b = self.view.variances(own=True), np.maximum(counts[a], 1), np.maximum(counts[b], 1)
+        unpaired = own[a] * (of_b - common) + own[b] * (of_a - common)
+        return np.sqrt((paired * common + unpaired) / (of_a * of_b)), df
 
 
 class Judging(Staged):

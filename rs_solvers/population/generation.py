@@ -67,17 +67,17 @@ class Generation(Staged):
 
     def fit(self) -> Fit:
         if self._fitted is None:
-            ladder = self.ladder
+            ladder = self.ladder.completed()
             made = np.arange(ladder.filled.max()) < ladder.filled[:, None]
             outputs = np.zeros(made.shape)
             outputs[made] = ladder.cells[(ladder.starts[:, None] + np.arange(made.shape[1]))[made]]
             with one_thread():
-                self._fitted = self._fit(outputs)
+                self._fitted = self._fit(outputs, ladder.filled)
         return self._fitted
 
-    def _fit(self, outputs: Floats) -> Fit:
+    def _fit(self, outputs: Floats, counts: Ints) -> Fit:
         """Individuals are related if they are points, once it is known that there is noise to see through."""
-        memory, counts, lore = self._memory, self.ladder.filled, self._memory.lore
+        memory, lore = self._memory, self._memory.lore
         plain = functools.partial(unrelated, memory, self._old_mean, self._old_weight, outputs, counts, self.view.crn)
         if self._points is None or not counts.any():
             return plain()

@@ -60,7 +60,7 @@ class PopulationSelector:
         rare: float | None = 0.1,
     ) -> None:
         if on_failure == "exclude":
-            raise ValueError("a selector cannot exclude an individual. Give on_failure a poor output instead")
+            raise ValueError("a selector cannot exclude an individual. Give on_failure 'skip' or a poor output")
         Judge(on_failure=on_failure)  # refuses a bad one now, and not at the first run
         self._on_failure = on_failure
         if simulate is not None and not callable(simulate):

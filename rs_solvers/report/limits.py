@@ -11,6 +11,13 @@ def level(result: Findings) -> str:
     return f"{100 * (1 - result.alpha):.10g}%"
 
 
+def is_search(result: Findings) -> bool:
+    """Whether the finalists are those of a search, and not all that an exclusion has left."""
+    return result.finalist_indices is not None and not (
+        len(result.finalist_indices) == len(result.order) < len(result.alternatives)
+    )
+
+
 def interval(estimate: float, low: float, high: float) -> tuple[str, str]:
     """An estimate and its interval, to the digits that the interval's width supports."""
     error = (high - low) / 4

@@ -166,7 +166,7 @@ def fragment(result: Findings) -> str:
         *text.failed(result),
     ]
     table = _table(result, range(min(8, len(result.order))))
-    body = f"<p><b>{escape(_headline(result))}</b></p>{table}{_paragraphs(lines)}"
+    body = f"{_paragraphs(text.all_equal(result))}<p><b>{escape(_headline(result))}</b></p>{table}{_paragraphs(lines)}"
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
@@ -182,6 +182,7 @@ def page(result: Findings) -> str:
     single = len(result.selected_indices) == 1 and result.counts.any() and not fronts.is_front(result)
     tables = choice.variables(result) + choice.outputs(result) if single else ""
     searched = " Points of the lattice that were never run have not been ruled out." * (result.lattice is not None)
+    alarm = "".join(f'<p class="promise">{escape(line)}</p>' for line in text.all_equal(result))
     made = [] if result.seed is None else [f"Made with rs-solvers' {result.solver}, on seed {result.seed}."]
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
@@ -189,7 +190,7 @@ def page(result: Findings) -> str:
 <title>{escape([*text.warning(result), text.choice(result)][0])}</title>
 <style>:root {{ --chosen: {plots.CHOSEN}; --plausible: {plots.PLAUSIBLE} }}
 {files(__package__).joinpath("page.css").read_text()}</style></head><body>
-<h1>{escape(_headline(result, tabled=True))}</h1>
+{alarm}<h1>{escape(_headline(result, tabled=True))}</h1>
 {tables}
 <p class="promise">{escape(text.promise(result))}</p>
 {_paragraphs([*_on_goal(result, 30 if result.lattice is None else 3), text.stop(result), *text.failed(result)])}

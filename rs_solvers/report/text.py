@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.base.formatting import aligned, with_error
+from rs_solvers.base.formatting import aligned, counted, printable, printable_lines, with_error
 from rs_solvers.engine.findings import Analysed, Findings
 from rs_solvers.engine.record import Estimates
 from rs_solvers.lattice import Point, rounded, shown
@@ -43,7 +43,23 @@ def printed(result: Findings) -> str:
         *result.notes,
         *failed(result),
     )
-    return "\n".join([*warning(result), *_table(result), "", *sentences])
+    return printable_lines("\n".join([*all_equal(result), *warning(result), *_table(result), "", *sentences]))
+
+
+def all_equal(result: Findings) -> list[str]:
+    """That the goal's outputs were the same in every run, which mostly means that the wrong number was read."""
+    ran = result.counts > 0
+    names = [*result.objectives, *(each.expression for each in result.constraints)]
+    if np.count_nonzero(ran) < 2:
+        return []
+    for each in [Estimates(result.means, result.stderr), *(result.outputs[name] for name in names)]:
+        means = set(each.means[ran].tolist())
+        if len(means) > 1 or ((each.stderr[ran] > 0).any() and not means <= {0, 1}):  # 0 or 1 always has an error
+            return []
+    return [
+        f"Every run gave {result.means[ran][0]:g}, whatever the alternative and the seed, so none was seen to be "
+        "better than another. Is that the output that was meant?"
+    ]
 
 
 def warning(result: Findings) -> list[str]:
@@ -90,10 +106,6 @@ def other_outputs(result: Findings, *, printed: bool = True) -> dict[str, Estima
     names = sorted(result.outputs, key=lambda key: (key not in result.objectives, key not in limited))
     shown = (key for key in names if key != result.objective and np.isfinite(result.outputs[key].means).any())
     return {printable(key) if printed else key: result.outputs[key] for key in shown}
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def value(x: Any) -> str:
@@ -188,10 +200,26 @@ def failed(result: Findings) -> list[str]:
     first, n = result.failures[0], len(result.failures)
     given = sum(failure.output is not None for failure in result.failures)
     stated = f" {given:,} got the stated value, which is in the means." if given else ""
-    return [f"{n:,} run{'s' * (n != 1)} failed, first {first.alternative} on seed {first.seed}: {first.error}.{stated}"]
+    which = f"{printable(str(first.alternative))} on seed {first.seed}"
+    return [f"{counted(n, 'run')} failed, first {which}: {first.error}.{stated}"]
 
 
 def promise(result: Findings) -> str:
+    """With what it rests on where runs have failed."""
+    said = _promise(result)
+    if not result.selected_indices:
+        return said
+    if result.finalist_indices is not None and not limits.is_search(result):
+        said = said.replace("Guarantee:", "Guarantee, among the finalists only:")
+        excluded = counted(len(result.alternatives) - len(result.order), "alternative")
+        said += f" That leaves out what was excluded ({excluded}), which may be better."
+    kept = {id(result.alternatives[i]) for i in result.order}
+    if result.retries or any(each.output is None and id(each.alternative) in kept for each in result.failures):
+        said += " This assumes that the failures are unrelated to the outputs."
+    return said
+
+
+def _promise(result: Findings) -> str:
     if fronts.is_front(result) and result.selected_indices and result.stop_reason != "infeasible":
         return fronts.promise(result)
     if isinstance(result, Analysed):
@@ -204,16 +232,16 @@ def promise(result: Findings) -> str:
         return (
             f"Guarantee: over repeated use, at least {level} of such choices meet every constraint, and are within "
             f"{result.delta:g} of the best that meets them with the margins to spare."
-        ) + among * (result.finalist_indices is not None)
+        ) + among * limits.is_search(result)
     if result.stop_reason == "infeasible":
-        if result.finalist_indices is not None:
+        if limits.is_search(result):
             return "Nothing is promised: a feasible point may lie where the search did not look."
         return f"Where one meets them with the margins to spare, it is found at least {level} of the time."
     if isinstance(result.target, Best):
         good = f"within {result.delta:g} of the best" if result.delta else "the best"
     else:
         good = f"right to within {result.delta:g}" if result.delta else "right"
-    if result.promise == "guarantee" and result.finalist_indices is not None:
+    if result.promise == "guarantee" and limits.is_search(result):
         return (
             f"Guarantee, among the finalists only: over repeated use, such a choice is {good} of them at least "
             f"{level} of the time. That no other point is better by as much is a belief under the model."
@@ -270,7 +298,10 @@ def as_json(result: Findings) -> dict[str, Any]:
         "finalists": result.finalist_indices and [labels[i] for i in result.finalist_indices],
         **{key: by_label(getattr(result, key)) for key in ("means", "stderr", "counts", "behind")},
         **{key: getattr(result, key) for key in plain},
-        "failures": [{**failure._asdict(), "alternative": str(failure.alternative)} for failure in result.failures],
+        **{
+            key: [{**each._asdict(), "alternative": str(each.alternative)} for each in getattr(result, key)]
+            for key in ("failures", "retries")
+        },
         **{key: getattr(result, key) for key in ("common_scenarios", "more_runs") if isinstance(result, Analysed)},
         "objective": result.objective,
         "objectives": dict(result.objectives),
@@ -281,7 +312,7 @@ def as_json(result: Findings) -> dict[str, Any]:
         "constraints": [{key: _finite(x) for key, x in vars(each).items()} for each in result.constraints],
         "passed_over": {labels[i]: reason for i, reason in result.passed_over.items()},
         "gain": result.gain and _finite(result.gain),
-        "notes": [*warning(result), stop(result), promise(result), *result.notes],
+        "notes": [*all_equal(result), *warning(result), stop(result), promise(result), *result.notes],
     }
 
 

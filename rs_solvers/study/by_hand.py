@@ -172,7 +172,7 @@ def tell_sheet(journal: Journal, table: Table, on_failure: Any = "raise", *, cor
                 stored[number] = {(each.row, each.column): each for each in journal.store.runs(number)}
             old, failed = stored[number].get((row, column)), value != value
             x = journal.alternative(asked[number]["alternatives"][row])
-            reading = Reading(value) if failed else journal.engine.view.goal.read(value, f"at {at_output}", x)
+            reading = Reading(value) if failed else journal.engine.view.goal.read_given(value, f"at {at_output}", x)
             run, value = Run(row, column, reading.value, None, reading.named), reading.value
             if old and (old.failure if failed else _agree(old, run)):
                 known += 1
@@ -216,8 +216,8 @@ def _failure(journal: Journal, judge: Judge, place: tuple[int, int, int], where:
     if run := judge.run_of(journal, chunk, Raised(RuntimeError("the sheet says that it failed"))):
         return run
     raise ValueError(
-        f"{where}: this run failed. Pass on_failure= with an output to give it, or with exclude if enough "
-        "alternatives are left. Nothing was told"
+        f"{where}: this run failed. Pass on_failure= with skip to leave it out, with an output to give it, or with "
+        "exclude if enough alternatives are left. Nothing was told"
     )
 
 

@@ -20,7 +20,7 @@ class Chunk(NamedTuple):
     cells: list[tuple[int, int]]
 
 
-Outcomes = list[tuple[Chunk, Any]]  # single runs, each with what the simulator returned or raised
+Outcomes = list[tuple[Chunk, Any]]  # single runs with what they returned, or any runs with what they raised
 
 
 class RunQueue:
@@ -54,6 +54,10 @@ class RunQueue:
     def put_back(self, chunk: Chunk) -> None:
         self._chunks.appendleft(chunk._replace(cells=chunk.cells[::-1]))
 
+    def put_back_singly(self, chunk: Chunk) -> None:
+        """Runs that failed together are tried again one by one, to find the one that caused it."""
+        self._chunks.extendleft(chunk._replace(cells=[cell]) for cell in reversed(chunk.cells))
+
     def take(self, size: int) -> Chunk | None:
         """Up to `size` runs that are still wanted, or a whole rectangle."""
         while self._chunks:
@@ -76,18 +80,11 @@ class RunQueue:
         rows, columns = (sorted(set(side)) for side in zip(*chunk.cells))
         return [(_as_array([plan.alternatives[row] for row in rows]), np.array([plan.seeds[c] for c in columns]))]
 
-    def blame(self, chunk: Chunk, raised: Raised) -> Outcomes:
-        """One run takes the error. Several are tried again singly, to find the one that caused it."""
-        if len(chunk.cells) == 1:
-            return [(chunk, raised)]
-        self._chunks.extendleft(chunk._replace(cells=[cell]) for cell in reversed(chunk.cells))
-        return []
-
     def split(self, chunk: Chunk, returned: list[Any]) -> Outcomes:
         """Match runs with what the first calls returned. Those that were not reached go back to the queue."""
         if self._vectorized:
             if isinstance(returned[0], Raised):
-                return self.blame(chunk, returned[0])
+                return [(chunk, returned[0])]
             rows, columns = (len(set(side)) for side in zip(*chunk.cells))
             returned = named_cells(returned[0], (rows, columns)) or _numbers(returned[0], (rows, columns))
         if rest := chunk.cells[len(returned) :]:

@@ -42,6 +42,7 @@ class Coordinator:
         self._ledger, self._simulate, self._workers, self._judge = ledger, simulate, workers, judge
         self._size, self._repeatable = workers.size if workers else 1, repeatable
         self._queue = RunQueue(ledger, self._size, vectorized=vectorized)
+        self.n_made = 0  # the runs that have ended, those that failed on every try included
         self._queued: set[int] = set()
         self._out: dict[futures.Future[Any], tuple[Chunk, float]] = {}  # with when it times out
         self._seconds, self._timed = math.inf, 0  # that a run takes, and how many that rests on
@@ -59,6 +60,8 @@ class Coordinator:
             try:
                 with self._interrupts.held(), self._ledger.changing():
                     self._judge.check(self._ledger.engine)
+                    if self._pacer:
+                        self._pacer.start()
                     advance(self._ledger.engine.view.n_runs)
                     self._move_on()
                 while self._out or (self._queue and not self._halted):
@@ -92,6 +95,7 @@ class Coordinator:
                 return
             ledger.close(finished.number)
             self._queued.discard(finished.number)
+            self._judge.review(ledger)
 
     def _ahead(self) -> int:
         entries = self._ledger.open.values()
@@ -157,7 +161,7 @@ class Coordinator:
                 advice = "The executor is broken. With workers=, dead workers are replaced."
                 self._judge.fail(self._ledger, chunk, error, advice)
             elif error is not None:
-                outcomes += self._queue.blame(chunk, Raised(error))
+                outcomes.append((chunk, Raised(error)))
             elif not future.result()[0]:  # its worker did not have the simulator yet
                 self._queue.put_back(chunk)
             else:
@@ -183,14 +187,18 @@ class Coordinator:
                 if (run := self._judge.run_of(ledger, chunk, outcome)) and (move_on or not run.failure):
                     by_plan.setdefault(chunk.number, []).append(run)
                 else:
-                    self._queue.put_back(chunk)
-            if by_plan:
+                    self._queue.put_back_singly(chunk)
+            tries, self._judge.failed_tries = self._judge.failed_tries if move_on else [], []
+            if by_plan or tries:
                 with ledger.changing():
+                    ledger.record_tries(tries)
                     for number, runs in by_plan.items():
                         ledger.record(number, runs)
                     if self._pacer:
                         ledger.keep_seconds(self._pacer.elapsed)
-                self._advance(sum(map(len, by_plan.values())))
+                ended = [run for runs in by_plan.values() for run in runs]
+                self.n_made += len(ended)
+                self._advance(sum(not math.isnan(run.output) for run in ended))
             if move_on and (self._workers or not self._queue):
                 with ledger.changing():
                     self._move_on()

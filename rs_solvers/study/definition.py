@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import reprlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -16,6 +15,7 @@ from rs_solvers.lattice import Choice, Lattice, Point, as_given
 from rs_solvers.study.codec import decode, encode
 
 _PROBES = 200
+_SHOWN = 50  # characters in each part of a long value
 
 
 def key_of(lattice: Lattice, point: Point) -> list[Any]:
@@ -95,8 +95,18 @@ def difference(described: dict[str, Any], alternatives: Any, asked: Iterable[Any
         return f"it has {len(old)} alternatives, not {len(new)}"
     for position, (a, b) in enumerate(zip(old, new)):
         if a != b and _canonical(a) != _canonical(b):
-            return f"its alternative {position} is {reprlib.repr(decode(a))}, not {reprlib.repr(decode(b))}"
+            return f"its alternative {position} is {_contrast(repr(decode(a)), repr(decode(b)))}"
     return None
+
+
+def _contrast(old: str, new: str) -> str:
+    """Both texts, of which long ones keep their beginning and the place where they part."""
+    parting, shown = next((at for at, (a, b) in enumerate(zip(old, new)) if a != b), min(len(old), len(new))), []
+    for text in (old, new):
+        rest = text[parting : parting + _SHOWN] + ("..." if len(text) > parting + _SHOWN else "")
+        same = text[:parting] if parting < 2 * _SHOWN else f"{text[:_SHOWN]}...{text[parting - _SHOWN : parting]}"
+        shown.append(same + rest)
+    return ", not ".join(shown)
 
 
 def _canonical(data: Any) -> Any:
@@ -112,8 +122,8 @@ def _lattice_difference(described: dict[str, Any], lattice: Lattice, asked: Iter
     stored = Lattice(as_given(decode(described["axes"]))).axes
     for old, new in itertools.zip_longest(stored.items(), lattice.axes.items()):
         if old != new and _canonical(encode(old)) != _canonical(encode(new)):
-            texts = ["missing" if axis is None else f"{axis[0]}={reprlib.repr(axis[1])}" for axis in (old, new)]
-            return f"among its alternatives' axes is {texts[0]}, not {texts[1]}"
+            texts = ["missing" if axis is None else f"{axis[0]}={axis[1]!r}" for axis in (old, new)]
+            return f"among its alternatives' axes is {_contrast(*texts)}"
     if ("where" in described) != (lattice.where is not None):
         return f"its alternatives have {'a' if 'where' in described else 'no'} `where`"
     if (

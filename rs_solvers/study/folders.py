@@ -5,7 +5,12 @@ from typing import NamedTuple
 
 import psutil
 
-_NETWORKED = ("nfs", "cifs", "smb", "afpfs", "lustre", "gpfs", "beegfs", "ceph", "glusterfs", "panfs", "wekafs")
+# Any other kind may be served from elsewhere, as a network's folder, a virtual machine's share or a FUSE mount is.
+_LOCAL = {
+    *("ext2", "ext3", "ext4", "xfs", "btrfs", "bcachefs", "zfs", "f2fs", "jfs", "reiserfs", "ufs", "ffs"),
+    *("tmpfs", "ramfs", "rootfs", "overlay", "fuse-overlayfs", "aufs", "ecryptfs", "squashfs", "iso9660"),
+    *("apfs", "hfs", "ntfs", "ntfs3", "refs", "fuseblk", "vfat", "msdos", "fat", "fat32", "exfat"),
+}
 _NEVER_LOCKING = ("afs", "sshfs", "davfs", "webdav", "s3fs", "gcsfuse", "rclone")
 _LOCAL_LOCKS = {
     "nolock",
@@ -39,6 +44,6 @@ def folder_of(file: PurePath) -> Folder:
     kind, options = mount.fstype.lower().removeprefix("fuse."), set(mount.opts.split(","))
     if kind in _NEVER_LOCKING:
         return Folder(True, f"it is of the kind {kind}")
-    if not (kind.startswith(_NETWORKED) or "remote" in options):
+    if kind in _LOCAL and "remote" not in options:
         return Folder(networked=False)
     return Folder(True, next((f"it is mounted with {option}" for option in sorted(options & _LOCAL_LOCKS)), None))

@@ -25,7 +25,9 @@ from rs_solvers.result import Result
 from rs_solvers.study import definition, summary
 from rs_solvers.study.codec import decode, encode, is_whole
 from rs_solvers.study.ledger import Entry, Ledger
-from rs_solvers.study.store import Run, Store, StoreError
+from rs_solvers.study.store import Run, Store, StoreError, Try
+
+_EFFORT = {"budget", "time_limit"}  # options that another call may change, since the question stays the same
 
 
 class Journal(Ledger):
@@ -39,6 +41,7 @@ class Journal(Ledger):
     def __init__(self, path: str | os.PathLike[str], alternatives: Any, options: dict[str, Any]) -> None:
         self._lock, self._given = threading.RLock(), dict(options)
         self._applied: int | None = None  # the last event that the solver has had
+        self._asked_for: dict[str, Any] | None = None  # the options as they were given, once the file has them
         self._diverged = False  # whether it adopted stored plans, and the file does not say so yet
         if alternatives is not None:
             alternatives, labelled = with_labels(alternatives, options)
@@ -95,13 +98,27 @@ class Journal(Ledger):
                 cause = cause or f"it has {name}={decode(old.get(name))!r}, not {decode(new.get(name))!r}"
         if cause:
             raise ValueError(f"{store.path} holds another study: {cause}. Use a new file, or the original arguments")
-        changed = {name for name in old | new if old.get(name, ...) != new.get(name, ...)}
+        changed = _changed(old, new)
         finished = (
             self._summary() if changed == {"budget"} and Stop.BUDGET not in SOLVERS[new["solver"]].can.needs else None
         )
         if changed and not (finished and finished.stop_reason not in ("budget", "time", "running")):
             store.append("start", new)
             self._sync()  # options that the stored runs do not fit must not be kept
+        self._asked_for = self._options if options else None
+
+    def _changed_by_others(self) -> set[str]:
+        """The options that are no longer as they were given here."""
+        return set() if self._asked_for is None else _changed(self._asked_for, self._options)
+
+    def _require_own_question(self) -> None:
+        for name in sorted(self._changed_by_others() - _EFFORT):
+            ours, theirs = (decode(options.get(name)) for options in (self._asked_for or {}, self._options))
+            raise StoreError(
+                f"another call has changed the study {self.store.path}: it now has {name}={theirs!r}, "
+                f"not {ours!r}. The runs are kept. Give each question a file of its own, or call again once the other "
+                "has ended"
+            )
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:
@@ -155,6 +172,7 @@ class Journal(Ledger):
         for number, kind, detail in events:
             if not self._apply(number, kind, detail, adopt=adopt_all or number < start):
                 return self._rebuild(adopt_all=True)
+        self.engine.view.failures.end_streaks()  # the simulator may have been mended since
 
     def _apply(self, number: int, kind: str, detail: Any, *, adopt: bool) -> bool:
         """Whether the solver does as the event says."""
@@ -168,7 +186,7 @@ class Journal(Ledger):
                 return False
             self._enter(number, plan)
         elif kind == "close":
-            self.open[detail].add(self.store.runs(detail))
+            self.refresh(self.open[detail])
             super().close(detail)
         elif kind == "pace":
             if not adopt or "time_limit" in self._options:
@@ -177,7 +195,9 @@ class Journal(Ledger):
             engine.exclude(self._position(detail))
         elif kind == "observe":
             position, outputs = self._position(detail["alternative"]), detail.get("named") or detail["outputs"]
-            engine.observe(position, *engine.checked_observed(position, outputs, detail["seeds"]))
+            alternative = engine.view.space.items[position]
+            runs = [engine.view.goal.read_given(run, "among the observed runs", alternative) for run in outputs]
+            engine.observe(position, runs, detail["seeds"])
         self._applied = number
         return True
 
@@ -200,6 +220,11 @@ class Journal(Ledger):
             return self._labels_of_points[repr(key)]
         return labels[key] if labels else label_of(self.alternative(key))
 
+    def labels(self) -> list[str]:
+        """Those that the user gave, or else a list's own."""
+        listed = [] if isinstance(self.alternatives, Lattice) else self.alternatives
+        return self._options.get("labels") or list(map(label_of, listed))
+
     @functools.cached_property
     def _labels_of_points(self) -> dict[str, str]:
         keys = (repr(definition.key_of(self.alternatives, point)) for point in self.alternatives)
@@ -218,6 +243,7 @@ class Journal(Ledger):
             )
 
     def ask(self, ahead: int | None) -> Entry | None:
+        self._require_own_question()
         self._require_whole(self._whole)
         if not (plan := self.engine.ask(ahead)):
             return None
@@ -227,13 +253,18 @@ class Journal(Ledger):
         return self._enter(self._applied, plan)
 
     def refresh(self, entry: Entry) -> Entry:
-        entry.add(self.store.runs(entry.number))
+        self._add(entry, self.store.runs(entry.number))
+        entry.tries = self.store.tries(entry.number)
         return entry
 
     def record(self, number: int, runs: list[Run]) -> None:
         if number in self.open:
             self.store.add_runs(number, runs)
         super().record(number, runs)
+
+    def record_tries(self, tries: list[Try]) -> None:
+        if tries:
+            self.store.add_tries(tries)
 
     def correct(self, runs: dict[int, list[Run]]) -> None:
         """Replace stored runs, by plan. Every process then starts again from the events."""
@@ -255,10 +286,15 @@ class Journal(Ledger):
     def keep_seconds(self, seconds: float) -> None:
         self.store.put("seconds", seconds)
 
-    def remember(self, notes: list[str]) -> None:
-        """Sentences for every later result."""
+    def remember(self, notes: list[str], reading: Any) -> None:
+        """Sentences for every later result, and how the command line read the first run's output."""
         with self._lock, self.store.transaction():
             self.store.put("notes", notes)
+            self.store.put("reading", reading)
+
+    def reading_of_first_run(self) -> Any:
+        with self.reading():
+            return self.store.get("reading")
 
     def close_finished(self) -> None:
         for entry in list(self.open.values()):
@@ -289,10 +325,13 @@ class Journal(Ledger):
     def stored_result(self) -> Result | None:
         """The result as it was last kept, if nothing has happened since. It needs no solver."""
         with self.reading():
+            if self._asked_for is not None and self._asked_for != list(self.store.events(kind="start"))[-1][2]:
+                return None
             return self._summary()
 
     def result(self) -> Result:
         with self.changing(write=False):
+            self._require_own_question()
             for entry in self.open.values():
                 self.refresh(entry)
             result, state = super().result(), self.store.state()
@@ -304,7 +343,8 @@ class Journal(Ledger):
                 kept = summary.describe(result, self._keys(range(len(result.alternatives))))
                 if self.store.is_current and all(map(is_whole, kept["fields"].values())):
                     self.store.put_checked("result", {**kept, "state": state})
-        return self._with_caveats(result)
+        changed = [f"{name} to {self._options.get(name)}" for name in sorted(self._changed_by_others())]
+        return self._with_caveats(result, *(f"Another call has set the study's {each}." for each in changed))
 
     def _with_caveats(self, result: Result, *more: str) -> Result:
         return dataclasses.replace(result, notes=(*result.notes, *self._caveats, *more))
@@ -315,7 +355,7 @@ class Journal(Ledger):
         """
         for number, kind, detail in self.store.events():
             if kind == "ask":
-                for row, column, *outcome in self.store.runs(number):
+                for row, column, *outcome, _ in self.store.runs(number):
                     yield number, row, column, detail["alternatives"][row], detail["seeds"][column], *outcome
             elif kind == "observe":
                 for column, output in enumerate(detail["outputs"]):
@@ -340,6 +380,10 @@ def _stand_in(engine: Engine, alternative: Any) -> Any:
         return At(position)
     key = definition.key_of(space.lattice, space.items[position])
     return tuple(At(value["at"]) if isinstance(value, dict) else value for value in key)
+
+
+def _changed(old: dict[str, Any], new: dict[str, Any]) -> set[str]:
+    return {name for name in old | new if old.get(name, ...) != new.get(name, ...)}
 
 
 def _same_text(option: Any) -> Any:

@@ -3,40 +3,46 @@
 import contextlib
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
-from dataclasses import replace
 
 import numpy as np
 
 from rs_solvers.base import Bools
 from rs_solvers.engine.core import Engine
-from rs_solvers.engine.tickets import NamedCells
+from rs_solvers.engine.failures import Failure, Failures
+from rs_solvers.engine.tickets import Outcome
+from rs_solvers.goal import Reading
 from rs_solvers.plan import Plan
-from rs_solvers.result import Failure, Result
-from rs_solvers.study.store import Run
+from rs_solvers.result import Result
+from rs_solvers.study.store import Run, Try
 
 
 class Entry:
-    """An open plan. A failed run with no value ends its row, and its alternative is excluded when the plan closes."""
+    """An open plan, with what its runs have given so far.
+
+    A failed run that is neither skipped nor given a value ends its row, and its alternative is excluded when the plan
+    closes.
+    """
 
     def __init__(self, number: int, plan: Plan) -> None:
-        self.number, self.plan = number, plan
-        self.outputs = np.full((len(plan.indices), plan.beta), np.nan)
-        self.failures: dict[tuple[int, int], str] = {}
-        self.named: NamedCells = {}
+        self.number, self.plan, self.told = number, plan, Outcome.empty(plan)
+        self.failures: dict[tuple[int, int], str] = {}  # other than those that were skipped
+        self.tries: list[Try] = []
         self.ends = np.full(len(plan.indices), plan.beta)
 
     @property
     def n_made(self) -> int:
-        return int(np.count_nonzero(~np.isnan(self.outputs)))
+        return int(np.count_nonzero(~np.isnan(self.told.outputs)))
 
-    def add(self, runs: Iterable[Run]) -> None:
-        for row, column, output, failure, named in runs:
-            self.outputs[row, column] = output
-            if named is not None:
-                self.named[row, column] = named
-            if failure is not None:
-                self.failures[row, column] = failure
-                self.ends[row] = min(self.ends[row], column) if np.isnan(output) else self.ends[row]
+    def add(self, run: Run) -> None:
+        cell = run.row, run.column
+        if run.skipped:
+            self.told.add(cell, run.failure or "")
+            return
+        self.told.add(cell, Reading(run.output, run.named))
+        if run.failure is not None:
+            self.failures[cell] = run.failure
+            if np.isnan(run.output):
+                self.ends[run.row] = min(self.ends[run.row], run.column)
 
 
 class Ledger:
@@ -47,7 +53,6 @@ class Ledger:
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
         self.open: dict[int, Entry] = {}  # oldest first
-        self._failures: list[Failure] = []
         self._asked = 0
 
     def changing(self) -> AbstractContextManager[None]:
@@ -78,7 +83,18 @@ class Ledger:
 
     def record(self, number: int, runs: list[Run]) -> None:
         if number in self.open:  # else they were no longer wanted, or another process has made them
-            self.open[number].add(runs)
+            self._add(self.open[number], runs)
+
+    def _add(self, entry: Entry, runs: Iterable[Run]) -> None:
+        for run in runs:
+            entry.add(run)
+            if run.failure is None:
+                self.engine.settle(run.named)
+
+    def record_tries(self, tries: list[Try]) -> None:
+        for each in tries:
+            if each.plan in self.open:
+                self.open[each.plan].tries.append(each)
 
     def wanted(self, entry: Entry) -> Bools:
         """The runs that count, made or not."""
@@ -86,27 +102,36 @@ class Ledger:
         return np.arange(entry.plan.beta) < (entry.ends * active)[:, None]
 
     def missing(self, entry: Entry) -> Bools:
-        return self.wanted(entry) & np.isnan(entry.outputs)
+        return self.wanted(entry) & ~entry.told.ended
 
     def close(self, number: int) -> None:
         """Tell the solver the plan's finished runs, and cancel the rest."""
         entry, engine = self.open.pop(number), self.engine
-        self._failures += self._failures_of(entry)
-        engine.close(engine.ticket(entry.plan), np.where(self.wanted(entry), entry.outputs, np.nan), entry.named)
+        self._list_failures(entry, engine.view.failures)
+        engine.close(engine.ticket(entry.plan), self._outcome(entry))
         for row in np.flatnonzero(entry.ends < entry.plan.beta).tolist():
             engine.exclude(entry.plan.indices[row], failed=True)
 
-    def _failures_of(self, entry: Entry) -> list[Failure]:
-        plan, active = entry.plan, self.engine.view.active
-        return [
-            Failure(plan.alternatives[row], plan.seeds[column], error, None if np.isnan(value) else float(value))
-            for (row, column), error in sorted(entry.failures.items())
-            for value in [entry.outputs[row, column]]
-            if column <= entry.ends[row] and active[plan.indices[row]]
-        ]
+    def _outcome(self, entry: Entry) -> Outcome:
+        told, wanted = entry.told, self.wanted(entry)
+        skipped = {cell: error for cell, error in told.skipped.items() if wanted[cell]}
+        return Outcome(np.where(wanted, told.outputs, np.nan), told.named, skipped)
+
+    def _list_failures(self, entry: Entry, failures: Failures) -> None:
+        """Those that the engine does not see: the runs that exclude or were given a value, and the retries."""
+        plan, outputs, active = entry.plan, entry.told.outputs, self.engine.view.active
+        for (row, column), error in sorted(entry.failures.items()):
+            if column <= entry.ends[row] and active[plan.indices[row]]:
+                output = None if np.isnan(outputs[row, column]) else float(outputs[row, column])
+                failures.final.append(Failure(plan.alternatives[row], plan.seeds[column], error, output))
+        for _, row, column, error in sorted(entry.tries):
+            if not np.isnan(output := float(outputs[row, column])) and (row, column) not in entry.failures:
+                failures.retry(plan.indices[row], Failure(plan.alternatives[row], plan.seeds[column], error, output))
 
     def result(self) -> Result:
-        outputs = {e.plan.id: (np.where(self.wanted(e), e.outputs, np.nan), e.named) for e in self.open.values()}
-        result = self.engine.findings({key: part for key, part in outputs.items() if not np.isnan(part[0]).all()})
-        failures = self._failures + [failure for entry in self.open.values() for failure in self._failures_of(entry)]
-        return Result(**vars(replace(result, failures=tuple(failures))))
+        """With the runs of open plans, which a copy of the engine takes in."""
+        begun = [entry for entry in self.open.values() if entry.told.ended.any() or entry.failures]
+        engine = self.engine.with_runs({entry.plan.id: self._outcome(entry) for entry in begun})
+        for entry in begun:
+            self._list_failures(entry, engine.view.failures)
+        return Result(**vars(engine.as_it_stands(self.engine.stop_reason)))

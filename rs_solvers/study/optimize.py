@@ -52,7 +52,7 @@ def optimize(
         store: a file that keeps every run. The same call resumes from it.
         progress: whether to show a bar. By default only a terminal or a notebook gets one.
         retries: further tries of a run that raises, gives NaN, dies or times out.
-        on_failure: what then becomes of it: "raise", "exclude" its alternative, or the output or outputs to give it.
+        on_failure: what then becomes of it: "raise", "skip" it, "exclude" its alternative, or the outputs to give it.
         timeout: the most seconds for one run.
         time_limit: the seconds for the whole study, which paces itself to end in time. It may be the only way to stop.
         vectorized: whether `simulate` takes arrays of alternatives and seeds, and gives a row for each alternative.
@@ -77,7 +77,7 @@ def optimize(
             ledger = journal = Journal(store, alternatives, {"solver": solver, "time_limit": limit, **options})
             stack.callback(journal.store.close)
             if (kept := journal.stored_result()) and kept.stop_reason != "running":
-                return kept
+                return _without_new_runs(kept, store)
         pacer = None if limit is None else pace.Pacer(ledger, limit, most)
         coordinator = Coordinator(ledger, simulate, pool, judge, pacer=pacer, **modes)
         try:
@@ -91,7 +91,18 @@ def optimize(
                 reason = "failed" if isinstance(error, Exception) else "interrupted"
                 vars(error)["result"] = dataclasses.replace(ledger.result(), stop_reason=reason)
             raise
-        return ledger.result()
+        result = ledger.result()
+        return result if store is None or coordinator.n_made else _without_new_runs(result, store)
+
+
+def _without_new_runs(result: Result, store: str | os.PathLike[str]) -> Result:
+    if not result.counts.any():
+        return result
+    note = (
+        f"This call made no new run: the answer is from the runs that {os.fspath(store)!r} already held. "
+        "If the simulator has changed since, use a new file."
+    )
+    return dataclasses.replace(result, notes=(*result.notes, note))
 
 
 def _standing(ledger: Ledger, pacer: pace.Pacer | None) -> str:

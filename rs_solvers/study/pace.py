@@ -32,9 +32,14 @@ class Pacer:
 
     def __init__(self, ledger: Ledger, limit: float, most: int | None) -> None:
         self._ledger, self._limit, self._most = ledger, limit, most
-        self._began = time.monotonic() - ledger.seconds()
+        self._before = ledger.seconds()
+        self.start()
         self._marks = deque([(0.0, 0)])  # of (seconds, runs) over about the later half of the study
         self._paced = False
+
+    def start(self) -> None:
+        """Call it again once a stored study is replayed, since that is no part of its time."""
+        self._began = time.monotonic() - self._before
 
     @property
     def elapsed(self) -> float:

@@ -16,18 +16,27 @@ from rs_solvers.base.named import Named
 from rs_solvers.study.folders import folder_of
 from rs_solvers.tables import databases
 
-FORMAT = 2
+FORMAT = 3
 _APPLICATION = 0x52537376  # "RSsv"
 _SYNC_EVERY = 0.1  # seconds. A commit always outlives the process; this often, it also waits for the disk
 _LOCK_ERRORS = ("LOCK", "SQLITE_IOERR_SHMMAP", "SQLITE_PROTOCOL")  # how the names of SQLite's errors end
 _KINDS = ("define", "start", "ask", "close", "exclude", "observe", "pace")
+_TRIES = (
+    "tries (plan INTEGER, row INTEGER, col INTEGER, number INTEGER, error TEXT NOT NULL,"
+    " PRIMARY KEY (plan, row, col, number)) WITHOUT ROWID"
+)
 _TABLES = (
     "study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
     "events (number INTEGER PRIMARY KEY, kind TEXT NOT NULL, detail TEXT NOT NULL, checksum INTEGER NOT NULL)",
     "leases (plan INTEGER PRIMARY KEY, expires REAL NOT NULL, times INTEGER NOT NULL)",
     "runs (plan INTEGER, row INTEGER, col INTEGER, output REAL, failure TEXT, checksum INTEGER NOT NULL,"
-    " named TEXT, PRIMARY KEY (plan, row, col)) WITHOUT ROWID",
+    " named TEXT, skipped INTEGER, PRIMARY KEY (plan, row, col)) WITHOUT ROWID",
+    _TRIES,
 )
+_MIGRATIONS = {  # from each format to the next
+    1: ["ALTER TABLE runs ADD COLUMN named TEXT"],
+    2: ["ALTER TABLE runs ADD COLUMN skipped INTEGER", f"CREATE TABLE {_TRIES}"],
+}
 
 
 _compact = json.JSONEncoder(separators=(",", ":")).encode
@@ -45,11 +54,21 @@ class Run(NamedTuple):
     output: float
     failure: str | None = None
     named: Named | None = None
+    skipped: bool = False  # whether it is left out while its alternative stays
 
 
-def _checksum(plan: int, row: int, column: int, output: float | None, named: str | None) -> int:
+class Try(NamedTuple):
+    """A failed try of a run that was to be made again."""
+
+    plan: int
+    row: int
+    column: int
+    error: str
+
+
+def _checksum(plan: int, row: int, column: int, output: float | None, named: str | None, skipped: bool) -> int:
     packed = struct.pack("<qqqd", plan, row, column, math.inf if output is None else output + 0.0)
-    return zlib.crc32(packed + (named or "").encode())
+    return zlib.crc32(packed + (named or "").encode() + (b"skipped" if skipped else b""))
 
 
 class Store:
@@ -248,7 +267,9 @@ class Store:
     def _migrate(self) -> None:
         """To the present format, as part of the first change. So reading changes nothing, and nor does a kill."""
         if not self.is_current:
-            self._db.execute("ALTER TABLE runs ADD COLUMN named TEXT")
+            for version in range(self._one("PRAGMA user_version"), FORMAT):
+                for statement in _MIGRATIONS[version]:
+                    self._db.execute(statement)
             self._db.execute(f"PRAGMA user_version = {FORMAT}")
         self._current = True
 
@@ -276,23 +297,35 @@ class Store:
         """Unless `replace`, a run that is there already stays as it is."""
         rows = []
         self._migrate()
-        for row, column, value, failure, named in runs:
+        for row, column, value, failure, named, skipped in runs:
             output, text = None if math.isnan(value) else value, None if named is None else _compact(named)
-            rows.append((plan, row, column, output, failure, _checksum(plan, row, column, output, text), text))
+            checksum = _checksum(plan, row, column, output, text, skipped)
+            rows.append((plan, row, column, output, failure, checksum, text, skipped or None))
         self._db.executemany(
-            f"INSERT OR {'REPLACE' if replace else 'IGNORE'} INTO runs VALUES (?, ?, ?, ?, ?, ?, ?)", rows
+            f"INSERT OR {'REPLACE' if replace else 'IGNORE'} INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows
         )
 
     def runs(self, plan: int) -> list[Run]:
         runs = []
         for stored in self._db.execute("SELECT * FROM runs WHERE plan = ?", (plan,)):
             _, row, column, output, failure, checksum = stored[:6]
-            text = stored[6] if len(stored) > 6 else None  # format 1 has no named outputs
+            text, skipped = (*stored[6:], None, None)[:2]  # earlier formats lack these
             typed = isinstance(output, float | None) and isinstance(text, str | None)
-            if not typed or _checksum(plan, row, column, output, text) != checksum:
+            if not typed or _checksum(plan, row, column, output, text, bool(skipped)) != checksum:
                 raise self.damaged(f"a run of plan {plan} does not match its checksum")
-            runs.append(Run(row, column, math.nan if output is None else output, failure, text and json.loads(text)))
+            named = text and json.loads(text)
+            runs.append(Run(row, column, math.nan if output is None else output, failure, named, bool(skipped)))
         return runs
+
+    def add_tries(self, tries: Iterable[Try]) -> None:
+        self._migrate()
+        earlier = "SELECT count(*) FROM tries WHERE plan = :plan AND row = :row AND col = :column"
+        insert = f"INSERT INTO tries VALUES (:plan, :row, :column, ({earlier}), :error)"
+        self._db.executemany(insert, (each._asdict() for each in tries))
+
+    def tries(self, plan: int) -> list[Try]:
+        query = "SELECT plan, row, col, error FROM tries WHERE plan = ?"
+        return list(map(Try._make, self._db.execute(query, (plan,)))) if self.is_current else []
 
     def has_runs(self) -> bool:
         return bool(self._one("SELECT EXISTS (SELECT 1 FROM runs)"))

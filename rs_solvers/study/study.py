@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import os
 import time
@@ -16,10 +17,11 @@ from rs_solvers.engine.core import UNSET
 from rs_solvers.options import Options, with_options
 from rs_solvers.plan import Plan
 from rs_solvers.result import Result
+from rs_solvers.solver import skips, stall
 from rs_solvers.study.by_hand import runs_sheet
 from rs_solvers.study.journal import Journal
 from rs_solvers.study.ledger import Entry
-from rs_solvers.study.store import Run
+from rs_solvers.study.store import Run, StoreError
 from rs_solvers.tables import writing
 
 
@@ -50,6 +52,7 @@ class Study:
         alternatives: as for `rs.make_solver`. Leave it out to open an existing study.
         lease: the seconds after which a plan that is not told is handed out again.
         solver: a key of `rs.SOLVERS`, by default "auto".
+        on_failure: "raise" refuses an output such as NaN or None. "skip" takes it for a failed run, and leaves it out.
     """
 
     def __init__(
@@ -59,9 +62,11 @@ class Study:
         *,
         lease: float = 3600.0,
         solver: str | None = None,
+        on_failure: str = "raise",
         **options: Unpack[Options],
     ) -> None:
         self._lease = checks.positive("lease", lease)
+        self._skipping = skips(on_failure)
         self.journal = Journal(path, alternatives, {**options, **({} if solver is None else {"solver": solver})})
 
     def __enter__(self) -> Study:
@@ -88,6 +93,8 @@ class Study:
         while True:
             with journal.changing():
                 journal.close_finished()
+                if error := stall(journal.engine):
+                    break
                 lapsed = (e for e in journal.open.values() if journal.store.leased(e.number)[0] <= time.time())
                 if (entry := next(lapsed, None)) and not journal.store.leased(entry.number)[1]:
                     journal.store.lease(entry.number, 0)  # its first holder was `optimize`, which takes no lease
@@ -98,6 +105,9 @@ class Study:
                     done = journal.engine.done
                     break
             time.sleep(0.05)
+        if error:
+            error.result = self.result()
+            raise error
         if done:
             self._keep_result()
         return None
@@ -116,20 +126,20 @@ class Study:
             entry, shared = self._entry(plan)
             if entry is None:
                 return
-            told, view = ~np.isnan(entry.outputs), journal.engine.view
+            ended, view = entry.told.ended, journal.engine.view
             ticket = tickets.Ticket(entry.plan, journal.engine.ticket(entry.plan).request)
-            if not shared and told.any():
-                ticket.outputs = entry.outputs.copy()
+            if not shared:
+                ticket.told, ticket.n_told = entry.told, int(ended.sum())
             if cell is None:
-                block, named = ticket.checked(outputs, view.goal, view.space, view.active)
-                runs = [
-                    Run(row, column, float(block[row, column]), None, named.get((row, column)))
-                    for row, column in np.argwhere(~np.isnan(block)).tolist()
-                ]
+                told = ticket.checked(outputs, view.goal, view.space, view.active, skipping=self._skipping)
             else:
-                row, column, reading = ticket.checked_run(*cell, outputs, view.goal, view.space)
-                runs = [Run(row, column, reading.value, None, reading.named)]
-            journal.record(entry.number, [run for run in runs if not told[run.row, run.column]])
+                told = tickets.Outcome.empty(entry.plan)
+                told.add(*ticket.checked_run(*cell, outputs, view.goal, view.space, skipping=self._skipping))
+            runs = []
+            for row, column in np.argwhere(told.ended & ~ended).tolist():
+                error, named = told.skipped.get((row, column)), told.named.get((row, column))
+                runs.append(Run(row, column, float(told.outputs[row, column]), error, named, error is not None))
+            journal.record(entry.number, runs)
             if not journal.missing(entry).any():
                 journal.close(entry.number)
             done = journal.engine.done
@@ -138,7 +148,8 @@ class Study:
 
     def _keep_result(self) -> None:
         """A result is stored as it is worked out. A reader who lacks the study's functions could not do that."""
-        self.result()
+        with contextlib.suppress(StoreError):  # what was told is stored, and the result is only a shortcut
+            self.result()
 
     def cancel(self, plan: Plan | str) -> None:
         """Give back the budget of a plan's untold runs. Its told runs are kept."""

@@ -9,7 +9,7 @@ from rs_solvers.lattice import Lattice
 from rs_solvers.result import Failure, Result
 from rs_solvers.study.codec import decode, encode
 
-_OF_ALTERNATIVES = ("alternatives", "history", "failures", "lattice")
+_OF_ALTERNATIVES = ("alternatives", "history", "failures", "retries", "lattice")
 
 
 def describe(result: Result, keys: list[Any]) -> dict[str, Any]:
@@ -21,6 +21,7 @@ def describe(result: Result, keys: list[Any]) -> dict[str, Any]:
         "alternatives": keys,
         "history": [[runs, positions[id(best)]] for runs, best in result.history],
         "failures": [[positions[id(failure.alternative)], *failure[1:]] for failure in result.failures],
+        "retries": [[positions[id(failure.alternative)], *failure[1:]] for failure in result.retries],
     }
 
 
@@ -28,10 +29,13 @@ def restore(described: dict[str, Any], alternative: Callable[[Any], Any], lattic
     items = tuple(map(alternative, described["alternatives"]))
     fields = {name: decode(value) for name, value in described["fields"].items()}
     fields["gain"] = Gain(*fields["gain"]) if fields.get("gain") else None
+    if fields["finalist_indices"] is None and fields["promise"] == "guarantee" and len(fields["order"]) < len(items):
+        fields["finalist_indices"] = fields["order"]  # formats 1 and 2 do not qualify a guarantee after an exclusion
     return Result(
         alternatives=items,
         lattice=lattice,
         history=tuple((runs, items[position]) for runs, position in described["history"]),
         failures=tuple(Failure(items[position], *rest) for position, *rest in described["failures"]),
+        retries=tuple(Failure(items[position], *rest) for position, *rest in described.get("retries", ())),
         **fields,
     )

@@ -56,17 +56,18 @@ class Simulator:
 
 
 class Parcel:
-    """A simulator on its way to a worker. Unless it is `whole`, a large one travels as its key alone."""
+    """A simulator on its way to a worker. It travels as its key alone, unless it is to go `whole`, or `if_small`."""
 
-    def __init__(self, simulator: Simulator, *, whole: bool) -> None:
-        self._simulator, self._whole = simulator, whole
+    def __init__(self, simulator: Simulator, *, whole: bool, if_small: bool = False) -> None:
+        self._simulator, self._whole, self._if_small = simulator, whole, if_small
 
     def open(self) -> Any:
         return self._simulator.value
 
     def __reduce__(self) -> tuple[Any, ...]:
         pickled = self._simulator.pickled
-        return _Delivered, (self._simulator.key, pickled if self._whole or len(pickled) < _ALWAYS_SENT else None)
+        whole = self._whole or (self._if_small and len(pickled) < _ALWAYS_SENT)
+        return _Delivered, (self._simulator.key, pickled if whole else None)
 
 
 class _Delivered:

@@ -79,7 +79,7 @@ class Borrowed:
         return len(self._out) < self.size - len(self._given_up)
 
     def submit(self, calls: list[tuple[Any, Any]]) -> Future[Any]:
-        future = _submit(self._executor, Parcel(self._simulator, whole=self._to_send > 0), calls)
+        future = _submit(self._executor, Parcel(self._simulator, whole=self._to_send > 0, if_small=True), calls)
         self._to_send = max(self._to_send - 1, 0)
         self._out.add(future)
         return future
@@ -124,8 +124,11 @@ class Owned:
         for _ in range(self.size - len(self._starting) - len(self._busy) - len(self._idle)):
             limits = {name: os.environ.get(name, threads) for name in names}
             worker = ProcessPoolExecutor(1, initializer=task.enlist, initargs=(os.getpid(),), env=limits)
-            self._starting[worker.submit(task.load, Parcel(self._simulator, whole=True))] = worker
+            self._load(worker)
         return list(self._starting)
+
+    def _load(self, worker: Any) -> None:
+        self._starting[worker.submit(task.load, Parcel(self._simulator, whole=True))] = worker
 
     @property
     def has_room(self) -> bool:
@@ -144,7 +147,13 @@ class Owned:
 
     def release(self, future: Future[Any], *, healthy: bool) -> None:
         worker = self._busy.pop(future)
-        self._idle.append(worker) if healthy else self._end([worker], kill=True)
+        if not healthy:
+            self._end([worker], kill=True)
+        elif future.result()[0]:
+            self._idle.append(worker)
+        else:  # loky has replaced the process, as it does with one that has grown
+            del self._pids[worker]
+            self._load(worker)
 
     def close(self) -> None:
         self._end([*self._busy.values(), *self._starting.values()], kill=True)

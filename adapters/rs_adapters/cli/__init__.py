@@ -21,7 +21,9 @@ def _one_line_errors(ctx: click.Context) -> Iterator[None]:
         raise
     except (click.UsageError, ValueError, OSError) as error:  # the library's errors name the user's mistake
         message = error.format_message() if isinstance(error, click.UsageError) else options.with_flags(str(error))
-        click.echo(f"Error: {' '.join(line.strip() for line in message.splitlines())}", err=True)
+        from rs_solvers.base.formatting import printable
+
+        click.echo(printable(f"Error: {' '.join(line.strip() for line in message.splitlines())}"), err=True)
         ctx.exit(options.MISTAKE)
     except KeyboardInterrupt:
         click.echo("Error: interrupted.", err=True)

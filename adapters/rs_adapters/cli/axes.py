@@ -33,7 +33,8 @@ def axis(given: str | tuple[str, list[Any]]) -> tuple[str, Any]:
         return name, values
     flag = f"--axis {name}, as in s=20..80, s=20..80:5, s=1,2,5, x=0.0..1.5, rate=0.01..10.0:log or rule=fifo,edd,"
     words = [word.strip() for word in values.removesuffix(":choice").split(",")]
-    names = len(words) > 1 and all(any(map(str.isalpha, word)) and not _is_number(word) for word in words)
+    is_range = len(words) == 1 and ".." in values
+    names = not is_range and all(any(map(str.isalpha, word)) and not _is_number(word) for word in words)
     if values.endswith(":choice") or names:
         if not all(words):
             raise ValueError(f"--axis {name} has an empty value in {values!r}")

@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 from rs_adapters.cli import axes
-from rs_adapters.cli.options import given, read_table
+from rs_adapters.cli.options import given, keep_verbatim, read_table
 
+_DEEPEST = 20
 _AIMS = ("direction", "minimize", "maximize")
 _SOURCES = ("alternatives", "alternative", "alternatives_file", "axis")
 
@@ -29,6 +30,9 @@ def with_config(flags: dict[str, Any]) -> dict[str, Any]:
         keys = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except ValueError as error:
         raise ValueError(f"{path} is not TOML in UTF-8: {error}") from None
+    except RecursionError:
+        raise ValueError(f"{path} has lists or tables that are nested too deeply to read") from None
+    _require_shallow(keys, path)
     known = {parameter.name: parameter for parameter in context.find_root().command.commands["run"].params}  # type: ignore[attr-defined]
     config: dict[str, Any] = {"folder": str(path.parent)} if "command" in keys and "command" not in flags else {}
     for key, value in keys.items():
@@ -61,6 +65,16 @@ def with_config(flags: dict[str, Any]) -> dict[str, Any]:
     if any(name in flags for name in _AIMS):
         config = {name: value for name, value in config.items() if name not in _AIMS}
     return {**config, **flags}
+
+
+def _require_shallow(keys: dict[str, Any], path: Path) -> None:
+    """Dotted keys can nest tables more deeply than Python can print them."""
+    level: list[Any] = [keys]
+    for _ in range(_DEEPEST):
+        level = [each for each in level if isinstance(each, dict | list)]
+        level = [inner for each in level for inner in (each.values() if isinstance(each, dict) else each)]
+    if level:
+        raise ValueError(f"{path} has lists or tables that are nested too deeply to read")
 
 
 def _joined(value: Any) -> str:
@@ -110,6 +124,7 @@ def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
 
 
 def _require_distinct(names: list[str], what: str) -> None:
+    keep_verbatim(names)
     seen = {""}
     for name in names:
         if name in seen:

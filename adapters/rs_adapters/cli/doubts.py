@@ -16,15 +16,17 @@ _NO_VALUE = re.compile(r"(^|[:=])\s*(none|null|nil|missing|undefined|n/a|\*{3,}|
 _WITH_ERROR = re.compile(
     r"\d\s*%?\s*(±|\+/?-|\\pm|[(\[]\s*(s\.?[ed]\.?|std\w*|stderr|sem|ci)\b[^\n]*?)[\s=:]*$|\d\s*[(\[]\s*$", re.I
 )
+_NEAR = 500  # characters on either side of the number that can say what it is
 _KINDS = "alternative|design|case|scenario|size|model|option|plan|config|variant|seed"
 
 
 def doubt(last: Last, inputs: Mapping[str, Any], *, may_be_echo: bool) -> str | None:
     """What it seems to be instead. `inputs` are the run's placeholders."""
-    line, head, tail = last.line, last.before.rpartition("\n")[2], last.after.partition("\n")[0]
+    head, tail = last.before[-_NEAR:].rpartition("\n")[2], last.after[:_NEAR].partition("\n")[0]
+    line = head + last.written + tail
     given = set(map(str, inputs.values()))
     rivals = [number for number in numbers_in(last.before[-2000:]) if number not in given]
-    later = [tail, *last.after.splitlines()[1:]]
+    later = [tail, *(each[-_NEAR:] for each in last.after.splitlines()[1:])]
     if any(_NO_VALUE.search(each) for each in later if set(each.strip()) - set("*#") or each is tail):
         return "comes before a value that is missing"
     if _ERROR.search(line) or any(_ERROR.search(each) and "warning" not in each.lower() for each in later[1:]):

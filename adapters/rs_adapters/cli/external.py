@@ -11,17 +11,19 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import rs_solvers as rs
 from rs_adapters.cli import processes
-from rs_adapters.cli.printed import decoded
+from rs_adapters.cli.capture import Capture, written
 from rs_adapters.cli.reading import Read, Reader
 from rs_adapters.cli.workspace import Workspace, within
+from rs_solvers.base.formatting import printable_lines
 from rs_solvers.study.by_hand import variables
+from rs_solvers.study.failures import CannotGoOn
 
 _PLACEHOLDER = re.compile(r"\{\{([^{}]+)\}\}|\{([^{}]+)\}")
-_TAIL = 2**22  # bytes of output that are read
+_MOST_SHOWN = 8  # outputs of a run
 
 
 class CommandFailed(RuntimeError):
@@ -32,13 +34,22 @@ class Made(NamedTuple):
     command: str
     read: Read
     seconds: float
+    wanted: list[str] | None
+
+    @property
+    def used(self) -> Any:
+        """What the goal uses of the output. The rest may hold such things as the time of day."""
+        output = self.read.output
+        return {name: output[name] for name in self.wanted or ()} if isinstance(output, dict) else output
 
     def __str__(self) -> str:
         output = self.read.output
-        shown = (
-            ", ".join(f"{name}={x}" for name, x in list(output.items())[:12]) if isinstance(output, dict) else output
-        )
-        return f"{shown}, from {self.read.source}"
+        if not isinstance(output, dict):
+            return f"{output}, from {self.read.source}"
+        shown = dict(list((self.used | output).items())[:_MOST_SHOWN])
+        more = f" and {len(output) - len(shown):,} more" if len(output) > len(shown) else ""
+        values = ", ".join(f"{name}={str(value)[:40]}" for name, value in shown.items())
+        return printable_lines(f"{values}{more}, from {self.read.source}")
 
 
 class Command:
@@ -55,17 +66,15 @@ class Command:
         own = list(alternatives.axes if isinstance(alternatives, rs.Lattice) else variables(alternatives[0]))
         if "seed" in own:
             raise ValueError("a variable cannot be called 'seed', which is a placeholder of its own")
-        self._reader = Reader(flags, wanted and ([name for name in wanted if name not in own] or wanted))
+        self.processes, self._timeout = processes.Processes(), flags.get("timeout")
+        self.reader = Reader(flags, wanted and ([name for name in wanted if name not in own] or wanted), self.processes)
         self._workspace = Workspace(flags.get("template", ()), flags.get("input", ()))
         self._is_apart = bool(self._workspace.names or self._file)
         if self._file:
             within(Path(tempfile.gettempdir()).resolve() / "run", self._file)
         self.unused = self._checked_placeholders(own)
         self._find_files()
-        self.processes, self._numbers = (
-            processes.Processes(flags.get("timeout")),
-            itertools.count(time.time_ns() // 1000),
-        )
+        self._numbers = itertools.count(time.time_ns() // 1000)
         self.on_first: Callable[[Made], None] | None = None
 
     def _checked_placeholders(self, own: list[str]) -> list[str]:
@@ -124,46 +133,41 @@ class Command:
 
     def make(self, alternative: Any, seed: int) -> Made:
         inputs = {"alternative": self._labels.get(id(alternative), alternative), **variables(alternative), "seed": seed}
-        values, filled = {name: str(value) for name, value in {"run": next(self._numbers), **inputs}.items()}, []
+        values = {name: str(value) for name, value in {"run": next(self._numbers), **inputs}.items()}
+        words, folder, said = [self._filled(word, values) for word in self._words], None, ""
+        try:
+            for word, filled in zip(self._words, words):
+                for match in _PLACEHOLDER.finditer(word):
+                    processes.refuse_cmd_signs(words[0], filled, self._filled(match[0], values))
+            if self._is_apart:
+                folder = self._workspace.make(values)
+                words[0] = str(folder / words[0]) if (folder / words[0]).is_file() else words[0]
+            file = within(folder, self._filled(self._file, values)) if folder and self._file else None
+            kept = self._workspace.clear(folder, file) if folder and file else None
+            out, err, start = Capture(), Capture(), time.perf_counter()
+            try:
+                streams = {"stdout": out.writing_end, "stderr": err.writing_end}
+                self.processes.run(words, self._timeout, None, cwd=folder or self._home, **streams)
+            finally:
+                seconds, text, said = time.perf_counter() - start, out.text(), err.text()
+            if file and file.exists() and file.stat().st_mtime_ns == kept:
+                raise ValueError(f"it left {file.name} as it was before the run")
+            read = self.reader(text if file is None else written(file), inputs)
+        except CannotGoOn:
+            raise
+        except (ValueError, OSError) as error:
+            said = "".join(f"\n    {line[-300:]}" for line in said[-10_000:].strip().splitlines()[-10:])
+            where = f"\n  its folder is kept: {folder}" * bool(folder)
+            message = f"{error}\n  command: {shlex.join(words)}{where}\n  standard error:{said or ' empty'}"
+            raise CommandFailed(printable_lines(message)) from None
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
+        return Made(shlex.join(words), read, seconds, self.reader.wanted)
 
+    def _filled(self, word: str, values: dict[str, str]) -> str:
         def fill(match: re.Match[str]) -> str:
             if match[1]:
                 return match[0][1:-1] if match[1].isidentifier() else match[0]
-            filled.append(values[name] if (name := self._name(match[2])) else match[0])
-            return filled[-1]
+            return values[name] if (name := self._name(match[2])) else match[0]
 
-        words, folder = [_PLACEHOLDER.sub(fill, word) for word in self._words], None
-        # Files, since a pipe stays open for as long as any process that the command started lives.
-        with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as err:
-            try:
-                processes.refuse_cmd_signs(words[0], filled)
-                if self._is_apart:
-                    folder = self._workspace.make(values)
-                    words[0] = str(folder / words[0]) if (folder / words[0]).is_file() else words[0]
-                file = within(folder, _PLACEHOLDER.sub(fill, self._file)) if folder and self._file else None
-                start = time.perf_counter()
-                self.processes.run(words, folder or self._home, out, err)
-                seconds = time.perf_counter() - start
-                read = self._reader(_tail(out) if file is None else _written(file), inputs)
-            except (ValueError, OSError) as error:
-                said = "".join(f"\n    {line[-300:]}" for line in _tail(err).strip().splitlines()[-10:])
-                kept = f"\n  its folder is kept: {folder}" * bool(folder)
-                raise CommandFailed(
-                    f"{error}\n  command: {shlex.join(words)}{kept}\n  standard error:{said or ' empty'}"
-                ) from None
-        if folder:
-            shutil.rmtree(folder, ignore_errors=True)
-        return Made(shlex.join(words), read, seconds)
-
-
-def _written(file: Path) -> str:
-    if not file.is_file():
-        others = ", ".join(sorted(os.listdir(file.parent))[:10]) if file.parent.is_dir() else ""
-        raise ValueError(f"it wrote no {file.name}. Beside where that should be: {others or 'nothing'}")
-    with file.open("rb") as stream:
-        return _tail(stream)
-
-
-def _tail(stream: IO[bytes]) -> str:
-    stream.seek(max(stream.seek(0, os.SEEK_END) - _TAIL, 0))
-    return decoded(stream.read()).lstrip("\ufeff")
+        return _PLACEHOLDER.sub(fill, word)

@@ -5,12 +5,16 @@ import json
 import re
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import click
 
+FIRST_READ = "The first run's output was read as"
 FAILED, MISTAKE, NOTHING_TO_RUN, INTERRUPTED = 1, 2, 3, 130
+_VERBATIM = "rs_adapters.verbatim"  # a key of click's context
+_QUOTED, _POINT = r"""(?<!\w)(?:'[^'\n]*'|"[^"\n]*")(?!\w)""", r"\([^()=]*=[^()]*\)"
+_OPTION = r"""(?<![\w'"/-])(\w+)=('[^']*'|\w+(?:[.-]\w+)*)?"""
 _FLAGS = {
     *(
         "budget",
@@ -126,18 +130,29 @@ defining = together(
 )
 
 
+def keep_verbatim(texts: Iterable[Any]) -> None:
+    """Labels and other texts of the user's, which `with_flags` must not take for the library's options."""
+    if context := click.get_current_context(silent=True):
+        context.meta.setdefault(_VERBATIM, set()).update(text for text in map(str, texts) if "=" in text)
+
+
 def with_flags(message: str) -> str:
-    """The library's `header_row=2` as `--header-row 2`. A point such as (budget=3, top=1) stays as it is."""
+    """The library's `header_row=2` as `--header-row 2`.
+
+    The user's texts stay as they are: those in quotes, points such as (budget=3, top=1), and those kept verbatim.
+    """
 
     def flag(match: re.Match[str]) -> str:
         if match[1] not in _FLAGS:
             return match[0]
         name = "independent" if match[2] == "False" else match[1].replace("_", "-")
-        return f"--{name}" + (
-            f" {shlex.quote(match[2].strip(chr(39)))}" if match[2] not in (None, "True", "False") else ""
-        )
+        value = match[2].strip("'") if match[2] not in (None, "True", "False") else None
+        return f"--{name}" if value is None else f"--{name} {shlex.quote('none' if value == 'None' else value)}"
 
-    return re.sub(r"\([^()]*=[^()]*\)|(?<![\w'\"/-])(\w+)=('[^']*'|\w+(?:[.-]\w+)*)?", flag, message)
+    context = click.get_current_context(silent=True)
+    verbatim = [text for text in (context.meta.get(_VERBATIM, ()) if context else ()) if text in message]
+    kept = [*map(re.escape, sorted(verbatim, key=len, reverse=True)), _QUOTED, _POINT]
+    return re.sub("|".join([*kept, _OPTION]), flag, message)
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
@@ -146,10 +161,11 @@ def given(flags: dict[str, Any]) -> dict[str, Any]:
 
 def on_failure(text: str) -> Any:
     try:
-        return {"stop": "raise", "exclude": "exclude"}.get(text) or (by_name(text) if "=" in text else float(text))
+        ways = {"stop": "raise", "skip": "skip", "exclude": "exclude"}
+        return ways.get(text) or (by_name(text) if "=" in text else float(text))
     except ValueError:
         raise ValueError(
-            f"--on-failure must be stop, exclude or a number, or outputs such as cost=1e6,wait=99; got {text!r}"
+            f"--on-failure must be stop, skip, exclude or a number, or outputs such as cost=1e6,wait=99; got {text!r}"
         ) from None
 
 
@@ -162,21 +178,20 @@ def read_table(path: str, flags: dict[str, Any], *, numeric: bool = True) -> Any
 
 
 def say(as_json: bool, data: dict[str, Any], text: object) -> None:
+    from rs_solvers.base.formatting import printable_lines
+
     encoding = sys.stdout.encoding or "utf-8"  # a console may lack a label's letters
-    click.echo(json.dumps(data) if as_json else str(text).encode(encoding, "backslashreplace").decode(encoding))
+    shown = json.dumps(data) if as_json else printable_lines(str(text))
+    click.echo(shown.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def vetted(result: Any) -> Any:
     """A program whose every run gives the same output was probably misread, which no guarantee should hide."""
-    means = {mean for mean, runs in zip(result.means.tolist(), result.counts) if runs}
-    if result.promise != "guarantee" or len(means) > 1 or len(result.order) < 2 or len(result.outputs) > 1:
+    from rs_solvers.report import text
+
+    if result.promise != "guarantee" or not text.all_equal(result):
         return result
-    if not means or ((result.stderr > 0).any() and not means <= {0, 1}):
-        return result
-    note = (
-        f"Every run gave {means.pop():g}, whatever the alternative and the seed, so there is no guarantee. "
-        "Is that the output that was meant? If not, pass --output-file or --pattern."
-    )
+    note = "Equal outputs get no guarantee. To read another number, pass --output-file or --pattern."
     return dataclasses.replace(result, promise=None, stop_reason="complete", notes=(*result.notes, note))
 
 
@@ -184,5 +199,7 @@ def show(as_json: bool, result: Any, instead: str | None = None, **more: Any) ->
     """Print a result, with `more` keys in its JSON."""
     from rs_solvers.report import text
 
+    keep_verbatim([*result.labels, *(note for note in result.notes if note.startswith(FIRST_READ))])
+    keep_verbatim(each.error.partition("\n")[0][:200] for each in result.retries[:1])
     result = vetted(dataclasses.replace(result, notes=tuple(map(with_flags, result.notes))))
     say(as_json, {**text.as_json(result), **more}, instead or result)

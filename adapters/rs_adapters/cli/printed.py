@@ -1,11 +1,8 @@
-"""Numbers and JSON in what a program printed."""
+"""Numbers in what a program printed."""
 
 import codecs
-import contextlib
-import json
 import re
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 _NUMBER = re.compile(r"(?<![\w.])[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|(?:nan?|inf(?:inity)?)\b)", re.I | re.A)
 _COMMA = re.compile(r"(?<![\d.,])[-+]?(\d+,\d+([eE][-+]?\d+)?|\d{1,3}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+)$")
@@ -72,27 +69,3 @@ def last_number(text: str, decimal: str | None, thousands: bool) -> Last:
         )
     number = matches[-1][0].lower().replace("d", "e")
     return Last(float("nan" if number.endswith("na") else number), text[:start], text[start:end], text[end:])
-
-
-def json_objects(text: str) -> Iterator[dict[str, Any]]:
-    """Those that begin a line or follow plain words, the last first, and an outer one before those within it."""
-    found, end = [], 0
-    for match in list(re.finditer(r"^[^{\n\"]*\{", text, re.M))[-1000:]:
-        if match.end() > end:
-            with contextlib.suppress(ValueError, RecursionError):
-                value, end = json.JSONDecoder().raw_decode(text, match.end() - 1)
-                found.append(value)
-    return reversed(found)
-
-
-def json_field(text: str, field: str) -> float | None:
-    for value in json_objects(text):
-        try:
-            for key in [field] if field in value else field.split("."):
-                value = value[int(key)] if isinstance(value, list) else value[key]
-        except (ValueError, LookupError, TypeError):
-            continue
-        if not isinstance(value, int | float):
-            raise ValueError(f"its field {field!r} is {json.dumps(value)[:200]}, and not a number")
-        return float(value)
-    return None

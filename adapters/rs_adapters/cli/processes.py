@@ -3,86 +3,108 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import re
-import signal
 import subprocess
 import sys
 import threading
-from typing import IO, Any
+from collections.abc import Iterator
+from typing import Any
 
-import psutil
+from rs_adapters.cli import guardian
 
 _CMD_SIGNS = re.compile(r'["%!^&|<>()\r\n]')
+_CMD_SEPARATORS = re.compile("[,;=]")
 
 
 def is_windows() -> bool:
     return sys.platform == "win32"
 
 
-def refuse_cmd_signs(program: str, values: list[str]) -> None:
-    """Windows runs a batch file through cmd.exe, which reads these signs as its own however they are quoted."""
-    if is_windows() and program.lower().rstrip(". ").endswith((".bat", ".cmd")):
-        for value in filter(_CMD_SIGNS.search, values):
-            raise ValueError(f"cmd.exe would not pass {value!r} to a batch file as text. Rename it, or use --template")
+def refuse_cmd_signs(program: str, word: str, value: str) -> None:
+    """Windows runs a batch file through cmd.exe, which reads some signs as its own however they are quoted.
+
+    It also splits the `word` that holds the `value` at others, unless a space has put that word in quotes.
+    """
+    if not (is_windows() and program.lower().rstrip(". ").endswith((".bat", ".cmd"))):
+        return
+    quoted = subprocess.list2cmdline([word]).startswith('"')
+    if _CMD_SIGNS.search(value) or (_CMD_SEPARATORS.search(value) and not quoted):
+        raise ValueError(f"cmd.exe would not pass {value!r} to a batch file as text. Rename it, or use --template")
+
+
+def _start_apart(words: list[str], **options: Any) -> subprocess.Popen[bytes]:
+    """In a group of its own, which Ctrl-C does not reach."""
+    if is_windows():
+        return subprocess.Popen(words, creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0), **options)
+    return subprocess.Popen(words, start_new_session=True, **options)
 
 
 class Processes:
-    """From any thread. `stop` ends all that are running."""
+    """From any thread. `stop` ends all that are running, and so does the death of this process."""
 
-    def __init__(self, timeout: float | None) -> None:
-        self._timeout, self._running = timeout, set[subprocess.Popen[bytes]]()
+    def __init__(self) -> None:
+        self._running: set[subprocess.Popen[bytes]] = set()
+        self._guardian: subprocess.Popen[bytes] | None = None
         self._lock, self._stopped = threading.RLock(), False
 
-    def run(self, words: list[str], folder: str | os.PathLike[str] | None, out: IO[bytes], err: IO[bytes]) -> None:
-        """In a group of its own, which Ctrl-C does not reach."""
-        apart: dict[str, Any] = {"start_new_session": True}
-        if is_windows():
-            apart = {"creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)}
+    def run(self, words: list[str], timeout: float | None, given: bytes | None = None, **options: Any) -> bytes:
+        """Gives what it wrote to a pipe, if `options` for `Popen` ask for one. `given` is its input."""
+        late = threading.Event()
+        with self._started(words, stdin=subprocess.DEVNULL if given is None else subprocess.PIPE, **options) as process:
+
+            def expire() -> None:
+                late.set()
+                guardian.kill_tree(process.pid)
+
+            timer = threading.Timer(timeout or 0, expire)
+            try:
+                if timeout:
+                    timer.start()
+                written = b"" if given is None else process.communicate(given)[0]
+                while process.returncode is None:  # on Windows, Ctrl-C cannot end a wait that has no time-out
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(0.2 if is_windows() else None)
+            finally:
+                timer.cancel()
+        if late.is_set():
+            timer.join()
+            raise TimeoutError(f"it took over --timeout {timeout:g} s")
+        if status := process.returncode:
+            raise ValueError(f"it ended with {'exit code' if status > 0 else 'signal'} {abs(status)}")
+        return written
+
+    @contextlib.contextmanager
+    def _started(self, words: list[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
         with self._lock:
             if self._stopped:
                 raise ValueError("the study was stopped")
-            process = subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=out, stderr=err, cwd=folder, **apart)
+            if self._guardian is None:
+                silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+                command = [sys.executable, "-P", guardian.__file__]
+                self._guardian = _start_apart(command, stdin=subprocess.PIPE, bufsize=0, **silent)
+            process = _start_apart(words, **options)
             self._running.add(process)
-        late = threading.Event()
-
-        def expire() -> None:
-            late.set()
-            _kill_tree(process)
-
-        timer = threading.Timer(self._timeout or 0, expire)
+            self._tell_guardian(f"+{process.pid}")
         try:
-            if self._timeout:
-                timer.start()
-            while process.returncode is None:  # on Windows, Ctrl-C cannot end a wait that has no time-out
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    process.wait(0.2 if is_windows() else None)
-            status = process.returncode
+            yield process
         finally:
-            timer.cancel()
             if process.poll() is None:
-                _kill_tree(process)
-            self._running.discard(process)
-        if late.is_set():
-            timer.join()
-            raise ValueError(f"it took over --timeout {self._timeout:g} s")
-        if status:
-            raise ValueError(f"it ended with {'exit code' if status > 0 else 'signal'} {abs(status)}")
+                guardian.kill_tree(process.pid)
+            with self._lock:
+                self._running.discard(process)
+                self._tell_guardian(f"-{process.pid}")
+
+    def _tell_guardian(self, line: str) -> None:
+        if self._guardian and self._guardian.stdin:
+            with contextlib.suppress(OSError):  # the study need not fail if someone has killed it
+                self._guardian.stdin.write(f"{line}\n".encode())
 
     def stop(self) -> None:
         with self._lock:
             self._stopped = True
             for process in list(self._running):
-                _kill_tree(process)
-
-
-def _kill_tree(process: subprocess.Popen[bytes]) -> None:
-    """Its group has those that lost their parent, and its descendants those that left the group."""
-    tree = []
-    with contextlib.suppress(psutil.Error):
-        tree = [root := psutil.Process(process.pid), *root.children(recursive=True)]
-    with contextlib.suppress(OSError, AttributeError):  # Windows has no groups
-        os.killpg(process.pid, signal.SIGKILL)
-    for member in tree:
-        with contextlib.suppress(psutil.Error):
-            member.kill()
+                guardian.kill_tree(process.pid)
+            if self._guardian:
+                self._guardian.kill()
+                self._guardian.communicate()
+                self._guardian = None

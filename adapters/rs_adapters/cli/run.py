@@ -2,8 +2,10 @@
 
 import contextlib
 import dataclasses
+import os
 import signal
 import threading
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -22,9 +24,11 @@ from rs_adapters.cli.definition import define, with_config
     "--template", metavar="FILE", multiple=True, help="Fill its placeholders, into a fresh folder for each run."
 )
 @click.option("--input", metavar="PATH", multiple=True, help="A file or folder to copy into that folder.")
-@click.option("--output-file", metavar="NAME", help="Read a number, JSON or CSV from this file in that folder.")
+@click.option("--output-file", metavar="NAME", help="Read a number, JSON, XML or CSV from this file in that folder.")
 @click.option("--pattern", metavar="REGEX", help="Its group is the output, or its named groups are the outputs.")
-@click.option("--field", help="Read the output from this field of JSON, such as costs.total, or this column of CSV.")
+@click.option(
+    "--field", help="Read the output from this field of JSON or XML, such as costs.total, or this column of CSV."
+)
 @click.option("--thousands", is_flag=True, default=None, help="The output has thousands separators, as in 1,250.75.")
 @click.option("--workers", type=click.IntRange(1, 4096), help="Runs at once.  [default: 1]")
 @click.option(
@@ -35,7 +39,7 @@ from rs_adapters.cli.definition import define, with_config
 @click.option("--time-limit", metavar="8h", help="For the whole study, such as 90s, 45m, 8h or 1h30m.")
 @click.option("--retries", type=int, help="Further tries of a failed run.  [default: 2]")
 @click.option(
-    "--on-failure", metavar="stop|exclude|NUMBER|NAME=NUMBER,...", help="What then becomes of it.  [default: stop]"
+    "--on-failure", metavar="stop|skip|exclude|NUMBER|NAME=NUMBER,...", help="What then becomes of it.  [default: stop]"
 )
 @click.option("--store", type=click.Path(), help="Keep the runs in this file, and resume from it.")
 @click.option("--dry-run", is_flag=True, help="Make one run twice, and show what was read.")
@@ -64,20 +68,25 @@ def run(as_json: bool, dry_run: bool, **flags: Any) -> None:
     for name in command.unused if isinstance(alternatives, rs.Lattice) else set(command.unused) & {"seed"}:
         click.echo(f"Warning: the command does not use {{{name}}}.", err=True)
     if dry_run:
-        return _dry_run(command, alternatives, settings, as_json)
+        with _ending_on_signals(), contextlib.ExitStack() as stack:
+            stack.callback(command.processes.stop)
+            return _dry_run(command, alternatives, settings, as_json)
+    if os.path.isfile(flags.get("store", "")):
+        with contextlib.suppress(rs.StoreError), rs.Study(flags["store"]) as study:  # the study itself will say why
+            command.reader.resume(study.journal.reading_of_first_run())
 
     def on_first(made: Any) -> None:
-        notes.append(f"The first run's output was read as {made}.")
+        notes.append(f"{options.FIRST_READ} {made}.")
         click.echo(notes[0].encode("ascii", "backslashreplace").decode(), err=True)
+        if "store" in flags:
+            with rs.Study(flags["store"]) as study:
+                study.journal.remember(notes, command.reader.settled())
 
     command.on_first = on_first
     settings |= {"time_limit": options.seconds(flags["time_limit"])} if "time_limit" in flags else {}
     settings |= {name: flags[name] for name in ("retries", "store") if name in flags}
     settings["on_failure"] = options.on_failure(flags.get("on_failure", "stop"))
-    with contextlib.ExitStack() as stack:
-        if threading.current_thread() is threading.main_thread():  # a scheduler's way of saying Ctrl-C
-            for number in (signal.SIGTERM, *[getattr(signal, "SIGBREAK", 0)] * hasattr(signal, "SIGBREAK")):
-                stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+    with _ending_on_signals(), contextlib.ExitStack() as stack:
         if flags.get("workers", 1) > 1:
             settings["executor"] = stack.enter_context(ThreadPoolExecutor(flags["workers"]))
         stack.callback(command.processes.stop)
@@ -94,11 +103,18 @@ def run(as_json: bool, dry_run: bool, **flags: Any) -> None:
             kept = "\nThe finished runs are stored: the same command resumes." * ("store" in flags)
             click.echo(f"Error: {message}{kept}", err=True)
             raise click.exceptions.Exit(options.FAILED if failed else options.INTERRUPTED) from None
-    if notes and "store" in flags:
-        with rs.Study(flags["store"]) as study:
-            study.journal.remember(notes)
-    earlier = (note for note in result.notes if not (notes and note.startswith("The first run's")))
+    earlier = (note for note in result.notes if not (notes and note.startswith(options.FIRST_READ)))
     options.show(as_json, dataclasses.replace(result, notes=(*earlier, *notes)))
+
+
+@contextlib.contextmanager
+def _ending_on_signals() -> Iterator[None]:
+    """A scheduler or a closed terminal ends a study as Ctrl-C does. A signal that is ignored, as by nohup, stays so."""
+    with contextlib.ExitStack() as stack:
+        for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if threading.current_thread() is threading.main_thread() else ():
+            if (number := getattr(signal, name, None)) and signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, signal.default_int_handler))
+        yield
 
 
 def _dry_run(command: Any, alternatives: Any, settings: dict[str, Any], as_json: bool) -> None:
@@ -119,7 +135,7 @@ def _dry_run(command: Any, alternatives: Any, settings: dict[str, Any], as_json:
     except CommandFailed as error:
         click.echo(f"Error: {error}", err=True)
         raise click.exceptions.Exit(options.FAILED) from None
-    same = str(first.read.output) == str(second.read.output)
+    same = first.used == second.used
     verdict = (
         "honoured: the same run gave the same output" if same else f"not honoured: the same run then gave {second}"
     )

@@ -13,7 +13,9 @@ from rs_adapters.cli.definition import define, with_config
 def _open(path: str, alternatives: Any = None, **settings: Any) -> Any:
     import rs_solvers as rs
 
-    return click.get_current_context().with_resource(rs.Study(path, alternatives, **settings))
+    study = click.get_current_context().with_resource(rs.Study(path, alternatives, **settings))
+    options.keep_verbatim(study.journal.labels())
+    return study
 
 
 def _give_sheet(study: str, output: str | None, as_json: bool, sheet: Any, **more: Any) -> None:
@@ -95,7 +97,10 @@ def _refuse_losing(opened: Any, path: str | None) -> None:
 @options.reading
 @click.option("--correct", is_flag=True, help="Replace outputs that were told wrongly before.")
 @click.option(
-    "--on-failure", default="stop", metavar="exclude|NUMBER|NAME=NUMBER,...", help='For runs whose output is "failed".'
+    "--on-failure",
+    default="stop",
+    metavar="skip|exclude|NUMBER|NAME=NUMBER,...",
+    help='For runs whose output is "failed".',
 )
 @options.as_json
 def tell(study: str, file: str, correct: bool, on_failure: str, as_json: bool, **flags: Any) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 _PLACEHOLDER = re.compile(r"\{([^{}\r\n]+)\}")
+_LONG_AGO = 10**9  # seconds since 1970
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
@@ -58,6 +59,19 @@ class Workspace:
             shutil.rmtree(folder, ignore_errors=True)
             raise
         return folder
+
+    def clear(self, folder: Path, output: Path) -> int | None:
+        """Remove an old output that came along in an input folder.
+
+        One that was named as an input is for the program to change. It is dated back, and this gives that date.
+        """
+        if not output.is_file():
+            return None
+        if output.parent != folder:
+            output.unlink()
+            return None
+        os.utime(output, (_LONG_AGO, _LONG_AGO))
+        return output.stat().st_mtime_ns
 
 
 def within(folder: Path, name: str) -> Path:

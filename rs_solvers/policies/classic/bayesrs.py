@@ -71,7 +71,10 @@ class BayesRS(Staged):
             mean, scale = self.tally.means.copy(), np.diag(np.where(counts > 1, own / np.maximum(counts, 1), np.nan))
             if self._full and self._fewest > 1:
                 members = np.flatnonzero(self.view.active)
-                mean[members], scale[np.ix_(members, members)] = monotone_posterior(self.ladder, members, noise)
+                mean[members], among = monotone_posterior(self.ladder.completed(), members, noise)
+                # A filled gap both adds to a pair's scenarios and lowers the scatter of its differences.
+                inflation = np.sort(self.ladder.reached[members] / self.ladder.filled[members])[-2:].prod()
+                scale[np.ix_(members, members)] = among * inflation**2
             self._cached = mean, scale
         return self._cached
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.base.compiled import kernel
+from rs_solvers.beliefs.ladder import GAP
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch
 from rs_solvers.policies.staged import Staged
@@ -40,19 +41,19 @@ class KN(Staged):
         k = len(self.view.space)
         self._n0 = checks.whole("n0", self.options.n0, 2)
         self.view.require_budget(self._n0 * k, f"a pilot of n0={self._n0} on each alternative")
-        checks.require_memory(f"{self.name!r} on {k:,} alternatives", 8 * k * k, "use 'auto'")
+        checks.require_memory(f"{self.name!r} on {k:,} alternatives", 24 * k * k, "use 'auto'")
         self._restart()
 
     def _restart(self) -> None:
         k = len(self.view.space)
         self._survivors, self._rounds = np.flatnonzero(self.view.active), 0
         self._left_at = np.where(self.view.active, _NEVER, -1)
-        self._averages, self._squares = np.zeros(k), np.zeros((k, k))
+        self._pairs = np.zeros((3, k, k))
         rivals, alpha = max(len(self._survivors) - 1, 1), self.settings.alpha
         self._pair_alpha = alpha / rivals if self.view.crn else 1 - (1 - alpha) ** (1 / rivals)
 
     def next_goal(self) -> Ints:
-        return (self._left_at == _NEVER) * max(self._rounds + 1, self._n0)
+        return (self._left_at == _NEVER) * (max(self._rounds + 1, self._n0) - self.ladder.gaps)
 
     def guessed_goal(self) -> Ints:
         return (self._left_at == _NEVER) * (self.ladder.claimed[self._survivors].min() + 1)
@@ -69,8 +70,8 @@ class KN(Staged):
     def _screen(self) -> None:
         ladder = self.ladder
         self._survivors, self._rounds = _screen(
-            (ladder.cells, ladder.starts, ladder.filled),
-            (self._averages, self._squares, self._left_at),
+            (ladder.cells, ladder.starts, ladder.reached),
+            (self._pairs, self._left_at),
             self._survivors,
             self._rounds,
             self._n0,
@@ -106,7 +107,7 @@ class KNPlusPlus(KN):
 @kernel()
 def _screen(
     ladder: tuple[Floats, Ints, Ints],
-    state: tuple[Floats, Floats, Ints],
+    state: tuple[Floats, Ints],
     survivors: Ints,
     rounds: int,
     n0: int,
@@ -114,26 +115,35 @@ def _screen(
     delta: float,
     pair_alpha: float,
 ) -> tuple[Ints, int]:
-    """Take in each rung that all survivors have, and drop those that fall behind by more than the triangle allows."""
-    cells, starts, filled = ladder
-    averages, squares, left_at = state
-    while len(survivors) > 1 and filled[survivors].min() > rounds:
-        surprises = cells[starts[survivors] + rounds] - averages[survivors]
+    """Take in each rung that all survivors have, and drop those that fall behind by more than the triangle allows.
+
+    Each pair is judged on the scenarios that both ran. The state has their number, the mean of the pair's differences
+    and its squared deviations; and the round in which each alternative left.
+    """
+    cells, starts, reached = ladder
+    pairs, left_at = state
+    counts, leads, squares = pairs[0], pairs[1], pairs[2]
+    two_eta, eta_for = 0.0, 0.0
+    while len(survivors) > 1 and reached[survivors].min() > rounds:
+        outputs = cells[starts[survivors] + rounds]
         rounds += 1
         for a, i in enumerate(survivors):
-            averages[i] += surprises[a] / rounds
-            for b, j in enumerate(survivors[: len(survivors) * (rounds <= most_for_variance)]):
-                squares[i, j] += (surprises[a] - surprises[b]) ** 2 * (rounds - 1) / rounds
-        if rounds < n0:
-            continue
-        # h² S² = 2η (n - 1) S², which is 2η times the sum of squares.
-        two_eta = (2 * pair_alpha) ** (-2 / (min(rounds, most_for_variance) - 1)) - 1
-        for i in survivors:
-            for j in survivors:
-                allowance = max((two_eta * squares[i, j] / delta / rounds - delta) / 2, 0.0)
-                lead = averages[j] - averages[i]
-                if lead > allowance or (lead == allowance == 0 and j < i):
-                    left_at[i] = rounds
-                    break
+            for b, j in enumerate(survivors):
+                if outputs[a] == GAP or outputs[b] == GAP:
+                    continue
+                counts[i, j] += 1
+                n, surprise = counts[i, j], outputs[b] - outputs[a] - leads[i, j]
+                leads[i, j] += surprise / n
+                if n <= most_for_variance:
+                    squares[i, j] += surprise**2 * (n - 1) / n
+                if n >= n0:
+                    # h² S² = 2η (n - 1) S², which is 2η times the sum of squares.
+                    if n != eta_for:
+                        two_eta, eta_for = (2 * pair_alpha) ** (-2 / (min(n, most_for_variance) - 1)) - 1, n
+                    allowance = max((two_eta * squares[i, j] / delta / n - delta) / 2, 0.0)
+                    if leads[i, j] > allowance or (leads[i, j] == allowance == 0 and j < i):
+                        left_at[i] = rounds
+        if left_at[survivors].max() == rounds:  # on different scenarios, they can beat each other in a circle
+            left_at[survivors[0]] = _NEVER
         survivors = survivors[left_at[survivors] > rounds]
     return survivors, rounds

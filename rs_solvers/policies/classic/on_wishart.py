@@ -104,7 +104,7 @@ class OnWishart(Staged):
         members, filled, k = np.flatnonzero(self.view.active), self.ladder.filled, len(self.view.space)
         if (n := int(filled[members].min())) < self._n0:
             return
-        rows, mean, scale = self.ladder.outputs(members, n).T, np.zeros(k), np.zeros((k, k))
+        rows, mean, scale = self.ladder.completed().outputs(members, n).T, np.zeros(k), np.zeros((k, k))
         cov = shrunk_covariance(rows, 0.2)
         cov += np.eye(len(cov)) * (0 if cov.any() else self.tally.width**2 / (2 * n))
         mean[members], scale[np.ix_(members, members)] = rows.mean(axis=0), n * cov

@@ -8,7 +8,7 @@ import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs import front, standing
-from rs_solvers.beliefs.ladder import Ladder
+from rs_solvers.beliefs.ladder import Ladder, with_gaps
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.protocol import Capabilities, Selection
 from rs_solvers.engine.requests import Batch, Request
@@ -40,9 +40,9 @@ class FrontPolicy(Judging):
         self._binary = np.ones(len(deltas), dtype=bool)
 
     def put(self, batch: Batch, rung: int, columns: slice) -> None:
-        gains = self.view.goal.gains(cast(Floats, batch.measures)[:, columns])
+        gains = self.view.goal.gains(cast(Floats, batch.measures))
         for at, ladder in enumerate(self._ladders):
-            ladder.put(batch.indices, rung, np.ascontiguousarray(gains[..., at]))
+            ladder.put(batch.indices, rung, with_gaps(gains[..., at], batch.gaps)[:, columns].copy())
 
     def issued(self, request: Request) -> None:
         for ladder in self._ladders:

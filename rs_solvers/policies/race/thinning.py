@@ -50,8 +50,9 @@ class Field:
     def _means(self) -> Floats:
         """The runners' means, less that of the one that ran longest, on the scenarios that they share."""
         runners, means = self.runners, np.full(len(self._tiers), np.nan)
-        reference = np.full(len(runners), runners[self._ladder.filled[runners].argmax()])
-        n, gaps, squares = self._ladder.differences(runners, reference)
+        ladder = self._ladder.completed()
+        reference = np.full(len(runners), runners[ladder.filled[runners].argmax()])
+        n, gaps, squares = ladder.differences(runners, reference)
         if self._prior is not None and n.all():
             gaps, prior = gaps - gaps.mean(), self._prior[0][runners] - self._prior[0][runners].mean()
             noise = squares.sum() / (n - 1).sum() / 2 if n.max() > 1 else np.var(gaps - prior)
@@ -63,12 +64,12 @@ class Field:
         """Keep the `size` runners whose tier is most in doubt. The others keep the tier that they now have."""
         if size >= len(self.runners):
             return
-        means, places = self._means(), self._places
+        means, places, ladder = self._means(), self._places, self._ladder.completed()
         runners, doubt = ranked(self.runners, means), np.full(len(places), -math.inf)
         for edge in (np.searchsorted(places, places) - 1, np.searchsorted(places, places, "right")):
             facing = (edge >= 0) & (edge < len(places))  # the nearest runner of the tier above, then below
             own, other = runners[facing], runners[edge[facing]]
-            n, _, squares = self._ladder.differences(own, other)
+            n, _, squares = ladder.differences(own, other)
             pooled = squares.sum() / max((n - 1).sum(), 1)
             errors = np.sqrt((squares + _POOLED_SCENARIOS * pooled) / (n - 1 + _POOLED_SCENARIOS) / n)
             doubt[facing] = np.maximum(doubt[facing], _OPTIMISM * errors - np.abs(means[own] - means[other]))

@@ -97,9 +97,11 @@ class Verdicts:
         """For each, an interval for how far it is behind the first of `order`. They hold together, by Bonferroni."""
         from scipy import special
 
-        counts, rule, behind = self.own.counts, self.rule, np.tile([-np.inf, np.inf], (len(self.means), 1))
+        rule, behind = self.rule, np.tile([-np.inf, np.inf], (len(self.means), 1))
         behind[order[0]] = 0
-        rivals = order[1:][np.minimum(counts[order[1:]], counts[order[0]]) >= (3 if rule.known is None else 1)]
+        rivals = order[1:][
+            self._shared(np.full(len(order) - 1, order[0]), order[1:]) >= (3 if rule.known is None else 1)
+        ]
         if len(rivals):
             gaps, risks = self._compare(np.full(len(rivals), order[0]), rivals)
             n, error = np.minimum(gaps.n_upper, gaps.n_lower), np.sqrt(pairs.error_variances(gaps))
@@ -117,7 +119,7 @@ class Verdicts:
         from scipy import special
 
         upper, lower = np.repeat(judges, len(self.means)), np.tile(np.arange(len(self.means)), len(judges))
-        lows, known = self.means[upper] - self.means[lower], np.minimum(*self.own.counts[[upper, lower]]) >= 3
+        lows, known = self.means[upper] - self.means[lower], self._shared(upper, lower) >= 3
         if not exact:
             lows[~known] = -np.inf
             if known.any():
@@ -150,11 +152,15 @@ class Verdicts:
         typical = np.median(squares[known] / (n[known] - 1)) if known.any() else np.nanvar(self.means) if n.any() else 1
         return (squares + 2 * typical) / (np.maximum(n - 1, 0) * known + 2) / 2 / np.maximum(counts, 1)
 
+    def _shared(self, a: Ints, b: Ints) -> Ints:
+        """The scenarios that both of each pair ran."""
+        return self._ladder.differences(a, b)[0]
+
     def _compare(self, upper: Ints, lower: Ints) -> tuple[pairs.Gaps, pairs.Risks]:
         ladder, own, rule = self._ladder, self.own, self.rule
         gaps = paired.gaps(ladder, own, upper, lower, rule.known, common=rule.common)
         shown = paired.loss_shown(own, self._members) if rule.rare else 0.0
-        depths = paired.depths(ladder.cells, ladder.starts, own, upper, rule.rare or 0.0, shown)
+        depths = paired.depths(ladder.cells, ladder.starts, ladder.reached, own, upper, rule.rare or 0.0, shown)
         skewness = 0.0 if self.width else paired.skewness(own, self._members)  # bounds have a guard of their own
         return gaps, pairs.Risks(depths, skewness * np.sqrt(gaps.lower), shown, rule.rare or 0.0, self.width)
 
@@ -174,9 +180,9 @@ class Verdicts:
         levels = levels_for(_NOISE_SHARE * rule.alpha / uppers, rivals)
         return gaps, *pairs.judge(gaps, risks, rule.delta, levels, -2 * math.log(_LOSS_SHARE * rule.alpha))
 
-    def floors(self, k: int) -> tuple[int, int]:
-        """The fewest runs of the upper one of a pair, and of both if their difference never varied."""
-        return self.rule.runs_to_show_loss(k), FEWEST_IF_CONSTANT if self.rule.known is None else 0
+    def floors(self, k: int) -> tuple[int, int, int]:
+        """The fewest runs of the upper one of a pair, of both, and of both if their difference never varied."""
+        return self.rule.runs_to_show_loss(k), self._fewest, FEWEST_IF_CONSTANT if self.rule.known is None else 0
 
 
 def grown(counts: Ints, growth: Floats) -> Ints:
@@ -218,7 +224,8 @@ def wishes(
     lower: Ints,
     counts: Ints,
     to_show: int,
-    floor: int,
+    fewest: int,
+    fewest_unvaried: int,
 ) -> tuple[Floats, float]:
     """Each open pair gives a whole vote to the one whose run is worth more, and a part to the other.
 
@@ -239,7 +246,9 @@ def wishes(
                 if votes[i] > 1 - 1e-6 and (votes[other] <= _LARGEST_STEP**2 or votes[i] >= votes[other] - 1e-6):
                     growth[i] = max(growth[i], math.sqrt(votes[i]))
         unvaried = gaps.lower[p] == 0 if counts[b] <= counts[a] else gaps.upper[p] == 0
-        for i, least in ((a, max(to_show, floor * unvaried)), (b, floor * unvaried)):
-            if counts[i] < least:
-                growth[i], needs[i] = max(growth[i], least / counts[i]), max(needs[i], least)
+        floor = max(fewest, fewest_unvaried * unvaried)
+        for i, n, least in ((a, gaps.n_upper[p], max(to_show, floor)), (b, gaps.n_lower[p], floor)):
+            if n < least:
+                needed = counts[i] + least - n
+                growth[i], needs[i] = max(growth[i], needed / counts[i]), max(needs[i], needed)
     return growth, np.maximum(needs - counts, 0).sum()

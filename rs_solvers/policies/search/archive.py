@@ -21,6 +21,7 @@ class Archive:
     def __init__(self, ground: Ground) -> None:
         self._ground, self._read = ground, 0
         self._gains: dict[int, Floats] = {}  # by position
+        self._failed: list[int] = []  # those whose run on its scenario was skipped
         self._jumps = ground.rng.random(ground.d)  # on each axis, where the last one led, as a share of the width
 
     def best(self, n: int) -> Ints:
@@ -35,6 +36,7 @@ class Archive:
             if batch.rung == 0 and batch.measures is not None:
                 made = ~np.isnan(batch.outputs[:, 0])
                 self._gains.update(zip(batch.indices[made].tolist(), view.goal.gains(batch.measures)[made, 0]))
+                self._failed += [] if batch.gaps is None else batch.indices[batch.gaps[:, 0]].tolist()
         self._read = len(view.tally.batches)
         kept = np.array([i for i, own in self._gains.items() if view.active[i] and (own[m:] >= 0).all()], dtype=int)
         values = np.reshape([self._gains[i][:m] for i in kept.tolist()], (-1, m))
@@ -46,13 +48,17 @@ class Archive:
         points = sampler.distinct(points)
         waiting = [i for request in ground.view.pending if request.rung is not None for i in request.indices.tolist()]
         known = ground.view.space.known(points)
-        points = points[~np.isin(known, [*self._gains, *waiting]) & ((known < 0) | ground.view.active[known])]
+        points = points[
+            ~np.isin(known, [*self._gains, *self._failed, *waiting]) & ((known < 0) | ground.view.active[known])
+        ]
         return points[sampler.feasible(points) & ground.usable(points, ground.whole(int(ground.run.argmax())))]
 
     def step(self, modelled: Floats, guesses: Floats, n: int) -> Request | None:
         """Up to n new points: some of the `guesses`, and variants of its own front and of the `modelled` one."""
         ground, rng = self._ground, self._ground.rng
         positions, values = self._unbeaten()
+        if self._failed and not self._gains:  # its scenario makes every run fail
+            return None
         parents = modelled[rng.integers(len(modelled), size=4 * n)]
         if len(positions):
             weights = front.shares(values) + 1 / len(values) / 2

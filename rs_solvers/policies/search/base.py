@@ -73,8 +73,16 @@ class Search(BasePolicy):
         with one_thread():
             while (requests := getattr(self, f"_in_{self._phase.name.lower()}")()) is None:
                 pass  # that phase has ended, and has named the next
+        if self._phase in (Phase.DESIGN, Phase.CLIMB) and requests and requests[0].rung is None:
+            requests[0] = self._with_unproven(requests[0])
         self._proposed += sum(len(request.indices) * request.beta for request in requests)
         return requests
+
+    def _with_unproven(self, request: Request) -> Request:
+        """A point whose only runs were skipped joins each step, until it gives an output or is given up."""
+        view = self.view
+        unproven = [i for i in view.failures.skipped if view.active[i] and not view.asked[i]]
+        return request._replace(indices=np.array(list(dict.fromkeys([*request.indices.tolist(), *unproven]))))
 
     def _in_design(self) -> list[Request] | None:
         view, ground = self.view, self._ground
