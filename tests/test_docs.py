@@ -4,6 +4,7 @@ import doctest
 import importlib
 import pkgutil
 import re
+import shutil
 import subprocess
 import sys
 import types
@@ -33,6 +34,8 @@ SEEDED_CLI = "import secrets; secrets.randbits = lambda bits: 1; import rs_adapt
 # The README's two commands install the project and run these tests.
 @pytest.mark.parametrize("page", [page for page in PAGES[2:] if blocks(page, "sh")], ids=lambda page: page.name)
 def test_shell_examples(page, tmp_path):
+    if page.name == "sumo.md" and not shutil.which("sumo"):
+        pytest.skip("SUMO is not installed")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     command = f'rs-solvers() {{ "$0" -c "{SEEDED_CLI}" "$@"; }}\n{blocks(page, "sh")}'
     subprocess.run(["bash", "-ec", command, sys.executable], cwd=tmp_path, check=True)
