@@ -12,7 +12,7 @@ LISTS = {  # the number of designs, and the sizes of the shared noise, each one'
     "2 designs, separate noise": (2, 0, 3, 0),
     "10 designs, separate noise": (10, 0, 3, 0),
     "10 designs, correlation 0.99": (10, 30, 3, 0),
-    "50 designs, correlation 0.5": (50, 2, 2, 0),
+    "30 designs, correlation 0.5": (30, 1.5, 1.5, 0),
     "10 designs, rivals with losses": (10, 1, 0.5, 12),
 }
 
@@ -51,5 +51,5 @@ def search_row(name, studies):
 
 if __name__ == "__main__":
     args, columns = arguments(__doc__), ["none fail", "2% of runs", "10% of runs"]
-    table(["list", *columns, "10% of scenarios"], (list_row(name, 20 if args.quick else 1000) for name in LISTS))
-    table(["lattice", *columns], (search_row(name, 4 if args.quick else 100) for name in ("inventory", "staffing")))
+    table(["list", *columns, "10% of scenarios"], (list_row(name, 20 if args.quick else 500) for name in LISTS))
+    table(["lattice", *columns], (search_row(name, 4 if args.quick else 40) for name in ("inventory", "staffing")))

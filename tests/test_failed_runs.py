@@ -93,9 +93,10 @@ def test_a_baseline_a_ranking_and_a_population_skip():
     assert selector.select([(a, 5 * b) for a in range(5) for b in range(5)], 2, budget=100) == [0, 5]
 
 
-def test_skipping_keeps_what_common_seeds_give():
+@pytest.mark.parametrize("name", ["auto", "equal", "kn"])
+def test_skipping_keeps_what_common_seeds_give(name):
     simulate = normal_simulator([0, 0.3, 0.6, 0.9], sd=30, correlation=0.9999)
-    call = {"direction": "maximize", "delta": 0.2, "rare": None}
+    call = {"direction": "maximize", "delta": 0.2, "rare": None, "solver": name}
     runs = [
         [rs.optimize(each, 4, **call, **SKIP, seed=seed).n_runs for seed in range(8)]
         for each in (simulate, crashing(simulate))

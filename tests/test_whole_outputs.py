@@ -52,6 +52,8 @@ def read(text, wanted=None, **flags):
         ({}, None, '{"cost": 100}', '{"error_code": 3}'),
         ({}, None, "step = 1\ncost = 100\n", "step = 1\n"),
         ({}, None, "cost 100\n", "cost 10"),
+        ({}, None, "Loaded 7 items\nTotal cost 100\n", "Loaded 7 items\n"),
+        ({}, None, "100\n", "100\nsolver restarted 3 times\n"),
         ({}, ["cost"], "cost = 100\n", "cost = 10"),
         ({}, ["cost"], '{"cost": 100, "days": [{"cost": 9}]}', '{"days": [{"cost": 9}]}'),
         ({"pattern": r"cost (\S+)"}, None, "cost 100\n", "cost 10"),
@@ -72,6 +74,26 @@ def test_the_order_of_fields_and_a_label_that_names_the_alternative_may_vary():
     assert [reader(text, {}).output for text in ('{"ok": true, "a": 1, "b": 2}', '{"b": 3, "a": 4}')] == [1, 4]
     reader = Reader({}, None)
     assert [reader(f"cost_{x}: 7", {"alternative": x}).output for x in ("near", "far")] == [7, 7]
+    reader = Reader({}, None)
+    assert [reader(f"Result for {x}: 7", {"alternative": "a"}).output for x in ("alpha", "beta")] == [7, 7]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '<log level="1">start</log>\n<log level="2"> cost: 11.5 </log>',
+        "cost = 11.5\n<done/>",
+        "<log>\ncost = 11.5\n</log>",
+        'request: {"id": 3, "items": [1, 2, ...\ncost = 11.5',
+        "cost = 11.5\nclosing {",
+    ],
+)
+def test_markup_and_braces_in_a_log_are_only_a_log(text):
+    assert read(text) == read(text, ["cost"])["cost"] == 11.5
+
+
+def test_xml_may_have_a_decimal_comma():
+    assert read("<r><cost>11,5</cost></r>", ["cost"], decimal="comma") == {"cost": 11.5}
 
 
 def test_a_first_run_without_the_output_cannot_pass_another_off_for_it():

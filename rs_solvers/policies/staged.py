@@ -73,9 +73,9 @@ class Staged(BasePolicy):
     def put(self, batch: Batch, rung: int, columns: slice) -> None:
         self.ladder.put(batch.indices, rung, with_gaps(batch.outputs, batch.gaps)[:, columns].copy())
 
-    def gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
-        """Paired on the common rungs. Each one's other runs count as independent."""
-        noise, counts = self.settings.noise, self.tally.counts
+    def paired_variances(self, a: Ints, b: Ints) -> tuple[Ints, Floats, Floats | float]:
+        """For each pair: its common rungs, the variance of its difference on one, and that one's degrees of freedom."""
+        noise = self.settings.noise
         common, _, squares = self.ladder.differences(a, b)
         if noise is not None and (noise.ndim == 2 or not self.view.crn):
             variances = self.view.variances()
@@ -84,6 +84,11 @@ class Staged(BasePolicy):
         else:
             df = np.where(common > 1, common - 1, np.nan)
             paired = np.where(squares > 0, squares, self.tally.width**2) / df
+        return common, paired, df
+
+    def gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        """Paired on the common rungs. Each one's other runs count as independent."""
+        (common, paired, df), counts = self.paired_variances(a, b), self.tally.counts
         own, of_a, of_b = self.view.variances(own=True), np.maximum(counts[a], 1), np.maximum(counts[b], 1)
         unpaired = own[a] * (of_b - common) + own[b] * (of_a - common)
         return np.sqrt((paired * common + unpaired) / (of_a * of_b)), df

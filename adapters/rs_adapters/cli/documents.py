@@ -3,10 +3,11 @@
 A document counts only if it is whole. No record within one is ever taken for the result.
 """
 
+import functools
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 
@@ -14,7 +15,7 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from rs_adapters.cli.capture import LEFT_OUT
 
-_JSON_START = re.compile(r'^[ \t]*\[(?=\s*\{\s*")|^[^{\n"]*\{(?=\s*(?:"|\}|\Z))', re.MULTILINE)
+_JSON_START = re.compile(r'^[ \t]*\[(?=\s*\{\s*")|^[^{\n"]*\{(?=\s*["}])|^\{(?=\s*\Z)', re.MULTILINE)
 _XML_START = re.compile(r"^[ \t]*<\?xml\s|\A\s*<[!\w]", re.MULTILINE)
 _ELEMENT = re.compile(r"^<([^\W\d][\w:.-]*+)[\s/>]", re.MULTILINE)
 _BRACES = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|[{}]')
@@ -25,8 +26,11 @@ _TEXT = ""  # the key of an element's own text, where it also has attributes or 
 
 
 class Document(NamedTuple):
+    """It is `certain` unless it is XML with no declaration, which may be only markup in a log."""
+
     kind: str
     value: Any
+    certain: bool = True
 
     def fields(self) -> dict[str, Any]:
         """Those that are in no list. Fields within fields are named with dots."""
@@ -60,9 +64,9 @@ def _leaves(value: Any, path: str, depth: int, *, in_lists: bool) -> Iterator[tu
             yield from _leaves(inner, f"{path}.{key}".strip("."), depth + 1, in_lists=in_lists)
 
 
-def documents(text: str, *, is_file: bool) -> list[Document]:
+def documents(text: str, *, is_file: bool, decimal_comma: bool) -> list[Document]:
     """The last comes first."""
-    if xml := _xml(text, is_file=is_file):
+    if xml := _xml(text, is_file=is_file, decimal_comma=decimal_comma):
         return [xml]
     return [Document("JSON", value) for value in reversed(_json(text))]
 
@@ -84,7 +88,9 @@ def _json(text: str) -> list[Any]:
     if broken_from is None:
         return found
     braces = _BRACES.findall(text, broken_from)
-    if braces.count("{") > braces.count("}") or LEFT_OUT in text[broken_from:]:
+    after = text[at:].partition("\n")[2]
+    log_goes_on = re.search(r"\d", after) and not re.search(r'"\s*:', after)
+    if (braces.count("{") > braces.count("}") and not log_goes_on) or LEFT_OUT in text[broken_from:]:
         raise ValueError("its JSON is cut off, or is longer than can be read. If that is only a log, pass --pattern")
     return []
 
@@ -113,16 +119,21 @@ def _is_inner(text: str, line_start: int, start: int, end: int) -> bool:
     return text[line_start].isspace() or before.endswith((",", "[")) or after.startswith((",", "]", "}"))
 
 
-def _xml(text: str, *, is_file: bool) -> Document | None:
+def _xml(text: str, *, is_file: bool, decimal_comma: bool) -> Document | None:
     """Among lines of a log, only a declaration or a closed element that ends the text is taken for XML."""
     match = _XML_START.search(text)
-    sure = match is not None and ("?xml" in match[0] or is_file)
+    declared = match is not None and "?xml" in match[0]
+    sure = declared or (match is not None and is_file)
     if not sure:
         match = _ELEMENT.search(text) if text.rstrip().endswith(">") else None
     if match is None:
         return None
     try:
-        return Document("XML", _root(text[match.start() :].lstrip()))
+        elements = _elements(text[match.start() :].lstrip(), functools.partial(_number_or_text, comma=decimal_comma))
+        root = next(elements)
+        if not declared:
+            next(elements, None)  # raises unless the text ends here
+        return Document("XML", root, declared)
     except DefusedXmlException:
         raise ValueError("its XML declares entities, which are not read. Write it without a DOCTYPE") from None
     except ParseError as error:
@@ -133,19 +144,20 @@ def _xml(text: str, *, is_file: bool) -> Document | None:
         return None
 
 
-def _root(text: str) -> dict[str, Any]:
-    """An element is a dictionary of its attributes and elements, in which those that repeat are a list."""
+def _elements(text: str, value_of: Callable[[str], Any]) -> Iterator[dict[str, Any]]:
+    """Gives the root. An element is a dictionary of its attributes and elements, with a list for those that repeat."""
     open_elements: list[dict[str, Any]] = []
     for event, element in ElementTree.iterparse(io.StringIO(text), ("start", "end")):
         if event == "start":
-            open_elements.append({_local(name): _number_or_text(x) for name, x in element.attrib.items()})
+            open_elements.append({_local(name): value_of(x) for name, x in element.attrib.items()})
             continue
         name, own, content = _local(element.tag), open_elements.pop(), (element.text or "").strip()
         if content or not own:
-            own[_TEXT] = _number_or_text(content)
+            own[_TEXT] = value_of(content)
         element.clear()
         if not open_elements:
-            return {key or name: value for key, value in own.items()}
+            yield {key or name: value for key, value in own.items()}
+            continue
         parent = open_elements[-1]
         if name not in parent:
             parent[name] = own
@@ -153,7 +165,6 @@ def _root(text: str) -> dict[str, Any]:
             parent[name].append(own)
         else:
             parent[name] = [parent[name], own]
-    raise ParseError("no element found")
 
 
 def _local(name: str) -> str:
@@ -161,5 +172,6 @@ def _local(name: str) -> str:
     return name.rpartition("}")[2]
 
 
-def _number_or_text(written: str) -> float | str | None:
-    return float(written) if _XML_NUMBER.fullmatch(written.strip()) else written or None
+def _number_or_text(written: str, *, comma: bool) -> float | str | None:
+    number = written.replace(",", ".") if comma else written
+    return float(number) if _XML_NUMBER.fullmatch(number.strip()) else written or None

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from rs_solvers.study.failures import CannotGoOn
 
-ANY_NAME = "*"  # a label that may differ between runs, since it holds the alternative or the seed
+LAST_LINE = "the last line with a number"
 
 
 class Form(NamedTuple):
     """How a run gave its outputs.
 
-    `kind` is such as JSON or a table, and `names` are the fields that were read, or the label of the last number.
+    `kind` is such as JSON or a table, and `names` are the fields that were read, or the words beside the last number.
     `passed` are the fields before them that held no number. `ends_line` is whether the text ended with a line break.
     """
 
@@ -22,8 +22,15 @@ class Form(NamedTuple):
     ends_line: bool
 
     def __str__(self) -> str:
-        named = [repr(name) for name in self.names if name != ANY_NAME]
-        return f"{', '.join(named)} in {self.kind}" if named else f"a number in {self.kind}"
+        if self.kind == LAST_LINE:
+            return f"a last number with the words {' '.join(self.names)!r}" if self.names else "a bare last number"
+        return f"{', '.join(map(repr, self.names)) or 'a number'} in {self.kind}"
+
+    def agrees_with(self, other: "Form") -> bool:
+        """The words of a line may vary, as long as some stay."""
+        if self.kind == other.kind == LAST_LINE and set(self.names) & set(other.names):
+            return True
+        return (self.kind, self.names) == (other.kind, other.names)
 
 
 class FirstRun:
@@ -37,7 +44,7 @@ class FirstRun:
         """Where the goal names none: the name of the field that counts, and those before it that held no number."""
         numeric = [name for name, value in fields.items() if isinstance(value, float)]
         numeric = numeric or [name for name, value in fields.items() if isinstance(value, bool)]
-        if self.form is None or self.form.names in ([], [ANY_NAME]):
+        if self.form is None or self.form.kind == LAST_LINE:
             if not numeric:
                 raise ValueError(f"it gave no number, but {str(dict(fields))[:200]}")
             return numeric[0], list(fields)[: list(fields).index(numeric[0])]
@@ -51,7 +58,7 @@ class FirstRun:
     def check(self, form: Form, *, ends_in_output: bool) -> None:
         """Settle on this form, or refuse it."""
         first = self.form = self.form or form
-        if form.kind != first.kind or (form.names != first.names and ANY_NAME not in (*form.names, *first.names)):
+        if not form.agrees_with(first):
             raise ValueError(
                 f"it gave {form}, but the first run gave {first}. If both are the output, pick it with --pattern"
             )

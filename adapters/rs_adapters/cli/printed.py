@@ -41,6 +41,10 @@ def numbers_in(text: str) -> list[str]:
     return _NUMBER.findall(text)
 
 
+def without_numbers(text: str) -> list[str]:
+    return _NUMBER.split(text)
+
+
 def last_number(text: str, decimal: str | None, thousands: bool) -> Last:
     text = _NOT_FINITE.sub(" nan", re.sub(_MINUS, "-", text).replace("\u221e", "inf"))
     text = re.sub(rf"(?<![\w.])([-+]){_CURRENCY}\s?(?=[\d.])", r"\1", text)

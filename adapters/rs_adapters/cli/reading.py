@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 from rs_adapters.cli import matching, printed
 from rs_adapters.cli.documents import Document, documents
 from rs_adapters.cli.doubts import doubt
-from rs_adapters.cli.form import ANY_NAME, FirstRun, Form
+from rs_adapters.cli.form import LAST_LINE, FirstRun, Form
 from rs_adapters.cli.processes import Processes
 from rs_solvers.tables import numbers
 
 _PAIR = re.compile(r"(?<![\w.-])[\d.-]*+([A-Za-z_][\w.-]*+)['\"]?\s*+[:=]\s*+([^\s;{}]+)|([{}])")
-_LABEL = re.compile(r"([^\W\d][\w.-]*)['\"]?\s*[:=]\s*$")
+_WORD = re.compile(r"[^\W\d_]+")
 _LOG_TAIL = 2**22  # characters of a log that are read, where it is no JSON or XML
 _LONGEST_MATCH = 60.0  # seconds, if there is no --timeout
 
@@ -121,7 +121,8 @@ class Reader:
         return printed.last_number(text, self._decimal, self._thousands).value
 
     def _by_shape(self, text: str, inputs: Mapping[str, Any]) -> _Found:
-        whole, text = documents(text, is_file=self._is_file), text[-_LOG_TAIL:]
+        whole = documents(text, is_file=self._is_file, decimal_comma=self._decimal == "comma")
+        text = text[-_LOG_TAIL:]
         if self._field:
             return self._by_field(whole, text, self._field)
         if self.wanted:
@@ -156,7 +157,7 @@ class Reader:
                 for path, value in ends.items():
                     fields = {name if each == path else each: x for each, x in fields.items()} | {name: value}
                     paths.append(path)
-            if paths or document.kind == "XML":
+            if paths or (document.kind == "XML" and document.certain):
                 return _Found(fields, document.kind, document.kind, paths)
         return None
 
@@ -180,6 +181,8 @@ class Reader:
         for document in whole:
             fields = {name: value for name, value in document.fields().items() if name not in inputs}
             numeric = [name for name, value in fields.items() if isinstance(value, float)]
+            if not document.certain and not (numeric and self._is_file):
+                continue
             if document.kind == "XML" and len(numeric) > 1 and self._first.form is None:
                 raise ValueError(
                     f"its XML has several numbers. Name one with --minimize or --maximize: {', '.join(numeric[:40])}"
@@ -201,7 +204,7 @@ class Reader:
             )
         self._may_be_echo &= last.written in map(str, inputs.values())
         source = f"the last number of the line {last.line.strip()[-120:]!r}"
-        return _Found(last.value, "its last line", source, _label(last, inputs))
+        return _Found(last.value, LAST_LINE, source, _words(last, inputs))
 
     def _cell(self, cell: str) -> float | str:
         """An output that the goal needs and that is no number fails the run later."""
@@ -258,13 +261,12 @@ def _require_one(name: str, fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def _label(last: printed.Last, inputs: Mapping[str, Any]) -> list[str]:
-    """The name that the last number is given, as in `cost = 412`, if it has one."""
-    if not (match := _LABEL.search(last.before[-100:].rpartition("\n")[2])):
-        return []
-    own = {word for value in inputs.values() for word in re.findall(r"[^\W_]+", str(value).casefold())}
-    is_fixed = own.isdisjoint(re.findall(r"[^\W_]+", match[1].casefold())) and not any(map(str.isdigit, match[1]))
-    return [match[1] if is_fixed else ANY_NAME]
+def _words(last: printed.Last, inputs: Mapping[str, Any]) -> list[str]:
+    """Those that stand with the last number in its line, other than the run's own name."""
+    line = last.before[-100:].rpartition("\n")[2] + " " + last.after[:100].partition("\n")[0]
+    own = set(_WORD.findall(" ".join(map(str, inputs.values())).casefold()))
+    words = _WORD.findall(" ".join(printed.without_numbers(line)).casefold())
+    return [word for word in dict.fromkeys(words) if word not in own]
 
 
 def _pairs(text: str) -> dict[str, str]:

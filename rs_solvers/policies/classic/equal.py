@@ -7,7 +7,7 @@
 
 import numpy as np
 
-from rs_solvers.base import Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.engine.protocol import Capabilities
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.staged import Staged
@@ -31,6 +31,24 @@ class Equal(Staged):
     def propose(self) -> list[Request]:
         self.goal = self.next_goal() * self.view.active  # no stage depends on outputs, so none has to wait
         return super().propose()
+
+    @property
+    def _has_gaps(self) -> bool:
+        active = self.view.active
+        return bool(self.ladder.gaps[active].any() and self.ladder.filled[active].all())
+
+    def means(self) -> Floats:
+        """Where runs were skipped, plain averages would be over different scenarios."""
+        means, members = self.tally.means.copy(), np.flatnonzero(self.view.active)
+        if self._has_gaps:
+            means[members] = self.ladder.completed().outputs(members, self.ladder.reached[members].min()).mean(axis=1)
+        return means
+
+    def gap_error(self, a: Ints, b: Ints) -> tuple[Floats, Floats | float]:
+        if not self._has_gaps:
+            return super().gap_error(a, b)
+        common, paired, df = self.paired_variances(a, b)
+        return np.sqrt(paired / np.where(common, common, np.nan)), df
 
     def confident(self) -> bool:
         fewest = _FEWEST_TO_STOP if self.settings.noise is None else 1
