@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import rs_solvers as rs
+from rs_solvers.inference.sequential import LOOK_EVERY, level_for, squared_boundary
 from rs_solvers.problems import Normal, Wind
-from rs_solvers.voi.sequential import LOOK_EVERY, level_for, squared_boundary
 from support import drive, normal_simulator, solve
 
 
@@ -68,9 +68,10 @@ def test_rare_events_are_waited_for(size, bounds):
 
 
 def test_constants_end_and_say_what_was_assumed():
-    for stop in ({"delta": 0.1, "rare": None}, {"budget": 10**4}):
-        result = solve("auto", 3, lambda x, seed: 2.5 + x % 2, **stop)
+    for stop in ({"delta": 0.1}, {"budget": 10**4}):
+        result = solve("auto", 3, lambda x, seed: 2.5 + x % 2, rare=None, **stop)
         assert (result.best, result.n_runs) == (1, 60) and "assumed to be constant" in str(result)
+        assert 42 <= solve("auto", 3, lambda x, seed: 2.5 + x % 2, **stop).counts[1] < 50  # 0.9 ** 42 < 0.025 / 2
 
 
 def test_a_lucky_decoy_does_not_win():

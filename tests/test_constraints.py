@@ -148,7 +148,7 @@ def test_the_gains_interval_against_scipy():
 @pytest.mark.parametrize("crn", [None, False])
 def test_every_solver_sets_its_choice_against_the_baseline_on_fresh_runs(name, crn):
     simulate = Counted(normal_simulator([5, 2, 4, 6]))
-    options = {"solver": name, "crn": crn, "delta": 0.5 if name.startswith("kn") else None}
+    options = {"solver": name, "crn": crn, "delta": 0.5 if name.startswith("kn") else None, "rare": None}
     result = rs.optimize(
         simulate, dict(zip("abcd", range(4))), direction="minimize", baseline="a", budget=300, seed=1, **options
     )
@@ -234,9 +234,9 @@ def test_the_gain_says_which_side_is_not_feasible():
     assert hopeless.n_runs == cheapest(subject_to="wait <= 1", delta=0.5).n_runs
 
 
-def test_an_exact_gain_takes_one_run_of_each():
+def test_an_exact_gain_still_gives_the_baseline_its_runs():
     result = fewest(delta=0.5, baseline=(6,))
-    assert result.gain == (2, 2, 2) and result.n_runs == fewest(delta=0.5).n_runs + 2
+    assert result.gain == (2, 2, 2) and result.n_runs == fewest(delta=0.5).n_runs + 42
     assert fewest(budget=200, baseline=(6,)).n_runs == 200
 
 

@@ -18,8 +18,8 @@ import rs_solvers as rs
 from rs_adapters.gest import Generator
 from rs_solvers.beliefs import paired
 from rs_solvers.beliefs.ladder import GAP, Ladder
+from rs_solvers.inference.pairs import error_variances
 from rs_solvers.study import journal, pace
-from rs_solvers.voi.pairs import error_variances
 from support import ROOT, Counted, bowl, digest, drive, gone, normal_simulator
 
 NORMAL = normal_simulator([0, 0.2, 1.5, 0.4, 0.1], correlation=0.9)
@@ -114,7 +114,7 @@ def test_a_pair_is_compared_on_the_scenarios_that_both_have(rows):
     differences = [a - b for a, b in zip(*rows) if GAP not in (a, b)]
     n, mean, squares = (each[0] for each in ladder.differences(np.array([0]), np.array([1])))
     assert ladder.filled.tolist() == ladder.claimed.tolist() == [len(row) - row.count(GAP) for row in rows]
-    assert n == len(differences) and ladder.requests(ladder.claimed + np.array([2, 0]))[0][1:] == (2, len(rows[0]))
+    assert n == len(differences) and ladder.requests(ladder.claimed + np.array([2, 0]))[0][1:3] == (2, len(rows[0]))
     if n:
         assert (mean, squares) == pytest.approx((np.mean(differences), n * np.var(differences)))
 

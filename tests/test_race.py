@@ -10,8 +10,8 @@ from scipy import stats
 import rs_solvers as rs
 from rs_adapters.cli import main
 from rs_solvers.beliefs import factor
+from rs_solvers.inference.sequential import critical_value
 from rs_solvers.problems import Normal
-from rs_solvers.voi.sequential import critical_value
 from rs_solvers.voi.stages import log_value
 from support import drive, normal_simulator, solve
 

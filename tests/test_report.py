@@ -53,7 +53,7 @@ def test_the_runs_that_it_asks_for_just_settle_it():
 
 
 def test_single_runs_and_constants():
-    result = rs.analyze({"a": [1.0], "b": [0.1] * 3, "c": [0.1] * 3, "d": [5, 5]}, direction="minimize", delta=1)
+    result = rs.analyze({"a": [1.0], "b": [0.1] * 6, "c": [0.1] * 6, "d": [5, 5]}, direction="minimize", delta=1)
     assert result.plausible == ("b", "c", "a") and result.more_runs["a"] == 4 and as_json(result)["stderr"]["a"] is None
 
 
@@ -99,7 +99,7 @@ def test_the_page_is_self_contained_and_labels_stay_text(tmp_path):
 
 
 def test_the_plots_show_the_results_numbers():
-    result = solve("auto", rs.Lattice(a=range(99), b=range(99)), bowl, direction="minimize", budget=100)
+    result = solve("auto", rs.Lattice(a=range(99), b=range(99)), bowl, direction="minimize", budget=100, rare=None)
     drawn = {name: getattr(rs.plots, name)(result) for name in rs.plots.__all__ if name != "front"}
     assert all(isinstance(ax, Axes) for ax in drawn.values()) and len(Page(result.to_html()).sources) == 4
     assert drawn["runs"].patches[0].get_width() == result.counts[result.best_index]

@@ -15,6 +15,9 @@ from rs_solvers.base.keywords import documented
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.findings import Analysed
+from rs_solvers.engine.record import estimates_of
+from rs_solvers.inference.means import standard_errors
+from rs_solvers.inference.sample import Sample
 from rs_solvers.options import Settings
 from rs_solvers.result import Result
 from rs_solvers.tables.runs import Reading, read_runs
@@ -24,11 +27,12 @@ from rs_solvers.targets import Best
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Analysis(Analysed, Result):
-    """A `Result` from fixed data, with two more fields.
+    """A `Result` from fixed data, with three more fields.
 
     Attributes:
         common_scenarios: whether runs were compared in pairs, on the scenarios that they share.
         more_runs: by label, about how many more runs would settle the choice to within `delta`.
+        rare: as given.
     """
 
 
@@ -43,6 +47,7 @@ def analyze(
     baseline: Any = None,
     delta: Any = None,
     alpha: float = 0.05,
+    rare: float | None = None,
     common: bool | None = None,
     **reading: Unpack[Reading],
 ) -> Analysis:
@@ -62,10 +67,18 @@ def analyze(
         baseline: the name of today's design. The result says how much the choice gains over it.
         delta: the smallest difference that matters. The result then says how many more runs would settle the choice.
         alpha: the accepted chance that an interval is wrong.
+        rare: the rarest loss that every claim is to allow for, such as 0.1. By default outputs are near normal.
         common: False ignores seeds and rows, which are otherwise taken as common scenarios.
     """
     settings = Settings(
-        direction, budget=1, delta=delta, alpha=alpha, minimize=minimize, maximize=maximize, subject_to=subject_to
+        direction,
+        budget=1,
+        delta=delta,
+        alpha=alpha,
+        rare=rare,
+        minimize=minimize,
+        maximize=maximize,
+        subject_to=subject_to,
     )
     for name in reading.keys() - Reading.__annotations__.keys():
         raise checks.OptionError(f"analyze has no option {name!r}")
@@ -84,7 +97,7 @@ def analyze(
     shared = runs.shared if runs.shared is None or kept.all() else runs.shared[:, at]
     names, differences = (
         [labels[i] for i in at],
-        Differences([runs.outputs[i] for i in at], shared, sign, settings.alpha),
+        Differences([runs.outputs[i] for i in at], shared, sign, settings),
     )
     outputs = {}
     for column in found.columns:
@@ -96,20 +109,20 @@ def analyze(
     limits = [outputs[each.expression.name] for each in goal.constraints]
     slacks = goals.slacks_of(goal, limits, names) if limits else None
     if goal.others:
-        others = (_differences(read(each), names, way, each.name, settings.alpha) for way, each in goal.others)
-        fields = goals.choose_front([differences, *others], slacks, settings.alpha)
+        others = (_differences(read(each), names, way, each.name, settings) for way, each in goal.others)
+        fields = goals.choose_front([differences, *others], slacks, settings)
     else:
         fields = _best([runs.outputs[i] for i in at], shared, differences, slacks, settings)
         fields["more_runs"] = {names[i]: more for i, more in fields["more_runs"].items()}
     alternatives = [(found.points or {}).get(label, runs.alternatives[i]) for label, i in zip(names, at)]
     if baseline is not None:
         fields["baseline_index"] = today = Space(alternatives, names).find(baseline)
-        fields["gain"] = goals.gain(runs, at[fields["order"][0]], at[today], goal.signed, settings.alpha)
+        fields["gain"] = goals.gain(runs, at[fields["order"][0]], at[today], settings)
     return Analysis(
         alternatives=tuple(alternatives),
         labels=tuple(labels[i] for i in at),
         means=sign * differences.means + 0.0,
-        stderr=np.sqrt(np.where(differences.counts > 1, differences.variances, np.nan) / differences.counts),
+        stderr=standard_errors(differences.sample, settings.rare),
         counts=differences.counts,
         finalist_indices=None,
         promise=None,
@@ -126,20 +139,21 @@ def analyze(
         crn_gain=None,
         notes=tuple(runs.notes),
         objective=goal.objective.name if goal.objective else None,
-        outputs={name: goals.estimates(each) for name, each in outputs.items()},
+        outputs=estimates_of({name: Sample.of(each) for name, each in outputs.items()}, settings.rare),
         objectives={each.name: way for way, each in goal.objectives},
         **fields,
         common_scenarios=shared is not None,
+        rare=settings.rare,
     )
 
 
-def _differences(runs: Runs, names: list[str], direction: str, name: str, alpha: float) -> Differences:
+def _differences(runs: Runs, names: list[str], direction: str, name: str, settings: Settings) -> Differences:
     """Of a further objective."""
     outputs, places = goals.aligned(runs, names), {str(x): i for i, x in enumerate(runs.alternatives)}
     for label in (label for label, own in zip(names, outputs) if not len(own)):
         raise ValueError(f"{label!r} has no value of {name!r}. Fill them in, or remove its rows")
     shared = None if runs.shared is None else runs.shared[:, [places[label] for label in names]]
-    return Differences(outputs, shared, 1.0 if direction == "maximize" else -1.0, alpha)
+    return Differences(outputs, shared, 1.0 if direction == "maximize" else -1.0, settings)
 
 
 def _best(
@@ -150,12 +164,12 @@ def _best(
     order, rivals, fields = np.argsort(-differences.means, kind="stable"), np.arange(k), dict[str, Any]()
     unsure = np.zeros(k, dtype=bool)  # not shown to be feasible, so they can rule nothing out
     if slacks is not None:
-        order, infeasible, verdict = goals.choose(slacks, differences.means, settings.alpha)
+        order, infeasible, verdict = goals.choose(slacks, differences.means, settings)
         unsure = ~infeasible & ((differences.means > differences.means[order[0]]) | (not verdict.feasible))
         rivals, fields = np.union1d(np.flatnonzero(~infeasible & ~unsure), order[:1]), verdict._asdict()
     if len(rivals) < k:
         own = None if shared is None else shared[:, rivals]
-        among = Differences([outputs[i] for i in rivals], own, settings.goal.signed(1.0), settings.alpha)
+        among = Differences([outputs[i] for i in rivals], own, settings.goal.signed(1.0), settings)
     plausible, behind = np.zeros(k, dtype=bool), np.tile([-np.inf, np.inf], (k, 1))
     plausible[rivals], behind[rivals] = among.against_best()
     plausible |= unsure

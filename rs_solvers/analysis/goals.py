@@ -1,6 +1,5 @@
 """Named outputs, constraints and a baseline, on runs that exist already."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,9 @@ from rs_solvers.base import Floats
 from rs_solvers.beliefs import front, standing
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.baseline import Gain, gain_of
-from rs_solvers.engine.record import Estimates
 from rs_solvers.goal import Goal
+from rs_solvers.inference.losses import Allowance
+from rs_solvers.options import Settings
 from rs_solvers.tables.sample import Runs
 
 
@@ -19,12 +19,6 @@ def aligned(runs: Runs, labels: list[str]) -> list[Floats]:
     """The outputs of each of `labels`, of which there may be none."""
     by_label = dict(zip(map(str, runs.alternatives), runs.outputs))
     return [by_label.get(label, np.empty(0)) for label in labels]
-
-
-def estimates(outputs: list[Floats]) -> Estimates:
-    means = [runs.mean() if len(runs) else np.nan for runs in outputs]
-    errors = [runs.std(ddof=1) / len(runs) ** 0.5 if len(runs) > 1 else np.nan for runs in outputs]
-    return Estimates(np.array(means), np.array(errors))
 
 
 def slacks_of(goal: Goal, values: list[list[Floats]], labels: list[str]) -> Slacks:
@@ -41,22 +35,30 @@ def slacks_of(goal: Goal, values: list[list[Floats]], labels: list[str]) -> Slac
     return slacks
 
 
-def choose(slacks: Slacks, means: Floats, alpha: float) -> standing.Standing:
+def _standard(settings: Settings) -> standing.Standard:
+    return standing.Standard(settings.alpha, settings.rare, adaptive=False)
+
+
+def choose(slacks: Slacks, means: Floats, settings: Settings) -> standing.Standing:
     """The best of those that are allowed. Larger `means` are better."""
-    allowed = standing.allowed(slacks, everyone := np.arange(len(means)), alpha)[0]
+    allowed = standing.allowed(slacks, everyone := np.arange(len(means)), _standard(settings))[0]
     choice = int(allowed[means[allowed].argmax()])
-    return standing.judge(slacks, everyone, choice, means, alpha, np.zeros(slacks.means.shape, dtype=bool))
+    return standing.judge(
+        slacks, everyone, choice, means, _standard(settings), np.zeros(slacks.means.shape, dtype=bool)
+    )
 
 
-def choose_front(objectives: list[Differences], slacks: Slacks | None, alpha: float) -> dict[str, Any]:
+def choose_front(objectives: list[Differences], slacks: Slacks | None, settings: Settings) -> dict[str, Any]:
     """The fields of a result that say who is on the front, and who cannot be ruled out."""
     means = np.column_stack([each.means for each in objectives])
     everyone, fields = np.arange(len(means)), dict[str, Any]()
-    allowed, feasible = (everyone, True) if slacks is None else standing.allowed(slacks, everyone, alpha)
+    allowed, feasible = (everyone, True) if slacks is None else standing.allowed(slacks, everyone, _standard(settings))
     found = front.front_of(means, allowed)
     possible = front.maybe_on_front(np.array([each.bounds(found)[0] for each in objectives]), found) | (not feasible)
     if slacks is not None:
-        verdict, infeasible = standing.of_front(slacks, everyone, found, possible, alpha, feasible=feasible)
+        verdict, infeasible = standing.of_front(
+            slacks, everyone, found, possible, _standard(settings), feasible=feasible
+        )
         possible, fields = possible & ~infeasible, verdict._asdict()
     order, plausible = (tuple(each.tolist()) for each in front.in_order(everyone, found, possible, means[:, 0]))
     behind = np.tile([-np.inf, np.inf], (len(means), 1))
@@ -68,15 +70,19 @@ def choose_front(objectives: list[Differences], slacks: Slacks | None, alpha: fl
     }
 
 
-def gain(runs: Runs, choice: int, baseline: int, signed: Callable[[Any], Any], alpha: float) -> Gain:
+def gain(runs: Runs, choice: int, baseline: int, settings: Settings) -> Gain:
     """Its interval holds for every alternative at once, and so for the choice."""
     if choice == baseline:
         return Gain(0.0, 0.0, 0.0)
-    alpha /= len(runs.alternatives) - 1
+    alpha, allowance, signed = (
+        settings.alpha / (len(runs.alternatives) - 1),
+        Allowance(settings.rare),
+        settings.goal.signed,
+    )
     if runs.shared is not None:
         both = runs.shared[:, [choice, baseline]]
         both = signed(both[~np.isnan(both).any(axis=1)])
         if len(both) > 1 and 2 * len(both) >= min(len(runs.outputs[i]) for i in (choice, baseline)):
-            return gain_of(*(dict(enumerate(column)) for column in both.T), alpha=alpha)
+            return gain_of(*(dict(enumerate(column)) for column in both.T), alpha=alpha, allowance=allowance)
     own, other = (signed(runs.outputs[i]).tolist() for i in (choice, baseline))
-    return gain_of(dict(enumerate(own)), dict(enumerate(other, len(own))), alpha=alpha)
+    return gain_of(dict(enumerate(own)), dict(enumerate(other, len(own))), alpha=alpha, allowance=allowance)

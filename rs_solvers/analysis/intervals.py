@@ -7,6 +7,10 @@ one of those that nobody clearly beats, so bounds that hold for each of these ho
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.inference.losses import Allowance
+from rs_solvers.inference.means import Bar, Evidence, evidence_of, margins, runs_to_trust, squared_quantiles
+from rs_solvers.inference.sample import Sample
+from rs_solvers.options import Settings
 
 _JUDGES = 64  # the best few, who may rule others out. Fewer comparisons can only leave more in
 
@@ -14,11 +18,12 @@ _JUDGES = 64  # the best few, who may rule others out. Fewer comparisons can onl
 class Differences:
     """Of sample means, where larger is better. `shared` is as in `Runs`, and may have either sign."""
 
-    def __init__(self, outputs: list[Floats], shared: Floats | None, sign: float, alpha: float) -> None:
-        self.counts = np.array([len(runs) for runs in outputs])
-        means = np.array([runs[0] + (runs - runs[0]).mean() for runs in outputs])
-        self.variances = np.array([(runs - runs[0]).var(ddof=1) if len(runs) > 1 else np.inf for runs in outputs])
-        self.means, self._tail = sign * means, alpha / 2 / max(len(outputs) - 1, 1)
+    def __init__(self, outputs: list[Floats], shared: Floats | None, sign: float, settings: Settings) -> None:
+        self.sample = Sample.of([sign * runs for runs in outputs])
+        self.counts, self.means, means = self.sample.counts, self.sample.means, sign * self.sample.means
+        self.variances = np.where(self.counts > 1, self.sample.variances, np.inf)
+        self._bar = Bar(settings.alpha / 2 / max(len(outputs) - 1, 1), settings.alpha / 2)
+        self._allowance = Allowance(settings.rare)
         self._centred = None if shared is None else np.nan_to_num(shared - means, copy=False)
         self._made = None if shared is None or not np.isnan(shared).any() else np.isfinite(shared).astype(float)
 
@@ -51,17 +56,23 @@ class Differences:
         return np.where(fewer > 0, variance, np.inf), np.maximum(np.where(n > 0, fewer, np.maximum(welch, fewer)), 1)
 
     def quantile(self, df: Floats) -> Floats:
-        from scipy import special
-
-        whole = np.minimum(df + 1e-9, 10_000).astype(np.int64)
-        return -special.stdtrit(np.arange(1, whole.max() + 1), self._tail)[whole - 1]
+        return np.sqrt(squared_quantiles(np.floor(df + 1e-9), self._bar.tail))
 
     def bounds(self, rows: Ints) -> tuple[Floats, Floats]:
-        """For how far each alternative is behind each of `rows`."""
-        variance, df = self.errors(rows)
-        lead, whisker = self.means[rows, None] - self.means, self.quantile(df) * np.sqrt(variance)
-        whisker[np.arange(len(rows)), rows] = 0
-        return lead - whisker, lead + whisker
+        """For how far each alternative is behind each of `rows`, whose losses bear on the low ends."""
+        (variance, df), counts, own = self.errors(rows), self.counts, evidence_of(self.sample, self._allowance)
+        n, known = np.minimum(counts[rows, None], counts), np.isfinite(variance)
+        seen = own.seen * bool(self._allowance.rare)
+        # Shared noise can hide a loss among a design's own runs, but not one that is deeper than the worst of them.
+        unseen = np.maximum(self.means - self.sample.lowest, own.unseen) * bool(self._allowance.rare)
+        plain = Evidence(n, n * np.where(known, variance, 0), np.floor(df + 1e-9) * known, 0.0, 0.0, n)
+        whiskers = []
+        for at in ((rows, None), slice(None)):
+            evidence = plain._replace(seen=seen[at] * n / counts[at], unseen=unseen[at], witnesses=counts[at])
+            whiskers.append(margins(evidence, self._bar, self._allowance))
+            whiskers[-1][np.arange(len(rows)), rows] = 0
+        lead = self.means[rows, None] - self.means
+        return lead - whiskers[0], lead + whiskers[1]
 
     def against_best(self) -> tuple[Bools, Floats]:
         """Who may be the best, and each one's interval as a row (low, high)."""
@@ -77,7 +88,7 @@ class Differences:
         """For each, until `best` is clearly within delta of it, if the estimates stay as they are."""
         variance, df = (part[0] for part in self.errors(np.array([best])))
         room, fewer = delta + self.means[best] - self.means, np.minimum(self.counts, self.counts[best])
-        unsettled = plausible & (self.quantile(df) * np.sqrt(variance) > room) & (np.arange(len(room)) != best)
+        unsettled = plausible & (self.bounds(np.array([best]))[0][0] < -delta) & (np.arange(len(room)) != best)
         ratio = np.where(np.isfinite(variance), variance * fewer / room**2, 0)
         low, high = fewer.astype(float), np.maximum(np.ceil(self.quantile(df) ** 2 * ratio), fewer + 1)
         while (high - low > np.maximum(1, 1e-6 * high)).any():  # more runs also narrow Student's t
@@ -86,4 +97,6 @@ class Differences:
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         needed = np.where(np.isfinite(variance), np.minimum(high, 1e15), 5) * unsettled  # 5, to see a variance at all
         needed[best] = needed.max()
+        if unsettled.any() and (self._allowance.rare or not variance[unsettled].all()):
+            needed[best] = max(needed[best], runs_to_trust(self._allowance.rare))
         return np.maximum(needed - self.counts, 0).astype(np.int64)

@@ -24,13 +24,27 @@ def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
 
 
 def with_error(mean: float, stderr: float) -> tuple[str, str]:
-    """A mean to the digits that its standard error supports, and that error."""
+    """A mean to the digits that its standard error supports, and that error. With none known, it gets three."""
     stderr = 0.0 if stderr < 1e-12 * abs(mean) else stderr  # only rounding
     if not math.isfinite(mean):
         return "-", "-"
-    if not 0 < stderr < math.inf:
-        return f"{mean:.{6 if abs(mean) < 1e4 else 10}g}", "0" if stderr == 0 else "-"
+    if stderr == 0:
+        return f"{mean:.{6 if abs(mean) < 1e4 else 10}g}", "0"
+    if not stderr < math.inf:
+        return f"{mean:.0f}" if 100 <= abs(mean) < 1e10 else f"{mean:.3g}", "-"
     decimals = 1 - math.floor(math.log10(stderr))
     if -6 < decimals < 9:
         return f"{mean:.{max(decimals, 0)}f}", f"{stderr:.{max(decimals, 0)}f}"
     return f"{mean:.{min(max(decimals + math.floor(math.log10(abs(mean) or stderr)), 1), 16)}e}", f"{stderr:.1e}"
+
+
+def with_interval(estimate: float, low: float, high: float) -> tuple[str, str]:
+    """An estimate and its interval, to the digits that the interval's width supports. An infinite end is left open."""
+    reaches = [reach for reach in (estimate - low, high - estimate) if math.isfinite(reach)]
+    error = max(reaches, default=0.0) / 2
+    if not error and len(reaches) < 2:
+        error = math.nan
+    shown, least, most = (with_error(each, error)[0] for each in (estimate, low, high))
+    if math.isfinite(low):
+        return shown, f"{least} to {most}" if math.isfinite(high) else f"{least} or more"
+    return shown, f"{most} or less" if math.isfinite(high) else "not known"

@@ -12,20 +12,29 @@ import numpy as np
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.compiled import kernel
 from rs_solvers.beliefs.ladder import Ladder, shared_outputs
-from rs_solvers.voi.pairs import Gaps
+from rs_solvers.inference.losses import depth_feared, depth_seen, depth_shown
+from rs_solvers.inference.pairs import Gaps
+from rs_solvers.inference.sample import Sample
 
 _SLOPE_VARIANCE = 0.25  # how far a pair's slope is believed to lie from the pooled one, before its own runs
 _ROUNDING = 1e-13  # of a sum of squares. A residual below this share of it is none
 
 
 class Moments(NamedTuple):
-    """Of each alternative's filled rungs. Means are less `origin`, and the sums are of deviations."""
+    """The fields of a `Sample` of each alternative's filled rungs, whose means and ends are less `origin`."""
 
     origin: float
     counts: Ints
     means: Floats
     squares: Floats
     cubes: Floats
+    fourths: Floats
+    lowest: Floats
+    highest: Floats
+
+    @property
+    def sample(self) -> Sample:
+        return Sample(*self[1:])
 
 
 class Overlap(NamedTuple):
@@ -38,6 +47,7 @@ class Overlap(NamedTuple):
     xy: Floats
     yy: Floats
     cubes: Floats  # of x - y
+    fourths: Floats
 
 
 class SeedEffect(NamedTuple):
@@ -49,11 +59,13 @@ class SeedEffect(NamedTuple):
 
 
 def moments(ladder: Ladder) -> Moments:
-    return Moments(*_moments(ladder.cells, ladder.starts, ladder.reached))
+    origin, counts, sums = _moments(ladder.cells, ladder.starts, ladder.reached)
+    return Moments(origin, counts, *sums)
 
 
 def overlap(ladder: Ladder, origin: float, x: Ints, y: Ints) -> Overlap:
-    return Overlap(*_overlap(ladder.cells, ladder.starts, ladder.reached, origin, x, y))
+    shared, sums = _overlap(ladder.cells, ladder.starts, ladder.reached, origin, x, y)
+    return Overlap(shared, *sums)
 
 
 class Adjusted:
@@ -98,14 +110,7 @@ class Adjusted:
 
 
 def loss_shown(own: Moments, members: Ints) -> float:
-    """The depth of loss that the members' skew shows, in a quarter of their runs or more. One wild design is not
-    enough.
-    """
-    squares = own.squares[members]
-    each = np.maximum(-own.cubes[members], 0) / np.where(squares > 0, squares, np.inf)
-    order = np.argsort(each)
-    runs = np.cumsum(own.counts[members][order])
-    return float(each[order[np.searchsorted(runs, 0.75 * runs[-1])]])
+    return float(depth_shown(depth_seen(own.squares, own.cubes)[members], own.counts[members])[0])
 
 
 def gaps(ladder: Ladder, own: Moments, upper: Ints, lower: Ints, known: Floats | None, *, common: bool) -> Gaps:
@@ -155,8 +160,8 @@ def _gaps(both: Overlap, own: Moments, upper: Ints, lower: Ints, common: bool, k
         out[0, p], out[1, p], out[2, p] = (-lead, left, carried) if swapped else (lead, carried, left)
         out[3, p] += extra
         out[4, p], out[5, p], out[6, p] = df, apart * (1 - share if swapped else share), early
-        of_pair = -both.cubes[p] / squares if common and squares else 0.0
-        of_own = -own.cubes[a] / own.squares[a] if own.squares[a] else 0.0
+        of_pair = depth_feared(squares, both.cubes[p], both.fourths[p]) if common and squares else 0.0
+        of_own = depth_feared(own.squares[a], own.cubes[a], own.fourths[a])
         out[7, p] = max(early * of_pair, (1 - early) * n / max(own.counts[a], 1) * of_own, 0.0)
     return out
 
@@ -175,7 +180,7 @@ def depths(cells: Floats, starts: Ints, reached: Ints, own: Moments, upper: Ints
             found[p] = found[p - 1]
         elif own.squares[i]:
             low = np.sort(shared_outputs(cells, starts, reached, i, i)[0])[int(n * rare / 4)]
-            found[p] = max(own.means[i] - (low - own.origin), -own.cubes[i] / own.squares[i], shown)
+            found[p] = max(own.means[i] - (low - own.origin), depth_seen(own.squares[i], own.cubes[i]), shown)
     return found
 
 
@@ -233,27 +238,29 @@ def _mean(values: Floats, origin: float) -> float:
 
 
 @kernel()
-def _moments(cells: Floats, starts: Ints, reached: Ints) -> tuple[float, Ints, Floats, Floats, Floats]:
+def _moments(cells: Floats, starts: Ints, reached: Ints) -> tuple[float, Ints, Floats]:
     k, highest = len(reached), int(reached.argmax())
     values = shared_outputs(cells, starts, reached, highest, highest)[0]
     origin = values[0] if len(values) else 0.0
-    counts, means, squares, cubes = np.zeros(k, dtype=np.int64), np.full(k, np.nan), np.zeros(k), np.zeros(k)
+    counts, sums = np.zeros(k, dtype=np.int64), np.zeros((6, k))
     for i in range(k):
         values = shared_outputs(cells, starts, reached, i, i)[0]
         counts[i] = len(values)
-        if counts[i]:
-            means[i] = _mean(values, origin)
-            for value in values:
-                deviation = value - origin - means[i]
-                squares[i], cubes[i] = squares[i] + deviation**2, cubes[i] + deviation**3
-    return origin, counts, means, squares, cubes
+        if not counts[i]:
+            sums[0, i] = sums[4, i] = sums[5, i] = np.nan
+            continue
+        mean, squares, cubes, fourths = _mean(values, origin), 0.0, 0.0, 0.0
+        for value in values:
+            deviation = value - origin - mean
+            squares, cubes, fourths = squares + deviation**2, cubes + deviation**3, fourths + deviation**4
+        sums[0, i], sums[1, i], sums[2, i], sums[3, i] = mean, squares, cubes, fourths
+        sums[4, i], sums[5, i] = values.min() - origin, values.max() - origin
+    return origin, counts, sums
 
 
 @kernel()
-def _overlap(
-    cells: Floats, starts: Ints, reached: Ints, origin: float, x: Ints, y: Ints
-) -> tuple[Ints, Floats, Floats, Floats, Floats, Floats, Floats]:
-    shared, sums = np.zeros(len(x), dtype=np.int64), np.zeros((6, len(x)))
+def _overlap(cells: Floats, starts: Ints, reached: Ints, origin: float, x: Ints, y: Ints) -> tuple[Ints, Floats]:
+    shared, sums = np.zeros(len(x), dtype=np.int64), np.zeros((7, len(x)))
     for pair in range(len(x)):
         xs, ys = shared_outputs(cells, starts, reached, x[pair], y[pair])
         shared[pair] = n = len(xs)
@@ -263,5 +270,6 @@ def _overlap(
                 dx, dy = xs[j] - origin - mean_x, ys[j] - origin - mean_y
                 xx, xy, yy = xx + dx * dx, xy + dx * dy, yy + dy * dy
                 sums[5, pair] += (dx - dy) ** 3
+                sums[6, pair] += (dx - dy) ** 4
             sums[0, pair], sums[1, pair], sums[2, pair], sums[3, pair], sums[4, pair] = mean_x, mean_y, xx, xy, yy
-    return shared, sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+    return shared, sums

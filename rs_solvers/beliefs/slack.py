@@ -8,6 +8,10 @@ import numpy as np
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.engine.requests import Batch
 from rs_solvers.goal import Constraint
+from rs_solvers.inference import means, shares
+from rs_solvers.inference.losses import Allowance, depth_seen
+from rs_solvers.inference.means import Bar
+from rs_solvers.inference.sample import Sample
 
 _DEFAULT_MARGIN = 0.1  # of a run's standard deviation
 _POOLED_RUNS = 2.0  # with which a variance leans to the typical one, where runs are shared out by it
@@ -21,10 +25,24 @@ class Slacks:
 
     def __init__(self, constraints: Sequence[Constraint], k: int) -> None:
         self.constraints, self.counts = constraints, np.zeros(k, dtype=np.int64)
-        self.means, self.squares, self.cubes, self.worst = np.zeros((4, len(constraints), k))
+        self.sample = Sample(self.counts, *np.zeros((6, len(constraints), k)))
+        self._slacks: dict[int, Floats] = {}  # of each run, by position
         self._signs, self._limits = np.array([[(c.sign, c.limit) for c in constraints]]).T
         self._given = np.array([[c.margin or math.nan] for c in constraints])
+        self._is_share = np.array([[c.expression.is_share] for c in constraints])
         self.binary: Bools = (self._limits > 0) & (self._limits < 1)
+
+    @property
+    def means(self) -> Floats:
+        return self.sample.means
+
+    @property
+    def squares(self) -> Floats:
+        return self.sample.squares
+
+    @property
+    def cubes(self) -> Floats:
+        return self.sample.cubes
 
     def learn(self, batch: Batch) -> None:
         for position, values in zip(batch.indices.tolist(), () if batch.measures is None else batch.measures):
@@ -34,21 +52,17 @@ class Slacks:
     def add(self, position: int, values: Floats) -> None:
         """`values` has a column of the constraints' expressions for each new run."""
         self.binary = self.binary & ((values == 0) | (values == 1)).all(axis=1, keepdims=True)
-        slacks, old, new = self._signs * (self._limits - values), int(self.counts[position]), values.shape[1]
+        slacks = self._signs * (self._limits - values)
         slacks[np.abs(slacks) <= 1e-13 * np.abs(self._limits)] = 0  # a mean of 0.1 + 0.2 meets a limit of 0.3
-        mean = slacks[:, 0] + (slacks - slacks[:, :1]).mean(axis=1)
-        squares, cubes = (((slacks - mean[:, None]) ** power).sum(axis=1) for power in (2, 3))
-        shift, n, before = mean - self.means[:, position], old + new, self.squares[:, position]
-        self.cubes[:, position] += cubes + shift**3 * old * new * (old - new) / n**2
-        self.cubes[:, position] += 3 * shift * (old * squares - new * before) / n
-        self.squares[:, position] += squares + shift**2 * old * new / n
-        self.means[:, position] = self.means[:, position] + shift * new / n if old else mean
-        self.worst[:, position] = np.minimum(self.worst[:, position] if old else np.inf, slacks.min(axis=1))
-        self.counts[position] = n
+        if position in self._slacks:
+            slacks = np.hstack([self._slacks[position], slacks])
+        self._slacks[position], self.counts[position] = slacks, slacks.shape[1]
+        for column, own in zip(self.sample[1:], Sample.of_rows(slacks)[1:]):
+            column[:, position] = own
 
     @property
     def variances(self) -> Floats:
-        return self.squares / np.maximum(self.counts - 1, 1)
+        return self.sample.variances
 
     @property
     def margins(self) -> Floats:
@@ -64,24 +78,47 @@ class Slacks:
         """Back in the units of the constraints' expressions."""
         return self._limits - self._signs * slacks
 
-    def scores(self, above: Floats | float, extra: Floats | float = 0.0) -> Floats:
-        """How clearly each mean slack is `above` that, as a normal deviate. `extra` is added to a run's variance.
-
-        For outputs of 0 or 1 it is the root of the likelihood ratio, and otherwise from Student's t.
-        """
-        from scipy import special
-
-        n, lead = self.counts, self.means - above
-        df = np.maximum(n - 1, 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            squared = (df - 0.5) * np.log1p(n * lead**2 / (self.variances + extra) / df)
-            if self.binary.any():
-                seen, null = (np.clip(self.values(x), 0, 1) for x in (self.means, above + 0 * self.means))
-                ratio = 2 * n * (special.rel_entr(seen, null) + special.rel_entr(1 - seen, 1 - null))
-                squared = np.where(self.binary, ratio, squared)
-            # One that never varied and sits exactly on the line is on the right side of it.
-            scores = np.where(np.isnan(squared), np.inf, np.sqrt(np.abs(squared))) * np.where(lead >= 0, 1, -1)
+    def scores(self, above: Floats | float) -> Floats:
+        """How clearly each mean slack is `above` that, as a normal deviate that allows for no loss."""
+        n, leads = self.counts, self.means - above
+        scores = means.deviates(leads, self.variances, n, np.maximum(n - 1, 1))
+        if self.binary.any():
+            of_shares = shares.deviates(self._bad_shares(self.means), self._bad_shares(above), n)
+            scores = np.where(self.binary, np.where(leads >= 0, of_shares, -of_shares), scores)
         return np.where(n > 1, scores, 0.0)
+
+    def _bad_shares(self, slacks: Floats | float) -> Floats:
+        """For a binary constraint, the share of runs on the wrong side of its limit."""
+        return np.clip(np.where(self._signs > 0, self._limits, 1 - self._limits) - slacks, 0, 1)
+
+    def to_meet(self, bar: Bar, rare: float | None, caution: Floats | float = 1.0) -> Floats:
+        """How many times its runs each needs to be shown to meet each limit. Variances are raised by `caution`."""
+        evidence = means.evidence_of(self.sample, allowance := Allowance(rare))
+        found = means.shortfalls(evidence._replace(variances=evidence.variances * caution), self.means, bar, allowance)
+        if not self.binary.any():
+            return found
+        seen, n = self._bad_shares(self.means), np.maximum(self.counts, 1)
+        reach = (shares.highest(seen, n, bar.tail) - seen) / np.maximum(self.means, 1e-3)
+        of_shares = np.where(self.means > 0, np.maximum(reach, 1e-3) ** 2, means.HOPELESS)
+        return np.where(self.binary, np.maximum(of_shares, self._fewest_of_binary(bar, rare) / n), found)
+
+    def _fewest_of_binary(self, bar: Bar, rare: float | None) -> Floats:
+        """Only a share is known to be 0 or 1. Another output may be a count whose bad day has not come."""
+        return np.where(self._is_share, 2.0, max(Allowance(rare).fewest(bar.loss_tail), 2))
+
+    def to_refute(self, above: Floats | float, tail: Floats | float, caution: Floats | float = 1.0) -> Floats:
+        """How many times its runs each needs to be shown to have less slack than that.
+
+        A sample that missed a long tail of good outputs looks both worse and steadier than it is. No windfall is
+        allowed for that has not shown in the skew.
+        """
+        from scipy.special import ndtri
+
+        n, seen = self.counts, depth_seen(self.squares, -self.cubes)
+        evidence = means.Evidence(n, self.variances * caution, n - 1, seen, 0.0, n)
+        found = means.shortfalls(evidence, above - self.means, Bar(tail, 0.5), Allowance(None))
+        found = np.where(above > self.means, found, means.HOPELESS)
+        return np.where(self.binary, ndtri(tail) ** 2 / np.maximum(-self.scores(above), 1e-3) ** 2, found)
 
     def hopes(self, above: Floats | float) -> Floats:
         """As `scores`, for sharing out runs: from the first run on, and never quite sure on a few that were equal."""
@@ -97,35 +134,21 @@ class Slacks:
             squared = np.nan_to_num(df * np.log1p(n * lead**2 / variances / df), nan=1e3, posinf=1e3)
         return np.sqrt(squared) * np.where(lead >= 0, 1, -1) * (self.counts > 0)
 
-    def guard(self, rare: float | None) -> Floats:
-        """The variance to add to a run's, if bad outputs that came too seldom were to make up for each slack.
+    def intervals(self, position: int, bar: Bar, rare: float | None) -> Floats:
+        """For each constraint, (low, high) for one alternative's mean. It is within the limit if `to_meet` says so."""
+        slacks, n = self.means, np.maximum(self.counts, 1)
+        below = means.margins(means.evidence_of(self.sample, Allowance(rare)), bar, Allowance(rare))
+        above = means.margins(means.evidence_of(self.sample.mirrored(), Allowance(None)), bar, Allowance(None))
+        if self.binary.any():
+            seen = self._bad_shares(slacks)
+            worse = np.where(n < self._fewest_of_binary(bar, rare), np.inf, shares.highest(seen, n, bar.tail) - seen)
+            below = np.where(self.binary, worse, below)
+            above = np.where(self.binary & (n > 1), shares.highest(1 - seen, n, bar.tail) - (1 - seen), above)
+        return np.sort(np.column_stack([self.values(end)[:, position] for end in (slacks - below, slacks + above)]))
 
-        Their depth is that which the skew shows, or that of the worst run if it is not too rare.
-        """
-        lead, variances = np.maximum(self.means, 0), self.variances
-        seen = np.maximum(-self.cubes, 0) / np.where(self.squares > 0, self.squares, np.inf)
-        if not rare:
-            return lead * seen / 2
-        deepest = (lead + np.sqrt(lead**2 + 4 * rare * variances)) / (2 * rare)
-        return np.maximum(lead * seen, (lead * np.minimum(self.means - self.worst, deepest) - variances) / 2)
-
-    def intervals(self, position: int, alpha: float) -> Floats:
-        """For each constraint, (low, high) for one alternative's mean: Clopper and Pearson's, or Student's with
-        `guard`.
-        """
-        from scipy import stats
-
-        n, means = int(self.counts[position]), self.values(self.means)[:, position]
-        if n < 2:
-            return np.tile([-np.inf, np.inf], (len(means), 1))
-        # Student's quantile by the same approximation as in `scores`, so that an interval and a verdict agree.
-        t_squared = (n - 1) * math.expm1(stats.norm.isf(alpha / 2) ** 2 / (n - 1.5))
-        away = np.sqrt(t_squared * self.variances[:, position] / n)
-        to_limit = np.sqrt(away**2 + t_squared * self.guard(None)[:, position] / n)
-        found = np.sort(np.column_stack([means - self._signs[:, 0] * away, means + self._signs[:, 0] * to_limit]))
-        for row in np.flatnonzero(self.binary):
-            found[row] = stats.binomtest(round(means[row] * n), n).proportion_ci(1 - alpha)
-        return found
+    def standard_errors(self, rare: float | None) -> Floats:
+        rows = (Sample(self.counts, *row) for row in zip(*self.sample[1:]))
+        return np.array([means.standard_errors(row, rare) for row in rows])
 
     def nearest_miss(self, members: Ints) -> Ints:
         """The members, by their worst slack in typical deviations, the least bad first."""

@@ -8,6 +8,7 @@ from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.base.formatting import with_error
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.constraints import Constrained, ConstraintEstimate
+from rs_solvers.inference.means import Bar, for_many_looks
 
 _CLOSE = 8.0  # the squared standard errors within which a design might have looked feasible by luck
 
@@ -20,69 +21,77 @@ class Standing(NamedTuple):
     verdict: Constrained
 
 
-def confirmed(slacks: Slacks, members: Ints, alpha: float) -> tuple[Bools, float]:
-    """Those that clearly meet every limit, and the alpha of each test, which allows for how many were close to it."""
-    from scipy.special import ndtri
+class Standard(NamedTuple):
+    """What it takes to be shown feasible. The runs are `adaptive` if their outputs chose how many there were."""
 
-    scores = slacks.scores(0.0, slacks.guard(None)).min(axis=0)
-    alpha /= max(np.exp(-(scores[members] ** 2) / _CLOSE).sum(), 1)
-    return scores >= -ndtri(alpha / 2), alpha
+    alpha: float
+    rare: float | None
+    adaptive: bool = True
+
+    def bar(self, slacks: Slacks, members: Ints) -> Bar:
+        """Its alpha is shared among those that are close to the limits, any of which might have passed by luck."""
+        close = max(np.exp(-(slacks.hopes(0.0).min(axis=0)[members] ** 2) / _CLOSE).sum(), 1)
+        tail = self.alpha / close / 2
+        return Bar(for_many_looks(2 * tail, slacks.counts) if self.adaptive else tail, tail)
 
 
-def allowed(slacks: Slacks, members: Ints, alpha: float) -> tuple[Ints, bool]:
+def confirmed(slacks: Slacks, members: Ints, standard: Standard) -> Bools:
+    """Those that clearly meet every limit."""
+    return np.asarray((slacks.to_meet(standard.bar(slacks, members), standard.rare) <= 1).all(axis=0))
+
+
+def allowed(slacks: Slacks, members: Ints, standard: Standard) -> tuple[Ints, bool]:
     """The members that are shown to be feasible, or else those that look so, or else the nearest miss; and if shown."""
-    if (shown := confirmed(slacks, members, alpha)[0][members]).any():
+    if (shown := confirmed(slacks, members, standard)[members]).any():
         return members[shown], True
     looks = ((slacks.means >= 0).all(axis=0) & (slacks.counts > 0))[members]
     return members[looks] if looks.any() else slacks.nearest_miss(members)[:1], False
 
 
 def of_front(
-    slacks: Slacks, members: Ints, front: Ints, unbeaten: Bools, alpha: float, *, feasible: bool
+    slacks: Slacks, members: Ints, front: Ints, unbeaten: Bools, standard: Standard, *, feasible: bool
 ) -> tuple[Constrained, Bools]:
     """How its first stands, and why those that it leaves `unbeaten` are not on it; and who clearly breaks a limit."""
-    others = unbeaten & ~np.isin(np.arange(len(unbeaten)), front) & ~confirmed(slacks, members, alpha)[0]
-    judged = judge(
-        slacks, members, int(front[0]), others.astype(float), alpha, np.zeros(slacks.means.shape, dtype=bool)
-    )
+    others = unbeaten & ~np.isin(np.arange(len(unbeaten)), front) & ~confirmed(slacks, members, standard)
+    none_passed = np.zeros(slacks.means.shape, dtype=bool)
+    judged = judge(slacks, members, int(front[0]), others.astype(float), standard, none_passed)
     return judged.verdict._replace(feasible=feasible), judged.infeasible
 
 
+def bar_beforehand(alpha: float, n: int) -> Bar:
+    """For n that were chosen before their runs. Any error has a chance of alpha / 2."""
+    return Bar(alpha / 2 / n, alpha / 2 / n)
+
+
 def shown_feasible(slacks: Slacks, members: Ints, alpha: float, rare: float | None) -> Bools:
-    """Which of some that were chosen beforehand clearly meet every limit. Any error has a chance of alpha / 2.
-
-    Runs that were all equal show nothing until there are enough to have met a loss that strikes `rare` of the time.
-    """
-    from scipy.special import ndtri
-
-    tail, scores = alpha / 2 / len(members), slacks.scores(0.0, slacks.guard(None))
-    unvaried = (
-        (slacks.variances == 0) & ~slacks.binary & (slacks.counts < (np.log(tail) / np.log1p(-rare) if rare else 0))
-    )
-    return np.asarray(((scores >= -ndtri(tail)) & ~unvaried).all(axis=0))[members]
+    """Which of some that were chosen beforehand clearly meet every limit."""
+    return np.asarray((slacks.to_meet(bar_beforehand(alpha, len(members)), rare) <= 1).all(axis=0))[members]
 
 
-def estimates(slacks: Slacks, choice: int, alpha: float, margins: Floats) -> tuple[ConstraintEstimate, ...]:
+def estimates(
+    slacks: Slacks, choice: int, bar: Bar, rare: float | None, margins: Floats
+) -> tuple[ConstraintEstimate, ...]:
     values = slacks.values(slacks.means)[:, choice] if slacks.counts[choice] else np.full(len(margins), np.nan)
     return tuple(
         ConstraintEstimate(c.text, c.expression.name, float(value), (float(low), float(high)), c.limit, float(margin))
-        for c, value, (low, high), margin in zip(slacks.constraints, values, slacks.intervals(choice, alpha), margins)
+        for c, value, (low, high), margin in zip(
+            slacks.constraints, values, slacks.intervals(choice, bar, rare), margins
+        )
     )
 
 
-def judge(slacks: Slacks, members: Ints, choice: int, means: Floats, alpha: float, passed: Bools) -> Standing:
+def judge(slacks: Slacks, members: Ints, choice: int, means: Floats, standard: Standard, passed: Bools) -> Standing:
     """`passed` marks each constraint for which an alternative was settled as short of its margin."""
-    from scipy.special import ndtri
-
     values, margins, scores = slacks.values(slacks.means), slacks.margins, slacks.scores(0.0)
-    broken = (scores <= ndtri(alpha / len(scores))) & (slacks.counts > 2)
-    errors, infeasible = np.sqrt(slacks.variances / np.maximum(slacks.counts, 1)), np.asarray(broken.any(axis=0))
+    tail = standard.alpha / len(scores)
+    broken = (slacks.to_refute(0.0, tail) <= 1) & (slacks.counts > 2)
+    errors, infeasible = slacks.standard_errors(standard.rare), np.asarray(broken.any(axis=0))
     doubtful = np.asarray(((slacks.means < 0) | passed).any(axis=0))
     order = members[np.lexsort((np.nan_to_num(-means[members], nan=np.inf), doubtful[members], members != choice))]
     if infeasible[choice] or (slacks.means[:, members] < 0).any(axis=0).all():
         order = np.r_[choice, np.delete(missed := slacks.nearest_miss(members), missed == choice)]
 
-    reasons, (sure, each_alpha) = {}, confirmed(slacks, members, alpha)
+    reasons, sure = {}, confirmed(slacks, members, standard)
     for i in members[means[members] > means[choice]].tolist():
         row = int(np.lexsort((scores[:, i], ~passed[:, i], ~broken[:, i]))[0])
         text, about = slacks.constraints[row].text, with_error(values[row, i], errors[row, i])[0]
@@ -97,5 +106,7 @@ def judge(slacks: Slacks, members: Ints, choice: int, means: Floats, alpha: floa
 
     # The margin that is stated is the largest that any verdict rested on.
     relied = np.where(passed & ~infeasible & (means > means[choice]), margins, 0).max(axis=1)
-    found = estimates(slacks, choice, each_alpha, np.maximum(relied, margins[:, choice]))
+    found = estimates(
+        slacks, choice, standard.bar(slacks, members), standard.rare, np.maximum(relied, margins[:, choice])
+    )
     return Standing(order, infeasible, Constrained(bool(sure[choice]), found, reasons))

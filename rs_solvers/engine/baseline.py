@@ -4,92 +4,109 @@ The runs that made the choice flatter it. So a study with a baseline ends by run
 no policy sees.
 """
 
-import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
-from rs_solvers.engine.requests import Request
-from rs_solvers.engine.tally import Tally
+from rs_solvers.engine.fresh import Fresh
+from rs_solvers.engine.requests import Batch, Purpose, Request, within_budget
+from rs_solvers.engine.view import View
+from rs_solvers.inference import differences, losses, means
+from rs_solvers.inference.differences import Runs
+from rs_solvers.inference.sample import Sample
 
-_ENOUGH = 30  # scenarios for an interval that holds although the outputs are not normal
+_ENOUGH = 30  # scenarios for an interval that holds although the outputs are not quite normal
 _SHARE = 20  # each of the two gets one in this many of a longer study's runs, and of a short one's twice that at most
-
-Sample = dict[int, float]  # outputs by scenario, of which larger is better
+_NEAR_NORMAL = losses.Allowance(None)
 
 
 class Gain(NamedTuple):
-    """How much better the choice is than the baseline, with an interval."""
+    """How much better the choice is than the baseline, with an interval. An end that is not shown is infinite."""
 
     estimate: float
     low: float
     high: float
 
 
+def gain_of(choice: Runs, baseline: Runs, *, alpha: float, allowance: losses.Allowance = _NEAR_NORMAL) -> Gain:
+    """From these runs alone."""
+    return Gain(*differences.interval(choice, baseline, alpha, allowance))
+
+
 class Baseline:
-    """`samples` has the fresh runs of the baseline and of the `choice`, by position."""
+    """`counts` has its fresh runs by position, with those of earlier choices."""
 
-    def __init__(self, position: int, budget: int | None) -> None:
-        self.position, self.choice = position, position
-        self.samples: dict[int, Sample] = {}
-        self.counts: dict[int, int] = {}  # with those of earlier choices
-        self.fit_to(budget)
+    def __init__(self, position: int, view: View) -> None:
+        self.position, self._view = position, view
+        self.counts: Counter[int] = Counter()
+        self._choice, self._fresh = position, Fresh(view, np.array([position]), 0, Purpose.BASELINE)
+        self._enough = max(losses.runs_to_show(view.settings.rare, view.settings.alpha / 4), _ENOUGH)
 
-    def fit_to(self, budget: int | None) -> None:
-        self._each = None if budget is None else max(budget // _SHARE, min(_ENOUGH, 2 * budget // _SHARE), 2)
-        self.reserve = 2 * (self._each or 0)
+    @property
+    def reserve(self) -> int:
+        """The runs of a budget that are kept for this. Where the objective is fixed, the choice needs none."""
+        if (budget := self._view.settings.budget) is None:
+            return 0
+        both = 2 * max(budget // _SHARE, min(self._enough, 2 * budget // _SHARE), 2)
+        return min(both, self._enough) if self._view.objective_is_fixed else both
 
-    def request(self, choice: int, n_runs: int, left: float, *, common: bool, exact: bool) -> Request | None:
-        """The next fresh runs, if `left` allows. Unless seeds are `common`, the two take turns.
+    @property
+    def _is_exact(self) -> bool:
+        view, tally = self._view, self._view.tally
+        unvaried = not tally.width and means.is_exact(tally.squares, tally.counts.max(initial=0), view.settings.rare)
+        return view.objective_is_fixed or bool(unvaried and tally.counts[self.position])
 
-        Of an `exact` objective, one each is enough.
-        """
-        both = np.array([choice, self.position])
-        made = [len(self.samples.get(i, ())) * (choice == self.choice) for i in both.tolist()]
-        wanted = 1 if exact else self._each or max((n_runs - sum(self.counts.values())) // _SHARE, _ENOUGH)
-        beta = int(min(wanted - min(made), left / 2 if common else (left + sum(made)) / 2 - min(made)))
-        if choice == self.position or beta <= 0:
+    def _fresh_for(self, choice: int) -> Fresh:
+        """The baseline's other outputs need their runs even where the objective is exact."""
+        positions = [self.position] if self._is_exact else [choice, self.position]
+        return Fresh(self._view, np.array(positions), 0, Purpose.BASELINE)
+
+    def request(self, choice: int, left: float) -> Request | None:
+        """The next fresh runs, as far as those `left` allow. Unless seeds are common, the two take turns."""
+        if choice == self.position:
             return None
-        return Request(both if common else both[[np.argmin(made)]], beta)
+        view, fresh = self._view, self._fresh if choice == self._choice else self._fresh_for(choice)
+        n, made = len(fresh.positions), sum(len(fresh.gains(i)) for i in fresh.positions.tolist())
+        if view.settings.budget is not None:
+            wanted = self.reserve // n
+        else:
+            wanted = max((view.n_runs - self.counts.total()) // _SHARE * (n > 1), self._enough)
+        fresh.runs = int(min(wanted, (left + made) / n))
+        return next(iter(within_budget(fresh.requests(), left, common=view.settings.crn is not False)), None)
 
-    def begin(self, choice: int) -> None:
-        if choice != self.choice:
-            self.choice, self.samples = choice, {}
+    def issued(self, choice: int, request: Request) -> None:
+        if choice != self._choice:
+            self._choice, self._fresh = choice, self._fresh_for(choice)
+        self._fresh.issued(request)
 
-    def add(self, position: int, scenario: int, output: float) -> None:
-        self.samples.setdefault(position, {})[scenario] = output
-        self.counts[position] = self.counts.get(position, 0) + 1
+    def learn(self, batch: Batch) -> None:
+        self._fresh.learn(batch)
+        for position, outputs in zip(batch.indices.tolist(), batch.outputs):
+            if made := int(np.count_nonzero(~np.isnan(outputs))):
+                self.counts[position] += made
 
-    def gain(self, choice: int, tally: Tally, alpha: float, *, exact: bool) -> tuple[Gain, int]:
+    def sample(self) -> Sample:
+        """Of the baseline's own runs, the fresh ones and the others."""
+        positions, _, outputs = self._view.tally.runs()
+        return Sample.of([np.r_[outputs[positions == self.position], self._fresh.gains(self.position)[:, 0]]])
+
+    def gain(self, choice: int) -> tuple[Gain, int]:
         """With the number of fresh scenarios behind it. With none, it holds for every alternative at once."""
+        view, pair = self._view, (choice, self.position)
         if choice == self.position:
             return Gain(0.0, 0.0, 0.0), 0
-        samples = [self.samples.get(i, {}) if choice == self.choice else {} for i in (choice, self.position)]
-        if exact and all(samples):
-            return Gain(*[max(samples[0].values()) - max(samples[1].values())] * 3), 0
-        if (fresh := min(map(len, samples))) > 1:
-            return gain_of(*samples, alpha=alpha, width=tally.width), fresh
-        positions, scenarios, outputs = tally.runs()
-        samples = [
-            dict(zip(scenarios[positions == i].tolist(), outputs[positions == i])) for i in (choice, self.position)
-        ]
-        return gain_of(*samples, alpha=alpha / max(len(tally.counts) - 1, 1), width=tally.width), 0
-
-
-def gain_of(choice: Sample, baseline: Sample, *, alpha: float, width: float = 0.0) -> Gain:
-    """Student's interval on the shared scenarios, or Welch's if they are few. Outputs lie in a range of `width`."""
-    from scipy import special
-
-    shared = [scenario for scenario in choice if scenario in baseline]
-    if len(shared) > 1 and 2 * len(shared) >= min(len(choice), len(baseline)):
-        parts = [np.array([choice[scenario] - baseline[scenario] for scenario in shared])]
-    else:
-        parts = [np.array(list(choice.values())), -np.array(list(baseline.values()))]
-    fewest = min(map(len, parts))
-    estimate = float(sum(part.mean() for part in parts)) if fewest else math.nan
-    if fewest < 2:
-        return Gain(estimate, -math.inf, math.inf)
-    errors = [float(part.var(ddof=1)) / len(part) for part in parts]
-    df = sum(errors) ** 2 / (sum(e**2 / (len(part) - 1) for e, part in zip(errors, parts)) or 1.0) or 1.0
-    half = max(-special.stdtrit(df, alpha / 2) * math.sqrt(sum(errors)), -math.log(alpha) * width / fewest)
-    return Gain(estimate, estimate - float(half), estimate + float(half))
+        positions, scenarios, outputs = view.tally.runs()
+        earlier = [dict(zip(scenarios[positions == i].tolist(), outputs[positions == i].tolist())) for i in pair]
+        fresh = [self._fresh.by_scenario(i) if choice == self._choice else {} for i in pair]
+        whole = Sample.of([np.array([*old.values(), *new.values()]) for old, new in zip(earlier, fresh)])
+        field = Sample.of_groups(positions, outputs, len(view.space))
+        if self._is_exact and not whole.squares.any():
+            lead = float(whole.means[0] - whole.means[1])
+            return Gain(lead, lead, lead) if lead == lead else Gain(lead, -np.inf, np.inf), 0
+        n_fresh, alpha = min(map(len, fresh)), view.settings.alpha
+        if n_fresh < 2:
+            n_fresh, alpha = 0, alpha / max(len(view.space) - 1, 1)
+            fresh = [old | new for old, new in zip(earlier, fresh)]
+        shown = float(losses.depth_shown(means.clear_depths(field), field.counts)[0])
+        return Gain(*differences.interval(fresh[0], fresh[1], alpha, view.allowance, whole, shown)), n_fresh

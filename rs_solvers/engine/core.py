@@ -13,9 +13,9 @@ from rs_solvers.base.named import Named, as_named, named_runs
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.baseline import Baseline
 from rs_solvers.engine.failures import GIVE_UP_AFTER, MOST_EXCLUDED, Failure
-from rs_solvers.engine.findings import Findings, findings_of, with_gain
+from rs_solvers.engine.findings import Findings, findings_of
 from rs_solvers.engine.protocol import Policy
-from rs_solvers.engine.requests import Batch, Request, within_budget
+from rs_solvers.engine.requests import Batch, Purpose, Request, within_budget
 from rs_solvers.engine.tally import locked
 from rs_solvers.engine.tickets import NamedCells, Outcome, Ticket
 from rs_solvers.engine.view import Books, View
@@ -48,13 +48,17 @@ class Engine:
         self._decided, self._failed, self._timed = self.view.decided and not kind.can.always_runs, False, False
         self._baseline, self._closing = None, set[str]()  # the ids of the plans that set the choice against it
         if settings.baseline is not None:
-            self._baseline = Baseline(self._named_baseline(settings.baseline), settings.budget)
+            self._baseline = Baseline(self._named_baseline(settings.baseline), self.view)
             self._books.held = self._baseline.reserve
         self.policy = kind(self.view, options, for_policy)
 
     @property
     def done(self) -> bool:
         return not self._tickets.pending and self._stop_reason() is not None and not self._closing_request()
+
+    @property
+    def baseline_position(self) -> int | None:
+        return None if self._baseline is None else self._baseline.position
 
     def _named_baseline(self, baseline: Any) -> int:
         try:
@@ -78,14 +82,16 @@ class Engine:
             return None
         if self._choice is None:
             self._choice = int(self.policy.selection().order[0])
-        left, common = self.view.remaining + books.held, self.view.settings.crn is not False
-        return baseline.request(self._choice, books.n_runs, left, common=common, exact=self.view.objective_is_fixed)
+        return baseline.request(self._choice, self.view.remaining + books.held)
 
     def _ask_closing(self) -> Plan | None:
         if self._baseline is None or self._tickets.pending or not (request := self._closing_request()):
             return None
-        self._baseline.begin(self._choice or 0)
-        plan = self._hand_out(request, self.scenarios.fresh(request.beta), own=False)
+        return self._hand_out_closing(self._baseline, request, self.scenarios.fresh(request.beta))
+
+    def _hand_out_closing(self, baseline: Baseline, request: Request, scenarios: tuple[int, ...]) -> Plan:
+        baseline.issued(self._choice or 0, request)
+        plan = self._hand_out(request, scenarios, own=False)
         self._closing.add(plan.id)
         return plan
 
@@ -103,19 +109,23 @@ class Engine:
             self._queue.extend(within_budget(self.policy.propose(), view.remaining, common=view.crn))
         if not self._queue:
             return None
-        _, beta, rung = request = self._queue.popleft()
+        _, beta, rung, _ = request = self._queue.popleft()
         shared = view.crn and rung is not None
         return self._hand_out(
             request, self.scenarios.on_rungs(rung or 0, beta) if shared else self.scenarios.fresh(beta)
         )
 
-    def adopt(self, indices: Ints, seeds: list[int], rung: int | None) -> Plan:
+    def adopt(self, indices: Ints, seeds: list[int], rung: int | None, purpose: Purpose) -> Plan:
         """Make pending a plan that was chosen under other options, or by another release.
 
         If the policy could not have asked for it, its runs reach the policy as observed ones.
         """
-        request, scenarios = Request(indices, len(seeds), rung), tuple(map(self.scenarios.of_seed, seeds))
+        request, scenarios = Request(indices, len(seeds), rung, purpose), tuple(map(self.scenarios.of_seed, seeds))
         self._queue.clear()
+        if purpose is Purpose.BASELINE and self._baseline and self._stop_reason():
+            wanted = self._closing_request()
+            if wanted is not None and set(indices.tolist()) <= set(wanted.indices.tolist()):
+                return self._hand_out_closing(self._baseline, request, scenarios)
         own = self.policy.could_ask(request)
         if own and rung is not None and self.view.crn:
             own = self.scenarios.put_on_rungs(rung, scenarios)
@@ -126,8 +136,7 @@ class Engine:
         books, self._timed = self._books, timed
         vars(self.view.settings)["budget"] = budget
         if self._baseline is not None and not self._closing:
-            self._baseline.fit_to(budget)
-            books.held = 2 if self.view.objective_is_fixed else self._baseline.reserve
+            books.held = self._baseline.reserve
         books.held = min(books.held, max(budget - books.spent, 0))
         self._queue = deque(within_budget(self._queue, max(self.view.remaining, 0), common=True))
 
@@ -213,12 +222,13 @@ class Engine:
             self._queue.clear()
         books.n_runs += signed.size - n_untold
         measures = self._measure(plan.indices, untold, outcome.named)
-        if books.held > 2 and self.view.objective_is_fixed:
-            books.held = 2
+        if self._baseline is not None and books.held and self.view.objective_is_fixed:
+            books.held = min(books.held, self._baseline.reserve)
+        gaps = outcome.where_skipped if outcome.skipped and self.view.crn else None
+        batch = Batch(request.indices, plan.scenarios, signed, request.rung, False, measures, gaps, request.purpose)
         if self._baseline is not None and plan.id in self._closing:
             self._tickets.foreign.remove(plan.id)
-            for row, column in np.argwhere(~untold).tolist():
-                self._baseline.add(plan.indices[row], plan.scenarios[column], float(signed[row, column]))
+            self._baseline.learn(batch)
             books.asked[request.indices] -= (~untold).sum(axis=1)
             books.held = max(books.held - (signed.size - n_untold), 0)
             return
@@ -229,8 +239,7 @@ class Engine:
                 own = None if measures is None else measures[row, ~untold[row]][None]
                 self._record(Batch(request.indices[row, None], scenarios, made[None], observed=True, measures=own))
         else:
-            gaps = outcome.where_skipped if outcome.skipped and self.view.crn else None
-            self._record(Batch(request.indices, plan.scenarios, signed, request.rung, measures=measures, gaps=gaps))
+            self._record(batch)
         if books.n_runs and not self._queue:
             self.history = self.history_with(self.policy.leader())
 
@@ -352,8 +361,8 @@ class Engine:
     def as_it_stands(self, reason: str) -> Findings:
         selection, reason = self.policy.selection(), "time" if self._timed and reason == "budget" else reason
         history = self.history_with(int(selection.order[0])) if self.view.tally.batches else []
-        found = findings_of(self.view, selection, reason, history, self.policy.can.promise, self._books.record)
-        return found if self._baseline is None else with_gain(found, self._baseline, self.view)
+        promise, record = self.policy.can.promise, self._books.record
+        return findings_of(self.view, selection, reason, history, promise, record, self._baseline)
 
     def _stop_reason(self) -> str | None:
         """Why nothing more is to be asked. A stage that has begun is finished first."""

@@ -1,13 +1,17 @@
 """The means of every named output, whether or not the goal uses it."""
 
-import math
+from array import array
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base import Floats, Ints
+from rs_solvers.base import Floats
 from rs_solvers.base.named import Named
 from rs_solvers.goal import LARGEST_OUTPUT
+from rs_solvers.inference.losses import FEWEST_EQUAL
+from rs_solvers.inference.means import standard_errors
+from rs_solvers.inference.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,31 +28,36 @@ class Record:
     def __init__(self) -> None:
         self.names: dict[str, None] = {}  # of the outputs, in order of first appearance
         self._expressions: dict[str, None] = {}
-        self._sums: dict[int, dict[str, tuple[int, float, float]]] = {}  # count, mean and squared deviations
+        self._runs: dict[str, tuple[array[int], array[float]]] = {}  # by name, each run's position and value
 
     def add(self, position: int, named: Named, expressions: dict[str, float]) -> None:
-        sums = self._sums.setdefault(position, {})
         self.names.update(dict.fromkeys(named))
         self._expressions.update(dict.fromkeys(expressions))
         for name, value in (named | expressions).items():
             if type(value) is float and abs(value) < LARGEST_OUTPUT:
-                n, mean, squares = sums.get(name) or (0, value, 0.0)
-                moved = mean + (value - mean) / (n + 1)
-                sums[name] = n + 1, moved, squares + (value - mean) * (value - moved)
+                if name not in self._runs:
+                    self._runs[name] = array("q"), array("d")
+                positions, values = self._runs[name]
+                positions.append(position)
+                values.append(value)
 
-    @property
-    def ignores_seeds(self) -> bool:
-        """Whether alternatives were run again and again, and no output ever changed."""
-        sums = [each for own in self._sums.values() for each in own.values()]
-        return any(n > 5 for n, _, _ in sums) and not any(squares for _, _, squares in sums)
+    def samples(self, k: int) -> dict[str, Sample]:
+        runs = {name: self._runs.get(name, ((), ())) for name in self.names | self._expressions}
+        return {
+            name: Sample.of_groups(np.array(positions, dtype=np.int64), np.array(values, dtype=float), k)
+            for name, (positions, values) in runs.items()
+        }
 
-    def counts(self, k: int) -> Ints:
-        return np.array([max((n for n, _, _ in self._sums.get(i, {}).values()), default=0) for i in range(k)])
 
-    def estimates(self, k: int) -> dict[str, Estimates]:
-        found = {name: Estimates(np.full(k, np.nan), np.full(k, np.nan)) for name in self.names | self._expressions}
-        for position, sums in self._sums.items():
-            for name, (n, mean, squares) in sums.items():
-                found[name].means[position] = mean
-                found[name].stderr[position] = math.sqrt(squares / (n - 1) / n) if n > 1 else math.nan
-        return found
+def ignores_seeds(samples: dict[str, Sample]) -> bool:
+    """Whether alternatives were run again and again, and no output ever changed."""
+    repeated = any(each.counts.max() >= FEWEST_EQUAL for each in samples.values())
+    return repeated and not any(each.squares.any() for each in samples.values())
+
+
+def estimates_of(samples: dict[str, Sample], rare: float | None, fixed: Container[str] = ()) -> dict[str, Estimates]:
+    """Those that are `fixed` are made of the alternatives' variables alone."""
+    return {
+        name: Estimates(each.means, 0 * np.abs(each.means) if name in fixed else standard_errors(each, rare))
+        for name, each in samples.items()
+    }

@@ -1,9 +1,18 @@
 """Runs as a policy asks for them, and as it gets them back."""
 
+import enum
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from rs_solvers.base import Bools, Floats, Ints
+
+
+class Purpose(enum.StrEnum):
+    """What runs are for. A study file keeps these words."""
+
+    CHOOSE = "choose"  # to find the answer, which they may then flatter
+    FRESH = "fresh"  # to measure an answer that was chosen before them
+    BASELINE = "baseline"  # to set that answer against the baseline
 
 
 class Request(NamedTuple):
@@ -16,6 +25,7 @@ class Request(NamedTuple):
     indices: Ints
     beta: int = 1
     rung: int | None = None
+    purpose: Purpose = Purpose.CHOOSE
 
 
 class Batch(NamedTuple):
@@ -28,6 +38,7 @@ class Batch(NamedTuple):
     observed: bool = False
     measures: Floats | None = None  # by row and column, the value of each of the goal's expressions
     gaps: Bools | None = None  # runs on common scenarios that were skipped, and are not to be asked for again
+    purpose: Purpose = Purpose.CHOOSE
 
 
 def within_budget(requests: Iterable[Request], runs: float, *, common: bool) -> list[Request]:
@@ -37,12 +48,13 @@ def within_budget(requests: Iterable[Request], runs: float, *, common: bool) -> 
     """
     kept: list[Request] = []
     for request in requests:
-        indices, beta, rung = request
+        indices, beta, rung, purpose = request
         for rows in [indices] if common or len(indices) == 1 else indices[:, None]:
             if len(rows) * beta > runs:
                 whole, rest = divmod(int(runs), len(rows))
-                parts = Request(rows, whole, rung), Request(rows[:rest], 1, None if rung is None else rung + whole)
+                last = None if rung is None else rung + whole
+                parts = Request(rows, whole, rung, purpose), Request(rows[:rest], 1, last, purpose)
                 return kept + [part for part in parts if part.beta and len(part.indices)]
-            kept.append(request if rows is indices else Request(rows, beta, rung))
+            kept.append(request if rows is indices else request._replace(indices=rows))
             runs -= len(rows) * beta
     return kept

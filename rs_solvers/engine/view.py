@@ -14,6 +14,7 @@ from rs_solvers.engine.scenarios import Scenarios
 from rs_solvers.engine.tally import Tally, locked
 from rs_solvers.engine.tickets import Tickets
 from rs_solvers.goal import Goal
+from rs_solvers.inference.losses import Allowance
 from rs_solvers.options import Settings
 
 
@@ -99,6 +100,11 @@ class View:
         """Whether the runs have shown the objective to be made of the alternatives' variables alone."""
         objective, outputs = self.goal.objective, self._books.record.names
         return objective is not None and bool(outputs) and not any(name in outputs for name in objective.names)
+
+    @property
+    def allowance(self) -> Allowance:
+        """What a claim about the objective must allow for."""
+        return Allowance(self.settings.rare, self.tally.width, self.settings.bounds is not None)
 
     def rung_of(self, scenario: int, otherwise: int) -> int:
         return self._books.scenarios.rung_of.get(scenario, otherwise)

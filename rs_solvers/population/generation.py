@@ -11,8 +11,11 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.threads import one_thread
+from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch, Request, within_budget
+from rs_solvers.inference.means import runs_to_trust, standard_errors
+from rs_solvers.inference.sample import Sample
 from rs_solvers.policies.race.verdicts import FEWEST_IF_CONSTANT
 from rs_solvers.policies.staged import Staged
 from rs_solvers.population.kin import Kin, points_of
@@ -22,6 +25,7 @@ from rs_solvers.population.tuning import TUNING
 from rs_solvers.population.unrelated import Fit, unrelated
 
 _EXACT, _ROUNDING = 1e-12, 1e-26  # the noise that counts as none, against the outputs' variance and their square
+_MOST_FRESH = 0.6  # of the final budget, to give the winner the runs that show an occasional loss
 
 
 @dataclass(frozen=True)
@@ -216,30 +220,38 @@ class Final(Generation):
 
     def setup(self) -> None:
         budget = self.settings.budget or 2
-        self.reserve = min(max(budget // 4, 12), budget)
-        self._winner: int | None = None
-        self._fresh: list[float] = []
+        enough = min(runs_to_trust(self.settings.rare), int(_MOST_FRESH * budget))
+        self.reserve = min(max(budget // 4, 12, enough), budget)
+        self._fresh: Fresh | None = None
         super().setup()
 
     def stop(self) -> str | None:
-        if self._winner is None and not self.view.pending and (self._remaining <= 0 or super().stop()):
-            self._winner, self._end = int(self.order()[0]), self.view.spent + self.reserve
-        return "complete" if self._winner is not None and self.view.n_runs >= self._end else None
+        if self._fresh is None and not self.view.pending and (self._remaining <= 0 or super().stop()):
+            self._fresh = Fresh(self.view, self.order()[:1], self.reserve)
+        return "complete" if self._fresh is not None and self._fresh.over else None
 
     def propose(self) -> list[Request]:
-        if self._winner is None:
+        if self._fresh is None:
             return within_budget(super().propose(), self._remaining, common=self.view.crn)
-        return [Request(np.array([self._winner]), self._end - self.view.spent)] * (self.view.spent < self._end)
+        return self._fresh.requests()
 
     def issued(self, request: Request) -> None:
-        if self._winner is None:
+        if self._fresh is None:
             super().issued(request)
+        else:
+            self._fresh.issued(request)
 
     def learn(self, batch: Batch) -> None:
-        if self._winner is None:
-            return super().learn(batch)
-        self._fresh += self.view.goal.signed(batch.outputs[~np.isnan(batch.outputs)]).tolist()
+        if self._fresh is None:
+            super().learn(batch)
+        else:
+            self._fresh.learn(batch)
 
     def estimate(self) -> tuple[float, float, int]:
-        n = len(self._fresh)
-        return float(np.mean(self._fresh)), float(np.std(self._fresh, ddof=1)) / math.sqrt(n), n
+        """The winner's mean on its fresh runs, its standard error, and their number."""
+        fresh = cast(Fresh, self._fresh)
+        own, (positions, _, outputs) = Sample.of([fresh.gains(fresh.positions[0])[:, 0]]), self.tally.runs()
+        error = standard_errors(
+            own, self.settings.rare, field=Sample.of_groups(positions, outputs, len(self.view.space))
+        )
+        return float(self.view.goal.signed(own.means[0])), float(error[0]), int(own.counts[0])

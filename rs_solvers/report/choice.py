@@ -1,10 +1,11 @@
 """The choice as HTML tables, for someone who must sign it off."""
 
+import math
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from rs_solvers.base.formatting import with_error
+from rs_solvers.base.formatting import with_error, with_interval
 from rs_solvers.engine.findings import Findings
 from rs_solvers.lattice import Point
 from rs_solvers.report import leeway, limits, text
@@ -50,6 +51,13 @@ def variables(result: Findings) -> str:
     return table(header, rows) + said * bool(found)
 
 
+def _with_error(mean: float, stderr: float) -> str:
+    shown, error = with_error(mean, stderr)
+    if math.isnan(mean) or stderr <= 1e-6 * abs(mean):
+        return shown
+    return f"{shown} ± {error}" if math.isfinite(stderr) else f"{shown} (too few runs for an error)"
+
+
 def outputs(result: Findings) -> str:
     """The choice's means beside the baseline's, with any limits."""
     if not result.outputs:
@@ -58,10 +66,10 @@ def outputs(result: Findings) -> str:
     for name in [*filter(None, [result.objective]), *text.other_outputs(result, printed=False)][:12]:
         own, bounds = result.outputs[name], [each for each in result.constraints if each.expression == name]
         cells = [(own.means[i], own.stderr[i]) for i in shown]
-        means = [" ± ".join(with_error(*cell)[: 1 + (cell[1] > 1e-6 * abs(cell[0]))]) for cell in cells]
+        means = [_with_error(*cell) for cell in cells]
         said = ", ".join(f"at {'most' if each.is_upper else 'least'} {each.limit:g}" for each in bounds)
         if bounds:
-            estimate, ends = limits.interval(bounds[0].estimate, *bounds[0].interval)
+            estimate, ends = with_interval(bounds[0].estimate, *bounds[0].interval)
             means[0] = f"{estimate} ({ends})"
         rows.append([name, *means, *[said] * bool(result.constraints)])
     header = ["Output", "The choice", *["The baseline"] * (len(shown) - 1), *["Limit"] * bool(result.constraints)]

@@ -24,7 +24,8 @@ class Leeway(NamedTuple):
 
 def little_loss(result: Findings) -> float:
     """`delta`, or else 1% of the choice's mean, or what its nearest rivals are uncertain by if that is more."""
-    widths = np.diff(result.behind[list(result.order[1:10])]).ravel()
+    rivals = list(result.order[1:10])
+    widths = 2 * (np.abs(result.means[rivals] - result.means[result.order[0]]) - result.behind[rivals, 0])
     doubt = float(np.median(widths[np.isfinite(widths)])) / 4 if np.isfinite(widths).any() else 0.0
     return result.delta or max(_LITTLE * abs(result.means[result.best_index]), doubt)
 

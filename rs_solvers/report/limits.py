@@ -2,7 +2,7 @@
 
 import math
 
-from rs_solvers.base.formatting import with_error
+from rs_solvers.base.formatting import with_interval
 from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.findings import Findings
 
@@ -18,15 +18,8 @@ def is_search(result: Findings) -> bool:
     )
 
 
-def interval(estimate: float, low: float, high: float) -> tuple[str, str]:
-    """An estimate and its interval, to the digits that the interval's width supports."""
-    error = (high - low) / 4
-    ends = " to ".join(with_error(end, error)[0] for end in (low, high)) if math.isfinite(error) else "not known"
-    return with_error(estimate, error)[0], ends
-
-
 def constraint(result: Findings, found: ConstraintEstimate, whose: str) -> str:
-    estimate, ends = interval(found.estimate, *found.interval)
+    estimate, ends = with_interval(found.estimate, *found.interval)
     said = f"{found.text}: {whose} has {estimate} ({level(result)} interval {ends})."
     return said + f" Designs within a margin of {found.margin:.2g} of the limit may be passed over." * (
         found.margin > 0
@@ -54,14 +47,14 @@ def gain(result: Findings, choice: str, baseline: str) -> str:
     if result.baseline_index == result.best_index:
         return f"The choice is the baseline, {baseline}, so no gain over it was shown."
     (estimate, ends), who = (
-        interval(*result.gain),
+        with_interval(*result.gain),
         "The first of the front" if len(result.objectives) > 1 else "The choice",
     )
     what = f" in {result.objective}" if result.objective else ""
     if result.gain.low > 0:
         said = f"{who}, {choice}, gains {estimate}{what} over the baseline, {baseline}"
     elif result.gain.high < 0:
-        estimate, ends = interval(-result.gain.estimate, -result.gain.high, -result.gain.low)
+        estimate, ends = with_interval(-result.gain.estimate, -result.gain.high, -result.gain.low)
         said = f"{who}, {choice}, is worse{what} than the baseline, {baseline}, by {estimate}"
     else:
         said = f"No gain was shown over the baseline, {baseline}: the gain is put at {estimate}"

@@ -58,8 +58,11 @@ def _table(result: Findings, ranks: range) -> str:
     for rank in ranks:
         i = result.order[rank]
         low, high = result.behind[i]
-        ends = (f"{x:,.0f}" if abs(x) >= 100 else f"{x:.2g}" for x in (low, high))
-        behind = "-" if math.isinf(high) or low == high == 0 else " to ".join(ends)
+        least, most = (f"{x:,.0f}" if abs(x) >= 100 else f"{x:.2g}" for x in (low, high))
+        behind = (
+            f"{least} or more" if math.isinf(high) else f"{most} or less" if math.isinf(low) else f"{least} to {most}"
+        )
+        behind = "-" if low == high == 0 or (math.isinf(low) and math.isinf(high)) else behind
         names = [text.value(x) for x in result.alternatives[i]] if columns else [text.name(result, i, 300)]
         names[-1] += " *" * (i in marked)
         means = [with_error(each.means[i], each.stderr[i])[0] for each in others.values()]
@@ -95,7 +98,7 @@ def _figures(result: Findings) -> list[str]:
     height, some = 1.1 + 0.22 * min(k, _PLOTTED + 1), f" The best {_PLOTTED} of {k:,} are shown." * (k > _PLOTTED)
     figures, shown = [], list(result.order[:_PLOTTED])
     if not fronts.is_front(result):
-        if np.isfinite(result.behind[shown[1:]]).any():
+        if np.isfinite(result.means[shown[1:]]).any() and result.counts.max() > 1:
             draw = functools.partial(plots.intervals, result, top=_PLOTTED)
             figures.append(_figure("How close it is", f"A line that reaches 0 may be the best.{some}", draw, height))
         if np.ptp(result.counts[shown]):

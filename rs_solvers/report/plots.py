@@ -79,7 +79,8 @@ def intervals(result: Findings, ax: Axes | None = None, *, top: int = 15) -> Axe
     estimates = (result.means[shown] - result.means[result.order[0]]) * (1 if result.direction == "minimize" else -1)
     low, high = result.behind[shown].T
     # A very wide interval runs off the edge, so that it does not squeeze the others.
-    widths = (high - low)[np.isfinite(high - low) & (high > low)]
+    widths = np.where(np.isfinite(high), high - low, 2 * (estimates - low))
+    widths = widths[np.isfinite(widths) & (widths > 0)]
     reach = 1.5 * np.median(widths) if len(widths) else 0.0
     left = np.minimum(np.maximum(low, -reach), estimates).min(initial=0)  # one that was passed over may be ahead
     right = np.minimum(high, estimates + reach).max(initial=0)

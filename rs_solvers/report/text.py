@@ -8,6 +8,7 @@ import numpy as np
 from rs_solvers.base.formatting import aligned, counted, printable, printable_lines, with_error
 from rs_solvers.engine.findings import Analysed, Findings
 from rs_solvers.engine.record import Estimates
+from rs_solvers.inference.losses import commonest_unseen
 from rs_solvers.lattice import Point, rounded, shown
 from rs_solvers.report import factors, fronts, limits
 from rs_solvers.targets import Best
@@ -213,10 +214,26 @@ def promise(result: Findings) -> str:
         said = said.replace("Guarantee:", "Guarantee, among the finalists only:")
         excluded = counted(len(result.alternatives) - len(result.order), "alternative")
         said += f" That leaves out what was excluded ({excluded}), which may be better."
+    if isinstance(result, Analysed) and result.counts.max() > 1:
+        said += f" {_missed(result)}"
     kept = {id(result.alternatives[i]) for i in result.order}
     if result.retries or any(each.output is None and id(each.alternative) in kept for each in result.failures):
         said += " This assumes that the failures are unrelated to the outputs."
     return said
+
+
+def _missed(result: Analysed) -> str:
+    """What the runs behind an analysis's claims could have missed."""
+    compared = [] if result.baseline_index is None else [result.baseline_index]
+    fewest = int(result.counts[[*result.selected_indices, *compared]].min())
+    claims = ["the ranking", *["feasibility"] * bool(result.constraints), *["the gain"] * (result.gain is not None)]
+    said = (
+        f"What is said of {' and '.join(claims)} rests on as few as {counted(fewest, 'run')}, which could have missed "
+        f"a loss on up to {100 * commonest_unseen(fewest, result.alpha):.2g}% of scenarios."
+    )
+    if result.rare is None:
+        return f"{said} To allow for such losses, give the option rare."
+    return f"{said} Losses on {100 * result.rare:.3g}% of scenarios or more are allowed for."
 
 
 def _promise(result: Findings) -> str:
@@ -266,7 +283,7 @@ def _analysed_promise(result: Analysed) -> str:
     if result.counts.max() < 2:
         return "Each alternative has one run, so the noise is unknown and nothing is promised."
     if not rivals:
-        return f"With {level} confidence it is the best, if averages are roughly normal."
+        return f"With {level} confidence it is the best{'' if result.rare else ', if averages are roughly normal'}."
     listed = ", ".join(rivals[:5]) + (f" and {len(rivals) - 5:,} more" if len(rivals) > 5 else "")
     bound = f" {name(result, result.best_index)} is at most {most:.3g} behind the best." if np.isfinite(most) else ""
     said = f"At {level} confidence, these cannot be ruled out as the best: {listed}.{bound}"

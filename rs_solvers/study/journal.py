@@ -18,11 +18,12 @@ import numpy as np
 from rs_solvers.engine.alternatives import label_of, with_labels
 from rs_solvers.engine.core import Engine
 from rs_solvers.engine.protocol import Stop
+from rs_solvers.engine.requests import Purpose
 from rs_solvers.goal import Reading
 from rs_solvers.lattice import At, Lattice
 from rs_solvers.policies.registry import SOLVERS, make_solver
 from rs_solvers.result import Result
-from rs_solvers.study import definition, summary
+from rs_solvers.study import definition, purposes, summary
 from rs_solvers.study.codec import decode, encode, is_whole
 from rs_solvers.study.ledger import Entry, Ledger
 from rs_solvers.study.store import Run, Store, StoreError, Try
@@ -42,6 +43,7 @@ class Journal(Ledger):
         self._lock, self._given = threading.RLock(), dict(options)
         self._applied: int | None = None  # the last event that the solver has had
         self._asked_for: dict[str, Any] | None = None  # the options as they were given, once the file has them
+        self._inferred: dict[int, Purpose] = {}  # of the plans that an earlier format holds
         self._diverged = False  # whether it adopted stored plans, and the file does not say so yet
         if alternatives is not None:
             alternatives, labelled = with_labels(alternatives, options)
@@ -169,6 +171,10 @@ class Journal(Ledger):
             self, make_solver(options.get("solver", "auto"), self.alternatives, **_without_solver(options)).engine
         )
         self._diverged = adopt_all and whole
+        unmarked = {number: detail for number, kind, detail in events if kind == "ask" and "purpose" not in detail}
+        if self._inferred.keys() != unmarked.keys():
+            at, searched = self.engine.baseline_position, isinstance(self.alternatives, Lattice)
+            self._inferred = purposes.inferred(unmarked, None if at is None else self._keys([at])[0], searched=searched)
         for number, kind, detail in events:
             if not self._apply(number, kind, detail, adopt=adopt_all or number < start):
                 return self._rebuild(adopt_all=True)
@@ -179,7 +185,8 @@ class Journal(Ledger):
         engine = self.engine
         if kind == "ask" and adopt:
             indices = np.array([self._position(key) for key in detail["alternatives"]])
-            self._enter(number, engine.adopt(indices, detail["seeds"], detail["rung"]))
+            purpose = Purpose(detail.get("purpose", self._inferred.get(number, Purpose.CHOOSE)))
+            self._enter(number, engine.adopt(indices, detail["seeds"], detail["rung"], purpose))
         elif kind == "ask":
             plan = engine.ask(detail["ahead"])
             if not plan or [self._keys(plan.indices), list(plan.seeds)] != [detail["alternatives"], detail["seeds"]]:
@@ -247,9 +254,9 @@ class Journal(Ledger):
         self._require_whole(self._whole)
         if not (plan := self.engine.ask(ahead)):
             return None
-        rung = self.engine.ticket(plan).request.rung
-        detail = {"alternatives": self._keys(plan.indices), "seeds": plan.seeds, "rung": rung, "ahead": ahead}
-        self._applied = self.store.append("ask", detail)
+        request = self.engine.ticket(plan).request
+        detail = {"alternatives": self._keys(plan.indices), "seeds": plan.seeds, "rung": request.rung, "ahead": ahead}
+        self._applied = self.store.append("ask", {**detail, "purpose": request.purpose})
         return self._enter(self._applied, plan)
 
     def refresh(self, entry: Entry) -> Entry:

@@ -10,6 +10,7 @@ from rs_adapters.cli import options
 @click.command(epilog="Example: rs-solvers analyze runs.csv --direction minimize --delta 0.5")
 @click.argument("file", type=click.Path())
 @options.confidence
+@click.option("--rare", metavar="SHARE|none", help="The rarest loss that every claim is to allow for.  [default: none]")
 @click.option("--independent", is_flag=True, help="Do not treat rows or seeds as common scenarios.")
 @click.option(
     "--layout", type=click.Choice(["long", "wide"]), help="A row for each run, or a column for each alternative."
@@ -37,6 +38,7 @@ def analyze(file: str, independent: bool, report: str | None, as_json: bool, **f
     import rs_solvers as rs
     from rs_solvers.tables.writing import refuse_overwriting
 
+    flags["rare"] = flags["rare"] and options.rare(flags["rare"])
     result = rs.analyze(file, common=False if independent else None, **options.given(flags))
     if report is not None:
         refuse_overwriting(report, file)

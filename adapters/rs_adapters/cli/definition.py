@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from rs_adapters.cli import axes
-from rs_adapters.cli.options import given, keep_verbatim, read_table
+from rs_adapters.cli.options import given, keep_verbatim, rare, read_table
 
 _DEEPEST = 20
 _AIMS = ("direction", "minimize", "maximize")
@@ -104,7 +104,7 @@ def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         raise ValueError("--where and --start are for a lattice, given by --axis")
     options |= {"bounds": axes.numbers(flags["bounds"], "--bounds")} if "bounds" in flags else {}
     if "rare" in flags:
-        options["rare"] = None if flags["rare"].lower() == "none" else axes.numbers(flags["rare"], "--rare")[0]
+        options["rare"] = rare(flags["rare"])
     options |= {"target": rs.Top(flags["top"])} if "top" in flags else {}
     options |= {"crn": False} if flags.get("independent") else {}
     if "axis" in flags:

@@ -10,6 +10,8 @@ from typing import Any
 
 import click
 
+from rs_adapters.cli import axes
+
 FIRST_READ = "The first run's output was read as"
 FAILED, MISTAKE, NOTHING_TO_RUN, INTERRUPTED = 1, 2, 3, 130
 _VERBATIM = "rs_adapters.verbatim"  # a key of click's context
@@ -157,6 +159,10 @@ def with_flags(message: str) -> str:
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None and value != ()}
+
+
+def rare(text: str) -> float | None:
+    return None if text.lower() == "none" else axes.numbers(text, "--rare")[0]
 
 
 def on_failure(text: str) -> Any:

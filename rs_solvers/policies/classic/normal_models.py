@@ -153,7 +153,7 @@ class CorrelatedModel(IndependentModel):
             return self._mean, self._variances, None
         if pending:
             posterior = posterior.copy()
-            for indices, beta, _ in pending:
+            for indices, beta, *_ in pending:
                 posterior.update(indices, posterior.mean[indices], self.noise.among(indices) / beta)
         return posterior.mean, posterior.variances, posterior.cov
 

@@ -6,14 +6,14 @@ its margin. Between the two lies a zone in which either verdict is right, so the
 harm only if it strikes the best, so that test shares its alpha only among the constraints.
 """
 
-import math
-
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs.slack import Slacks
+from rs_solvers.inference.losses import runs_to_show
+from rs_solvers.inference.means import Bar
+from rs_solvers.inference.sequential import level_for, squared_boundaries
 from rs_solvers.policies.race.verdicts import FEWEST_IF_CONSTANT, FEWEST_TO_SETTLE
-from rs_solvers.voi.sequential import level_for, squared_boundaries
 
 ACCEPT_SHARE, PASS_SHARE, COMPARE_SHARE = 0.35, 0.3, 0.35  # of alpha
 _CAUTION = 5.0  # an estimated variance is raised by this over its degrees of freedom, for the many looks at it
@@ -23,25 +23,27 @@ class Feasibility:
     """One look. `broken` marks each constraint for which an alternative is passed over, and `needs` its runs."""
 
     def __init__(self, slacks: Slacks, alpha: float, rare: float | None) -> None:
+        from scipy.special import ndtr
+
         (m, k), n, margins, variances = slacks.means.shape, slacks.counts, slacks.margins, slacks.variances
-        caution = variances * _CAUTION / np.maximum(n - 1, 1)
+        caution = 1 + _CAUTION / np.maximum(n - 1, 1)
         times = np.maximum(
             n * (margins / 2) ** 2 / np.where(variances > 0, variances, np.inf), n / 400 * (variances == 0)
         )
-        times = np.maximum(times, 1e-9)
-        accept = squared_boundaries(times, level_for(ACCEPT_SHARE * alpha / k))
-        reject = squared_boundaries(times, level_for(PASS_SHARE * alpha / m))
-        # A sample that missed a long tail of good outputs looks both worse and steadier than it is.
-        hidden = np.maximum(margins - slacks.means, 0) * np.maximum(slacks.cubes, 0)
-        hidden = hidden / np.where(slacks.squares > 0, slacks.squares, np.inf)
-        inside, outside = slacks.scores(0.0, caution + slacks.guard(rare)), -slacks.scores(margins, caution + hidden)
+        accept, reject = (
+            ndtr(-np.sqrt(squared_boundaries(np.maximum(times, 1e-9), level_for(error))))
+            for error in (ACCEPT_SHARE * alpha / k, PASS_SHARE * alpha / m)
+        )
+        inside = slacks.to_meet(Bar(accept, ACCEPT_SHARE * alpha / k), rare, caution)
+        outside = slacks.to_refute(margins, reject, caution)
 
         # Equal outputs are taken for a constant sooner where that constraint has never varied for any alternative.
         steady = (variances == 0) & ~slacks.binary & variances.any(axis=1, keepdims=True)
         fewest = np.where(steady, FEWEST_IF_CONSTANT, FEWEST_TO_SETTLE)
-        to_show = math.ceil(math.log(ACCEPT_SHARE * alpha / k) / math.log1p(-rare)) if rare else 0
-        to_accept = np.maximum(n * _shortfall(inside, accept), np.maximum(fewest, to_show)).max(axis=0)
-        to_pass = np.maximum(n * _shortfall(outside, reject), fewest)
+        to_accept = np.maximum(
+            np.round(n * inside, 6), np.maximum(fewest, runs_to_show(rare, ACCEPT_SHARE * alpha / k))
+        )
+        to_accept, to_pass = to_accept.max(axis=0), np.maximum(np.round(n * outside, 6), fewest)
         self.feasible: Bools = to_accept <= n
         self.broken: Bools = (to_pass <= n) & ~self.feasible
         self.passed: Bools = self.broken.any(axis=0)
@@ -59,8 +61,3 @@ class Feasibility:
         """A few runs say little of how many are needed, so the forecast is held to a multiple of them."""
         needs = np.minimum(self.needs, 30 * np.maximum(counts, 2))[unchecked]
         return float(np.maximum(needs - counts[unchecked], 0).sum())
-
-
-def _shortfall(scores: Floats, squared_bar: Floats) -> Floats:
-    """How many times its runs a test needs."""
-    return squared_bar / np.maximum(scores, 1e-3) ** 2

@@ -10,11 +10,13 @@ from rs_solvers.beliefs import standing
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.protocol import Capabilities, Selection
 from rs_solvers.engine.requests import Batch
+from rs_solvers.inference.losses import Allowance
+from rs_solvers.policies.constrained.confirming import CONFIRMING_SHARE, worth_confirming
 from rs_solvers.policies.constrained.contest import Step, next_step
 from rs_solvers.policies.constrained.feasibility import COMPARE_SHARE, Feasibility
 from rs_solvers.policies.constrained.odds import Odds, stage
 from rs_solvers.policies.race import notes
-from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts
+from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts, ranked
 from rs_solvers.policies.staged import Judging
 
 
@@ -22,7 +24,8 @@ class ConstrainedPolicy(Judging):
     """With `delta`, it checks the feasibility only of those that look better than the best that looks feasible.
 
     Once that one is settled as feasible, it is raced against all that were not passed over. With a budget that is too
-    small for this, or no `delta`, runs go where they most raise the chance of a good choice.
+    small for this, or no `delta`, runs go where they most raise the chance of a good choice, and then to showing that
+    some design is feasible. The choice is the best that is shown to be.
     """
 
     can = Capabilities(crn=True, rare=True, constraints=True, promise="guarantee")
@@ -32,6 +35,7 @@ class ConstrainedPolicy(Judging):
         view, k = self.view, len(self.view.space)
         self._slacks = Slacks(view.goal.constraints, k)
         self._rule = replace(Rule.of(view), alpha=COMPARE_SHARE * self.settings.alpha)
+        self._standard = standing.Standard(self.settings.alpha, self.settings.rare)
         self._for_guarantee = self.settings.delta is not None
 
     def learn(self, batch: Batch) -> None:
@@ -40,7 +44,7 @@ class ConstrainedPolicy(Judging):
 
     @functools.cached_property
     def _everyone(self) -> Verdicts:
-        return Verdicts(self.ladder, self._members, self._rule, self.tally.width)
+        return Verdicts(self.ladder, self._members, Rule.of(self.view), self.tally.width)
 
     @functools.cached_property
     def _checks(self) -> Feasibility:
@@ -53,6 +57,7 @@ class ConstrainedPolicy(Judging):
 
     @property
     def _noiseless(self) -> bool:
+        """So far. A guarantee may rest on this, since its choice has runs enough to have shown a loss."""
         return self.view.objective_is_fixed or not (self.tally.squares.any() or self.tally.width)
 
     @functools.cached_property
@@ -72,6 +77,16 @@ class ConstrainedPolicy(Judging):
         means = np.nan_to_num(self._objectives()[members], nan=-1e150)
         return Odds(self._slacks, members, means, errors, self.settings.delta or 0.0)
 
+    @functools.cached_property
+    def _shown(self) -> Bools:
+        return standing.confirmed(self._slacks, self._members, self._standard)
+
+    def _to_confirm(self) -> int | None:
+        view, ran = self.view, self._members[self._slacks.counts[self._members] > 0]
+        if view.remaining > CONFIRMING_SHARE * (view.spent + view.remaining) or self._shown[self._odds.choice]:
+            return None
+        return worth_confirming(self._slacks, ran, self._objectives(), self._shown, self._standard, view.remaining)
+
     def next_goal(self) -> Ints:
         view, counts, members = self.view, self.ladder.claimed, self._members
         unfinished = view.remaining + view.spent - view.n_runs
@@ -80,10 +95,12 @@ class ConstrainedPolicy(Judging):
         fewest = self._pilot if self._for_guarantee else 1 + (view.remaining + view.spent >= 4 * len(members))
         if self.ladder.filled[members].min() < fewest:
             goal[members] = np.maximum(counts[members], max(fewest, counts[members].min() + 1))
-        elif not self._for_guarantee:
-            goal = stage(counts, members, self._odds.log_values(counts), view.spent, view.remaining)
-        else:
+        elif self._for_guarantee:
             goal = step.goal(counts, self._checks)
+        elif (candidate := self._to_confirm()) is not None:
+            goal = stage(counts, np.array([candidate]), np.zeros(1), view.spent, view.remaining)
+        else:
+            goal = stage(counts, members, self._odds.log_values(counts), view.spent, view.remaining)
         return goal
 
     guessed_goal = next_goal
@@ -106,6 +123,8 @@ class ConstrainedPolicy(Judging):
             return int(self._slacks.nearest_miss(self._members)[0])
         if self._step.choice is not None and (self.stop() or (self._for_guarantee and not spent)):
             return self._step.choice
+        if len(shown := self._members[self._shown[self._members]]) and not self._shown[self._odds.choice]:
+            return int(ranked(shown, self._objectives())[0])
         hopeless = (self._slacks.means[:, self._members] < 0).any(axis=0).all()
         return int(self._slacks.nearest_miss(self._members)[0]) if hopeless else self._odds.choice
 
@@ -114,19 +133,21 @@ class ConstrainedPolicy(Judging):
         settled, members = self.stop() is not None, self._members
         passed: Bools = self._checks.broken if self.settings.delta is not None else np.zeros_like(self._checks.broken)
         means = np.where(everyone.own.counts == self.tally.counts, self._objectives(), self.tally.means)
-        judged = standing.judge(slacks, members, choice, means, self.settings.alpha, passed)
+        judged = standing.judge(slacks, members, choice, means, self._standard, passed)
         feasible = self.stop() == "confidence" if settled else judged.verdict.feasible
         order, said = judged.order, [] if self._noiseless else notes.assumptions(view, self._rule)
-        if self._noiseless:
+        if view.objective_is_fixed or everyone.is_exact:
             stderr, behind = np.where(self.tally.counts, 0.0, np.nan), np.tile((means[choice] - means)[:, None], 2)
             behind[np.isnan(means)] = -np.inf, np.inf
+            if not view.objective_is_fixed:
+                said.append("The objective never varied between runs, and was taken to be exact.")
         else:
-            stderr, behind = everyone.adjusted.stderr(view.variances(own=True)), everyone.behind(order)
+            stderr, behind = everyone.stderr(view.variances(own=True)), everyone.behind(order)
             stderr[choice] *= everyone.luck(order[~judged.infeasible[order] | (order == choice)])
         if settled and feasible:
             said.insert(0, notes.unseen_loss(int(slacks.counts[choice]), self.settings.alpha, self.settings.rare))
-        if self._noiseless and not view.objective_is_fixed and self.tally.counts.max() > 1:
-            said.append("The objective never varied between runs, and was taken to be exact.")
+        elif not feasible:
+            said += notes.too_few(int(slacks.counts[choice]), Allowance(self.settings.rare), self.settings.alpha)
         contending = (behind[order, 0] <= 0) | (not feasible)  # a choice that may be infeasible rules nothing out
         plausible = order[(contending & ~judged.infeasible[order]) | (order == choice)]
         verdict = judged.verdict._replace(feasible=feasible)

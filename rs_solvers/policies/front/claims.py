@@ -9,8 +9,8 @@ are those of the race. For each claim, only the tests that are nearest to being 
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
+from rs_solvers.inference import pairs
 from rs_solvers.policies.race.verdicts import Verdicts, wishes
-from rs_solvers.voi import pairs
 
 
 def binding(costs: Floats, front: Ints, members: Ints) -> tuple[Ints, Ints, Ints]:
@@ -27,20 +27,25 @@ def binding(costs: Floats, front: Ints, members: Ints) -> tuple[Ints, Ints, Ints
 
 
 class Claims:
-    """One look at the runs of `members`, by a `Verdicts` for each objective. An `exact` one needs no test."""
+    """One look at the runs of `members`, by a `Verdicts` for each objective.
 
-    def __init__(self, verdicts: list[Verdicts], exact: list[bool], front: Ints, members: Ints) -> None:
+    One that is `unvaried` needs no test, once those on the front have runs enough to have shown a loss in it.
+    """
+
+    def __init__(self, verdicts: list[Verdicts], unvaried: list[bool], front: Ints, members: Ints) -> None:
         m, counts = len(verdicts), verdicts[0].own.counts
         upper, lower = np.repeat(front, len(members)), np.tile(members, len(front))
         costs, judged = np.zeros((m, len(upper))), {}
         for at, each in enumerate(verdicts):
             leads = each.means[upper] - each.means[lower]
-            if not exact[at]:
+            if not unvaried[at]:
                 judged[at] = each.judge(upper, lower, len(front) + m - 1, max(len(members) - 1, 1))
                 costs[at] = judged[at][1]
-            costs[at, leads < -each.rule.delta * (1 if exact[at] else 0.999)] = np.inf
+            costs[at, leads < -each.rule.delta * (1 if unvaried[at] else 0.999)] = np.inf
         objective, row, column = binding(costs.reshape(m, len(front), -1), front, members)
-        self.growth, self.needed = np.zeros(len(counts)), 0.0
+        to_show, fewest, _ = verdicts[0].floors(len(members))
+        lacking = np.maximum(max(to_show, fewest) - counts, 0) * np.isin(np.arange(len(counts)), front)
+        self.growth, self.needed = np.where(lacking > 0, 1 + lacking / np.maximum(counts, 1), 0.0), float(lacking.sum())
         for at, (gaps, shortfalls, worths) in judged.items():
             own = (row * len(members) + column)[objective == at]
             tests = pairs.Gaps._make([part[own] for part in gaps]), shortfalls[own], worths[own], upper[own], lower[own]

@@ -12,6 +12,8 @@ from rs_solvers.beliefs.ladder import Ladder, with_gaps
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.protocol import Capabilities, Selection
 from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.inference.losses import runs_to_show
+from rs_solvers.policies.constrained.confirming import CONFIRMING_SHARE
 from rs_solvers.policies.constrained.feasibility import COMPARE_SHARE, Feasibility
 from rs_solvers.policies.constrained.odds import stage
 from rs_solvers.policies.front.claims import Claims, binding
@@ -36,7 +38,8 @@ class FrontPolicy(Judging):
         self._slacks = Slacks(goal.constraints, k) if goal.constraints else None
         rule = replace(Rule.of(view), alpha=self.settings.alpha * (COMPARE_SHARE if goal.constraints else 1))
         deltas = np.zeros(len(self._ladders)) if self.settings.deltas is None else self.settings.deltas
-        self._rules = [replace(rule, delta=delta) for delta in deltas.tolist()]
+        self._rules = [replace(rule, delta=delta, bounded=rule.bounded and not at) for at, delta in enumerate(deltas)]
+        self._standard = standing.Standard(self.settings.alpha, self.settings.rare)
         self._binary = np.ones(len(deltas), dtype=bool)
 
     def put(self, batch: Batch, rung: int, columns: slice) -> None:
@@ -65,8 +68,8 @@ class FrontPolicy(Judging):
         return np.column_stack([each.means for each in self._verdicts])
 
     @property
-    def _exact(self) -> list[bool]:
-        """Which objectives never varied between the runs of any alternative."""
+    def _unvaried(self) -> list[bool]:
+        """Which objectives have not varied yet between the runs of any alternative."""
         return [not (each.own.squares.any() or each.width) for each in self._verdicts]
 
     @functools.cached_property
@@ -87,7 +90,7 @@ class FrontPolicy(Judging):
             matched = (means[found, None] >= means[left]).all(axis=2).any(axis=0) & ~np.isin(left, found)
             if len(unchecked := left[~matched & ~checks.feasible[left]]) or not len(left):
                 return found, unchecked, None
-        return found, left[:0], Claims(self._verdicts, self._exact, found, left)
+        return found, left[:0], Claims(self._verdicts, self._unvaried, found, left)
 
     def _runs_needed(self) -> float:
         (_, unchecked, claims), counts = self._step, self.ladder.filled
@@ -102,12 +105,24 @@ class FrontPolicy(Judging):
         fewest = FEWEST_TO_SETTLE if sure else 1 + (view.remaining + view.spent >= 4 * len(members))
         if self.ladder.filled[members].min() < fewest:
             return np.where(view.active, np.maximum(counts, max(fewest, counts[members].min() + 1)), counts)
+        if not sure and len(short := self._short_of_runs()):
+            return stage(counts, short, np.zeros(len(short)), view.spent, view.remaining)
         if not sure:
             return stage(counts, members, self._log_values(), view.spent, view.remaining)
         _, unchecked, claims = self._step
         return grown(counts, claims.growth) if claims else cast(Feasibility, self._checks).goal(counts, unchecked)
 
     guessed_goal = next_goal
+
+    def _short_of_runs(self) -> Ints:
+        """Late in a budget, those on the front that lack the runs to be shown feasible, if it can pay for them."""
+        view, slacks, members = self.view, self._slacks, self._members
+        if slacks is None or view.remaining > CONFIRMING_SHARE * (view.spent + view.remaining):
+            return members[:0]
+        found = front.front_of(self._means, members[(slacks.means[:, members] >= 0).all(axis=0)])
+        lacking = runs_to_show(self.settings.rare, self._standard.bar(slacks, members).loss_tail) - self.ladder.claimed
+        short = found[lacking[found] > 0]
+        return short if lacking[short].sum() <= view.remaining else members[:0]
 
     def _log_values(self) -> Floats:
         """For each member, how fast its runs lower the expected error."""
@@ -123,7 +138,9 @@ class FrontPolicy(Judging):
             np.ones(len(means)),
         )
         if len(found):
-            errors = np.array([each.comparison_variances() * (not x) for each, x in zip(self._verdicts, self._exact)])
+            errors = np.array(
+                [each.comparison_variances() * (not x) for each, x in zip(self._verdicts, self._unvaried)]
+            )
             leads = (means[found, None] - means[members] + [rule.delta for rule in self._rules]).transpose(2, 0, 1)
             spreads = np.sqrt(errors[:, found, None] + errors[:, None, members]) + 1e-9 * spans[:, None, None]
             at = objective, row, column = binding(-(scores := leads / spreads), found, members)
@@ -154,22 +171,20 @@ class FrontPolicy(Judging):
         members, slacks, reason = self._members, self._slacks, self.stop()
         if reason == "confidence":
             return self._step[0], True
-        allowed, shown = (members, True) if slacks is None else standing.allowed(slacks, members, self.settings.alpha)
+        allowed, shown = (members, True) if slacks is None else standing.allowed(slacks, members, self._standard)
         found = front.front_of(self._means, allowed)
         return found if len(found) else allowed[:1], shown and reason is None
 
     def selection(self) -> Selection:
         members, slacks, alpha, (found, feasible) = self._members, self._slacks, self.settings.alpha, self._front()
         counts = np.where(self.ladder.filled > 1, self.ladder.filled, np.nan)
-        errors = [each.adjusted.stderr(each.own.squares / (counts - 1)) for each in self._verdicts]
-        lows = np.array(
-            [each.lows(found, alpha / len(members), exact=x) for each, x in zip(self._verdicts, self._exact)]
-        )
+        errors = [each.stderr(each.own.squares / (counts - 1)) for each in self._verdicts]
+        lows = np.array([each.lows(found, alpha / len(members)) for each in self._verdicts])
         possible: Bools = front.maybe_on_front(lows, found) | (not feasible)
         means, verdict = self._means, None
         if slacks is not None:
             means = np.column_stack([means, np.where(slacks.counts, slacks.means, np.nan).T])
-            errors += list(np.sqrt(slacks.variances / counts))
-            verdict, infeasible = standing.of_front(slacks, members, found, possible, alpha, feasible=feasible)
+            errors += list(slacks.standard_errors(self.settings.rare))
+            verdict, infeasible = standing.of_front(slacks, members, found, possible, self._standard, feasible=feasible)
             possible &= ~infeasible
         return front_selection(members, found, possible, means, np.transpose(errors), [])._replace(constrained=verdict)

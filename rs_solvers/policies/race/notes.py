@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
+from rs_solvers.base.formatting import counted
 from rs_solvers.beliefs.paired import SeedEffect
 from rs_solvers.engine.view import View
+from rs_solvers.inference.losses import Allowance, commonest_unseen
+from rs_solvers.inference.means import runs_to_trust
 from rs_solvers.policies.race.verdicts import Rule, Verdicts
 
 _SLIGHT = 0.2  # a correlation below which common seeds are of next to no use
@@ -13,7 +16,7 @@ _SLIGHT = 0.2  # a correlation below which common seeds are of next to no use
 
 def _unseen(n: int, alpha: float) -> str:
     """The commonest event that n scenarios may well have missed."""
-    return f"{100 * (1 - alpha ** (1 / n)):.2g}%"
+    return f"{100 * commonest_unseen(n, alpha):.2g}%"
 
 
 def _allowed(rare: float | None) -> str:
@@ -27,6 +30,17 @@ def unseen_loss(n: int, alpha: float, rare: float | None) -> str:
         f"{_allowed(rare)} The choice ran on {n:,} scenarios, so a loss on up to {_unseen(n, alpha)} of them could "
         "have gone unseen."
     )
+
+
+def too_few(n: int, allowance: Allowance, alpha: float) -> list[str]:
+    """Why nothing is ruled out, where the choice has n runs."""
+    if not 0 < n < (fewest := allowance.fewest(alpha / 2)):
+        return []
+    return [
+        f"The choice has {counted(n, 'run')}, and it takes {fewest:,} to show a loss that strikes "
+        f"{100 * (allowance.rare or 0):.3g}% of scenarios. So nothing is ruled out, and its standard error may be too "
+        "small. If no design can have such losses, give rare=None."
+    ]
 
 
 def missed(rule: Rule, verdicts: Verdicts, *, bounded: bool) -> str:
@@ -43,7 +57,7 @@ def missed(rule: Rule, verdicts: Verdicts, *, bounded: bool) -> str:
 
 def assumptions(view: View, rule: Rule) -> list[str]:
     tally, settings, notes = view.tally, view.settings, []
-    still = int(np.count_nonzero(view.active & (tally.counts > 5) & (tally.squares == 0)))
+    still = int(np.count_nonzero(view.active & (tally.counts >= runs_to_trust(rule.rare)) & (tally.squares == 0)))
     if still and not tally.width and settings.noise is None:
         notes.append(
             f"The outputs of {still} alternative{'s' * (still > 1)} never varied and were assumed to be constant. "

@@ -70,8 +70,10 @@ class RacePolicy(Staged):
     def stop(self) -> str | None:
         if self.settings.delta is not None:
             return "confidence" if self._settled else None
-        constant = not (self.tally.width or self.tally.squares.any())
-        return "complete" if constant and self.ladder.filled[self._members].min() >= FEWEST_IF_CONSTANT else None
+        if self.tally.width or self.tally.squares.any() or self.ladder.filled[self._members].min() < FEWEST_IF_CONSTANT:
+            return None
+        enough = self.ladder.filled[self.leader()] >= self._rule.runs_to_show_loss(len(self._members))
+        return "complete" if enough else None
 
     def order(self) -> Ints:
         spent = self.view.remaining <= 0 and not self.view.pending
@@ -84,7 +86,7 @@ class RacePolicy(Staged):
 
     def selection(self) -> Selection:
         view, verdicts, order = self.view, self._verdicts, self.order()
-        behind, stderr = verdicts.behind(order), verdicts.adjusted.stderr(view.variances(own=True))
+        behind, stderr = verdicts.behind(order), verdicts.stderr(view.variances(own=True))
         stderr[order[0]] *= (luck := verdicts.luck(order))
         means = np.where(verdicts.own.counts == self.tally.counts, verdicts.means, self.tally.means)
         seeds = verdicts.adjusted.effect_of_seeds()
@@ -93,5 +95,6 @@ class RacePolicy(Staged):
             said.append(f"The best one's standard error is widened by {luck - 1:.0%}, since it may have won by luck.")
         if self._settled and not view.decided:
             said.insert(0, notes.missed(self._rule, verdicts, bounded=self.tally.width > 0))
+        said += notes.too_few(int(self.tally.counts[order[0]]), view.allowance, self.settings.alpha)
         plausible = order[behind[order, 0] <= 0]
         return Selection(order, means, stderr, behind, plausible, said, crn_gain=seeds.gain if seeds else None)

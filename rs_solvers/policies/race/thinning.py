@@ -11,9 +11,9 @@ import numpy as np
 from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.beliefs.normal import independent_posterior
+from rs_solvers.inference.sequential import LOOK_EVERY
 from rs_solvers.policies.race.verdicts import ranked
 from rs_solvers.targets import Target
-from rs_solvers.voi.sequential import LOOK_EVERY
 
 _POOLED_SCENARIOS = 3.0  # a pair's variance is pulled towards that of all pairs as if by this many
 _OPTIMISM = 2.0  # standard errors by which a runner is given the benefit of the doubt

@@ -15,9 +15,9 @@ from rs_solvers.base.compiled import kernel
 from rs_solvers.beliefs import paired
 from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.engine.view import View
+from rs_solvers.inference import losses, means, pairs
+from rs_solvers.inference.sequential import LOOK_EVERY, critical_value, levels_for
 from rs_solvers.targets import Target
-from rs_solvers.voi import pairs
-from rs_solvers.voi.sequential import LOOK_EVERY, critical_value, levels_for
 
 FEWEST_TO_SETTLE = 6  # scenarios, before a variance may be trusted at all
 FEWEST_IF_CONSTANT = 20  # scenarios, before a difference that never varied may be
@@ -38,6 +38,7 @@ class Rule:
     rare: float | None
     common: bool
     known: Floats | None = None
+    bounded: bool = False  # whether the user gave bounds
 
     @staticmethod
     def of(view: View) -> "Rule":
@@ -47,13 +48,12 @@ class Rule:
             None if noise is None or (view.crn and noise.ndim < 2) else noise if view.crn else view.variances()[None]
         )
         known = None if known is None else np.array(known, order="C")
-        return Rule(settings.target, settings.delta or 0.0, settings.alpha, settings.rare, view.crn, known)
+        bounded = settings.bounds is not None
+        return Rule(settings.target, settings.delta or 0.0, settings.alpha, settings.rare, view.crn, known, bounded)
 
     def runs_to_show_loss(self, k: int) -> int:
         """After these, none of k - 1 rivals is likely to have been spared a loss that strikes `rare` of the time."""
-        return (
-            math.ceil(math.log(_LOSS_SHARE * self.alpha / max(k - 1, 1)) / math.log1p(-self.rare)) if self.rare else 0
-        )
+        return losses.runs_to_show(self.rare, _LOSS_SHARE * self.alpha / max(k - 1, 1))
 
 
 class Verdicts:
@@ -94,40 +94,47 @@ class Verdicts:
         return self._wishes[1]
 
     def behind(self, order: Ints) -> Floats:
-        """For each, an interval for how far it is behind the first of `order`. They hold together, by Bonferroni."""
-        from scipy import special
+        """For each, an interval for how far it is behind the first of `order`. They hold together, by Bonferroni.
 
-        rule, behind = self.rule, np.tile([-np.inf, np.inf], (len(self.means), 1))
+        The low ends all rest on the first one's losses, and each high end on those of its own alternative.
+        """
+        alpha, rivals, first = self.rule.alpha, order[1:], np.full(len(order) - 1, order[0])
+        behind = np.tile([-np.inf, np.inf], (len(self.means), 1))
         behind[order[0]] = 0
-        rivals = order[1:][
-            self._shared(np.full(len(order) - 1, order[0]), order[1:]) >= (3 if rule.known is None else 1)
-        ]
-        if len(rivals):
-            gaps, risks = self._compare(np.full(len(rivals), order[0]), rivals)
-            n, error = np.minimum(gaps.n_upper, gaps.n_lower), np.sqrt(pairs.error_variances(gaps))
-            # Each pair's runs stopped at a moment that its data chose, which the logarithm of their number allows for.
-            tail = rule.alpha / (len(order) - 1) / np.maximum(np.log(n), 2)
-            quantiles = -special.stdtrit(gaps.df, tail)
-            low = gaps.lead - pairs.margins(gaps, risks, quantiles, -2 * math.log(rule.alpha))
-            high = gaps.lead + np.maximum(quantiles * error, -math.log(rule.alpha) * self.width / n)
-            shown = (error > 0) | (n >= FEWEST_IF_CONSTANT) | (self.width > 0) | (rule.known is not None)
-            behind[rivals[shown]] = np.column_stack([low, high])[shown]
+        tail = means.for_many_looks(alpha / max(len(rivals), 1), self.own.counts[rivals])
+        long_enough = int(np.count_nonzero(self.own.counts[rivals] >= self._allowance.fewest(alpha / 2)))
+        behind[rivals, 0] = self._least_leads(first, rivals, tail, alpha / 2)
+        behind[rivals, 1] = -self._least_leads(rivals, first, tail, alpha / 2 / max(long_enough, 1))
         return behind
 
-    def lows(self, judges: Ints, tail: float, *, exact: bool) -> Floats:
+    def lows(self, judges: Ints, tail: float) -> Floats:
         """For each of the `judges`, a lower bound on its lead over each alternative that fails with chance `tail`."""
-        from scipy import special
-
         upper, lower = np.repeat(judges, len(self.means)), np.tile(np.arange(len(self.means)), len(judges))
-        lows, known = self.means[upper] - self.means[lower], self._shared(upper, lower) >= 3
-        if not exact:
-            lows[~known] = -np.inf
-            if known.any():
-                gaps, risks = self._compare(upper[known], lower[known])
-                lows[known] = gaps.lead - pairs.margins(
-                    gaps, risks, -special.stdtrit(gaps.df, tail), -2 * math.log(self.rule.alpha)
-                )
+        if self.is_exact:
+            return self.means[judges, None] - self.means
+        lows = self._least_leads(upper, lower, np.full(len(upper), tail), self.rule.alpha / 2)
         return lows.reshape(len(judges), -1)
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.width and means.is_exact(self.own.squares, int(self.own.counts.max()), self.rule.rare)
+
+    @property
+    def _allowance(self) -> losses.Allowance:
+        return losses.Allowance(self.rule.rare, self.width, self.rule.bounded)
+
+    def _least_leads(self, upper: Ints, lower: Ints, tail: Floats, loss_tail: float) -> Floats:
+        found = np.full(len(upper), -np.inf)
+        known = self._ladder.differences(upper, lower)[0] >= (3 if self.rule.known is None else 1)
+        if known.any():
+            gaps, risks = self._compare(upper[known], lower[known])
+            evidence = pairs.evidence_of(gaps, risks, self.own.counts[upper[known]])
+            found[known] = gaps.lead - means.margins(evidence, means.Bar(tail[known], loss_tail), self._allowance)
+        return found
+
+    def stderr(self, variances: Floats) -> Floats:
+        """Of `means`, given each one's own variance of a run."""
+        return means.standard_errors(self.own.sample, self.rule.rare, self.adjusted.stderr(variances))
 
     def luck(self, order: Ints) -> float:
         """The factor for the first one's standard error that lets its interval allow for its having been picked."""
@@ -151,10 +158,6 @@ class Verdicts:
         known = (n > 1) & (everyone != reference)
         typical = np.median(squares[known] / (n[known] - 1)) if known.any() else np.nanvar(self.means) if n.any() else 1
         return (squares + 2 * typical) / (np.maximum(n - 1, 0) * known + 2) / 2 / np.maximum(counts, 1)
-
-    def _shared(self, a: Ints, b: Ints) -> Ints:
-        """The scenarios that both of each pair ran."""
-        return self._ladder.differences(a, b)[0]
 
     def _compare(self, upper: Ints, lower: Ints) -> tuple[pairs.Gaps, pairs.Risks]:
         ladder, own, rule = self._ladder, self.own, self.rule
@@ -191,9 +194,9 @@ def grown(counts: Ints, growth: Floats) -> Ints:
     return counts + (step + 1e-6).astype(np.int64) * (growth > 0)
 
 
-def ranked(members: Ints, means: Floats) -> Ints:
+def ranked(members: Ints, values: Floats) -> Ints:
     """Best first. Means that are equal up to rounding keep the members' order, so that units cannot change it."""
-    values = means[members]
+    values = values[members]
     values = np.where(values == values, values, -np.inf)
     top = values.max()
     if top == -np.inf:

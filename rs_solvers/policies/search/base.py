@@ -11,12 +11,12 @@ import numpy as np
 from rs_solvers.base.threads import one_thread
 from rs_solvers.beliefs.fitter import checked_fitter
 from rs_solvers.beliefs.local_surface import Knowledge
+from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.policies.base import BasePolicy
 from rs_solvers.policies.search.approximation import Approximation
 from rs_solvers.policies.search.earlier import endings
-from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.scale import Scale
 from rs_solvers.policies.search.tuning import TUNING

@@ -12,9 +12,11 @@ import numpy as np
 from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs import standing
 from rs_solvers.beliefs.merit import Merit, outputs
+from rs_solvers.beliefs.slack import Slacks
+from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.requests import Request
 from rs_solvers.engine.view import View
-from rs_solvers.policies.search.fresh import Fresh
+from rs_solvers.inference.losses import runs_to_show
 from rs_solvers.policies.search.ground import Ground
 from rs_solvers.policies.search.region import Region
 from rs_solvers.policies.search.tuning import TUNING
@@ -33,8 +35,16 @@ def chances(merit: Merit, points: Floats, runs: float, alpha: float) -> Floats:
     return found
 
 
+def slacks_of(view: View, runs: Fresh) -> Slacks:
+    slacks = Slacks(view.goal.constraints, len(view.space))
+    for position in runs.positions.tolist():
+        if len(values := runs.values(position)):
+            slacks.add(position, values.T[len(view.goal.objectives) :])
+    return slacks
+
+
 def passes(view: View, runs: Fresh) -> bool:
-    shown = standing.shown_feasible(runs.slacks(), runs.positions, view.settings.alpha, view.settings.rare)
+    shown = standing.shown_feasible(slacks_of(view, runs), runs.positions, view.settings.alpha, view.settings.rare)
     return bool((shown & view.active[runs.positions]).all())
 
 
@@ -53,7 +63,8 @@ class Confirmation:
 
     def __init__(self, ground: Ground, region: Region, runs: int) -> None:
         self._ground, self._region, self._left = ground, region, runs
-        self._due = max(int(TUNING.first_test * runs), 1)  # the runs until the next test
+        self._fewest = runs_to_show(ground.view.settings.rare, ground.view.settings.alpha / 2)
+        self._due = max(int(TUNING.first_test * runs), min(self._fewest, runs), 1)  # the runs until the next test
         self._look = math.ceil(self._due / TUNING.looks)
         self._tests, self.passed = 0, list[Fresh]()
         self.trial = Fresh(ground.view, self._pick(self._due, TUNING.power[0]), 0)
@@ -92,14 +103,14 @@ class Confirmation:
         power = TUNING.power[self._tests > 0]
         if trial in self.passed or (self._due >= self._look and self._hope() < (power if tested else TUNING.give_up)):
             picked = self._bolder(self._due) if self.passed else self._pick(self._due, power)
-            if picked is not None and picked != trial.positions:
-                self.trial = Fresh(self._ground.view, picked, 0)
+            if picked is not None and picked != trial.positions and self._left >= self._fewest:
+                self.trial, self._due = Fresh(self._ground.view, picked, 0), max(self._due, self._fewest)
 
     def _hope(self) -> float:
         """The chance that the trial passes its next test, by its own runs."""
         from scipy import special
 
-        n, slacks, at = self.trial.runs, self.trial.slacks(), self.trial.positions[0]
+        n, slacks, at = self.trial.runs, slacks_of(self._ground.view, self.trial), self.trial.positions[0]
         share, scores = n / (n + self._due), slacks.scores(0.0)[:, at]
         bar = -special.ndtri(self._ground.view.settings.alpha / 2)
         return float(special.ndtr((scores - bar * math.sqrt(share)) / math.sqrt(1 - share)).prod())

@@ -11,16 +11,19 @@ import math
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
-from rs_solvers.base.formatting import with_error
-from rs_solvers.beliefs import confidence
+from rs_solvers.base.formatting import with_interval
 from rs_solvers.beliefs.blocks import Block
 from rs_solvers.beliefs.local_surface import LocalSurface
+from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Selection
-from rs_solvers.policies.search.fresh import Fresh
+from rs_solvers.inference.means import Bar, Evidence, is_exact, margins, standard_errors
+from rs_solvers.inference.sample import Sample
 from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.neighbours import Neighbours
 from rs_solvers.policies.search.region import Region
 
 _MANY = 30  # runs, with which a point needs no model
+_FEWEST_TO_JUDGE = 3  # runs of its own, before a point can be ruled out
 _SURE = 3.0  # standard errors
 _ENOUGH = 6  # runs, for a point's own standard error
 
@@ -41,21 +44,21 @@ def selection(
     surfaces: list[LocalSurface] | None = None,
 ) -> Selection:
     """Under constraints, other points may well have a better objective than the answer."""
-    from scipy import special
-
-    view, tally, points = ground.view, ground.view.tally, ground.points
+    view, tally, points, rare = ground.view, ground.view.tally, ground.points, ground.view.settings.rare
     surfaces, fresh = surfaces or surfaces_at(ground, leader, region)[0], runs.gains(leader)[:, 0] if runs else ()
-    plain = np.sqrt(view.variances(own=True) / np.where(tally.counts, tally.counts, np.nan))
-    few = tally.counts < _ENOUGH
+    own = Sample.of_groups(*flattened(ground.blocks()[0]), len(points))
+    plain = standard_errors(own, rare, np.sqrt(view.variances(own=True) / np.where(tally.counts, tally.counts, np.nan)))
+    few, near = tally.counts < _ENOUGH, Neighbours.of(ground, 0, leader, surfaces[-1])
     level, error = surfaces[-1].at(points[leader]) if region or few[leader] else (tally.means[leader], plain[leader])
     if len(fresh) > 1:
-        level, error = float(np.mean(fresh)), float(np.std(fresh, ddof=1)) / math.sqrt(len(fresh))
+        level, error = near.mean_and_error(np.asarray(fresh), rare)
 
     gaps, errors, modelled = level - tally.means, np.hypot(plain, error), np.zeros(len(points), dtype=bool)
-    exact = tally.counts[leader] > 0 and is_exact(*flattened(ground.blocks()[0]))
+    exact = tally.counts[leader] > 0 and _is_unvaried(own)
     if exact:
-        level, error = tally.means[leader], 0.0
-        gaps, errors, plain = level - tally.means, 0 * tally.means, 0 * tally.means
+        plain = _errors_of_unvaried(ground, 0, own)
+        level, error = tally.means[leader], plain[leader]
+        gaps, errors = level - tally.means, 0 * tally.means
     for surface in [] if exact else surfaces:
         known = surface.positions if surface is not surfaces[0] else np.flatnonzero(tally.counts * few)
         mean, spread = surface.against_first(points[np.r_[leader, known]])
@@ -78,20 +81,30 @@ def selection(
     keys[leader] = np.inf
     order = np.argsort(-keys, kind="stable")[: np.count_nonzero(view.active)]
     rivals, behind = order[1:], np.tile([-np.inf, np.inf], (len(means), 1))
-    df = np.where(modelled[rivals], math.inf, max(tally.counts.sum() - np.count_nonzero(tally.counts), 1))
-    behind[rivals], behind[leader] = (
-        confidence.joint_intervals(gaps[rivals], errors[rivals], df, view.settings.alpha),
-        0,
+    n, allowance, alpha = np.maximum(tally.counts[rivals], 1), view.allowance, view.settings.alpha
+    df = np.where(n >= _FEWEST_TO_JUDGE, n - 1, 0)  # a model may have taken a point's one bad run for its mean
+    evidence = Evidence(n, n * errors[rivals] ** 2, df, 0.0, near.depths[0] * (not exact), near.scenarios)
+    tail, long_enough = alpha / 2 / max(len(rivals), 1), int((n >= allowance.fewest(alpha / 2)).sum()) or 1
+    behind[rivals, 0] = gaps[rivals] - margins(evidence, Bar(tail, alpha / 2), allowance)
+    behind[rivals, 1] = gaps[rivals] + margins(
+        evidence._replace(witnesses=n), Bar(tail, alpha / 2 / long_enough), allowance
     )
+    behind[np.isnan(behind).any(axis=1)] = -np.inf, np.inf
+    behind[leader] = 0
 
     notes = []
-    if len(fresh) > 1 and error > 1e-12 * abs(level):
-        mean, half = view.goal.signed(level), special.stdtrit(len(fresh) - 1, 1 - view.settings.alpha / 2) * error
+    if len(fresh) > 1 and not (exact or error <= 1e-12 * abs(level)):
+        ends = sorted(view.goal.signed(near.interval(np.asarray(fresh), alpha, allowance)))
         notes.append(
             f"The best one's mean is from {len(fresh):,} fresh runs made after choosing it. Its "
-            f"{100 * (1 - view.settings.alpha):.10g}% interval is {with_error(mean - half, error)[0]} to "
-            f"{with_error(mean + half, error)[0]}. The other means are estimated against it."
+            f"{100 * (1 - alpha):.10g}% interval is {with_interval(view.goal.signed(level), *ends)[1]}. "
+            "The other means are estimated against it."
         )
+        if math.isinf(ends[1] - ends[0]) and rare:
+            notes.append(
+                f"That interval is open, and the standard error may be too small: {near.scenarios:,} scenarios are too "
+                f"few to show a loss on {100 * rare:.3g}% of them. If there can be none, give rare=None."
+            )
     return Selection(order, means, stderr, behind, order[behind[order, 0] <= 0], notes)
 
 
@@ -101,12 +114,20 @@ def flattened(blocks: list[Block]) -> tuple[Ints, Floats]:
     return positions, np.concatenate([block.outputs.ravel() for block in blocks])
 
 
-def is_exact(positions: Ints, values: Floats) -> bool:
-    """Whether an output differs between points, but never between a point's runs, as a fixed cost does."""
-    first, inverse = np.unique(positions, return_index=True, return_inverse=True)[1:]
-    return (
-        len(values) - len(first) >= _ENOUGH and len(np.unique(values)) > 2 and (values == values[first][inverse]).all()
+def _is_unvaried(own: Sample) -> bool:
+    """Whether an output differs between points, but so far never between a point's runs, as a fixed cost does."""
+    repeats = np.maximum(own.counts - 1, 0).sum()
+    return bool(repeats >= _ENOUGH and len(np.unique(own.means[own.counts > 0])) > 2 and not own.squares.any())
+
+
+def _errors_of_unvaried(ground: Ground, column: int, own: Sample) -> Floats:
+    """0 if it is made of the variables, or once points were run again on enough scenarios. Until then, not known."""
+    positions, scenarios, _ = ground.view.tally.runs()
+    repeated = len(np.unique(scenarios[own.counts[positions] > 1]))
+    exact = (column == 0 and ground.view.objective_is_fixed) or is_exact(
+        own.squares, repeated, ground.view.settings.rare
     )
+    return np.where((own.counts > 0) & exact, 0.0, np.nan)
 
 
 def _if_positive(means: Floats, errors: Floats) -> Floats:
@@ -125,26 +146,24 @@ def by_output(ground: Ground, surfaces: list[list[LocalSurface]], fresh: Fresh |
     They are from its `fresh` runs, or else its plain averages. But where its runs are few and the output is noisy, they
     are from the last of the output's `surfaces` that is faithful there, within the range of all runs.
     """
-    k, found = len(ground.points), []
-    for blocks, models in zip(ground.blocks(), surfaces):
+    k, found, rare = len(ground.points), [], ground.view.settings.rare
+    for column, (blocks, models) in enumerate(zip(ground.blocks(), surfaces)):
         positions, values = flattened(blocks)
-        exact = is_exact(positions, values)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            counts = np.bincount(positions, minlength=k)
-            means = np.bincount(positions, values, k) / counts
-            errors = np.sqrt(np.bincount(positions, (values - means[positions]) ** 2, k) / (counts - 1) / counts)
-        errors = 0 * means if exact else errors
-        for model in [] if exact else models:
+        own = Sample.of_groups(positions, values, k)
+        if _is_unvaried(own):
+            found.append((own.means, _errors_of_unvaried(ground, column, own)))
+            continue
+        means, errors = own.means.copy(), standard_errors(own, rare)
+        for model in models:
             mean, error = model.each(ground.points[model.positions])
-            faithful = model.is_faithful(mean) & (counts[model.positions] < _MANY)
-            mean = np.clip(mean, values.min(), values.max())
-            means[model.positions[faithful]], errors[model.positions[faithful]] = mean[faithful], error[faithful]
+            faithful = model.is_faithful(mean) & (own.counts[model.positions] < _MANY)
+            at = model.positions[faithful]
+            means[at] = np.clip(mean, values.min(), values.max())[faithful]
+            errors[at] = np.where(error > 0, error, errors[model.positions])[faithful]
+        for position in fresh.positions.tolist() if fresh else ():
+            if fresh and len(gains := fresh.gains(position)) > 1:
+                near = Neighbours.of(ground, column, position, models[-1] if models else None)
+                means[position], errors[position] = near.mean_and_error(gains[:, column], rare)
         found.append((means, errors))
     means, errors = np.transpose(found, (1, 2, 0))
-    for position in fresh.positions.tolist() if fresh else ():
-        if fresh and len(gains := fresh.gains(position)) > 1:
-            means[position], errors[position] = (
-                gains.mean(axis=0),
-                (gains - gains[0]).std(axis=0, ddof=1) / len(gains) ** 0.5,
-            )
     return means, errors

@@ -187,7 +187,7 @@ class Hills:
         for region in (self.champion, *self.rivals):
             keep &= ~region.holds(found)
         runs = int(min(max(2 * ground.group_size, TUNING.growth_moving * ground.view.spent), most))
-        indices, beta, _ = Survey(ground, wide, np.vstack([found[keep], run[:1]])).group(runs - runs // 2)[0]
+        indices, beta, *_ = Survey(ground, wide, np.vstack([found[keep], run[:1]])).group(runs - runs // 2)[0]
         unseen = ground.furthest(
             run, anywhere[keep[: len(anywhere)]], wide.shape, min(runs // 2 // beta, ground.largest_group)
         )

@@ -11,12 +11,12 @@ from rs_solvers.beliefs import front, standing
 from rs_solvers.beliefs.merit import Merit, outputs
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.constraints import Constrained
+from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.policies.search import estimates
-from rs_solvers.policies.search.confirmation import Confirmation, candidates, chances, passes
+from rs_solvers.policies.search.confirmation import Confirmation, candidates, chances, passes, slacks_of
 from rs_solvers.policies.search.finals import Finals, LimitedFinals
-from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.hills import Hills
 from rs_solvers.policies.search.policy import SearchPolicy
 from rs_solvers.policies.search.region import Region
@@ -110,7 +110,7 @@ class LimitedSearchPolicy(SearchPolicy):
         ground, goal, finals = self._ground, self.view.goal, self._finals
         fresh = (shown := self._shown()) or self._fresh
         if fresh and (shown or self._confirmation):
-            slacks, feasible = fresh.slacks(), shown is not None
+            slacks, feasible = slacks_of(self.view, fresh), shown is not None
         elif isinstance(finals, LimitedFinals):
             slacks, feasible = finals.slacks, bool(finals.checks.feasible[leader])
         else:  # nothing is shown until there are runs that came after the choice
@@ -126,8 +126,7 @@ class LimitedSearchPolicy(SearchPolicy):
         broken, values, reasons = np.asarray((means[:, 1:] < 0).any(axis=1)), goal.values(means)[:, 1:], {}
         for i in found.order[found.means[found.order] > found.means[leader]].tolist():
             row = int(np.where(means[i, 1:] < 0, -np.inf, room[i]).argmin())
-            error = np.nan_to_num(errors[i, 1 + row], nan=abs(values[i, row]) / 100)  # one run has none
-            about, text = with_error(values[i, row], error)[0], goal.constraints[row].text
+            about, text = with_error(values[i, row], errors[i, 1 + row])[0], goal.constraints[row].text
             reasons[i] = (
                 f"it seems to break {text}, with {about}"
                 if broken[i]
@@ -137,7 +136,8 @@ class LimitedSearchPolicy(SearchPolicy):
         if not feasible and broken[found.order].all():
             scaled = means[:, 1:] / front.ranges(means[order[ground.run[order]], 1:])
             order = order[np.lexsort((-scaled.min(axis=1)[order], order != leader))]
-        stated = standing.estimates(slacks, leader, self.settings.alpha, slacks.margins[:, leader])
+        bar = standing.bar_beforehand(self.settings.alpha, 1)
+        stated = standing.estimates(slacks, leader, bar, self.settings.rare, slacks.margins[:, leader])
         if not slacks.counts[leader]:
             stated = tuple(replace(each, estimate=float(x)) for each, x in zip(stated, values[leader]))
         said = [f"Its constraints were judged on {slacks.counts[leader]:,} runs made after choosing it."] * bool(

@@ -8,8 +8,9 @@ import numpy as np
 
 from rs_solvers.base import Ints
 from rs_solvers.beliefs import front
+from rs_solvers.engine.fresh import Fresh
+from rs_solvers.engine.requests import Purpose
 from rs_solvers.engine.view import View
-from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.tuning import TUNING
 
 
@@ -18,7 +19,7 @@ class Playoff:
 
     def __init__(self, view: View, judges: Ints, challengers: Ints) -> None:
         self._view, self._judges, self._left = view, judges, TUNING.playoff_rounds
-        self.challengers, self.round = np.setdiff1d(challengers, judges), Fresh(view, judges, 0)
+        self.challengers, self.round = np.setdiff1d(challengers, judges), Fresh(view, judges, 0, Purpose.CHOOSE)
 
     def goes_on(self, most: float) -> bool:
         """Whether it has more runs to make. It starts no round of over the `most`, and then nobody has passed."""
@@ -33,5 +34,5 @@ class Playoff:
         if len(field := np.r_[self._judges, self.challengers]) > most:
             self.challengers = self.challengers[:0]
             return False
-        self.round, self._left = Fresh(self._view, field, 1), self._left - 1
+        self.round, self._left = Fresh(self._view, field, 1, Purpose.CHOOSE), self._left - 1
         return True

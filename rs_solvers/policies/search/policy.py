@@ -6,12 +6,12 @@ from typing import cast
 import numpy as np
 
 from rs_solvers.base.threads import one_thread
+from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Capabilities, Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.policies.search import estimates
 from rs_solvers.policies.search.base import Options, Phase, Search
 from rs_solvers.policies.search.finals import Finals
-from rs_solvers.policies.search.fresh import Fresh
 from rs_solvers.policies.search.hills import Hills
 from rs_solvers.policies.search.region import Region
 from rs_solvers.policies.search.tuning import TUNING

@@ -141,7 +141,7 @@ class Region:
         if self._calm and self._steps % TUNING.level_every == 0 and self._is_limited:
             self._spent += runs
             return Request(np.array([self.best]), runs)
-        (indices, beta, _), rate = survey.group(
+        (indices, beta, *_), rate = survey.group(
             runs - spare, math.ceil(TUNING.lasting * self._calm_runs / ground.most_rows) or 1
         )
         size = max(min(spare // beta, ground.group_size), TUNING.probes if self._calm else 1)

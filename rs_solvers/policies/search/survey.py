@@ -49,7 +49,7 @@ class Survey:
         """
         ground, mean, cov, n = self._ground, self.mean, self._cov.copy(), len(self.mean)
         slots = {position: slot for slot, position in enumerate(self._positions.tolist())}
-        for indices, beta, _ in ground.view.pending:  # they will tell as much, whatever they show
+        for indices, beta, *_ in ground.view.pending:  # they will tell as much, whatever they show
             at = [slots[i] for i in indices.tolist()]
             cov -= cov[:, at] @ np.linalg.solve(cov[np.ix_(at, at)] + self._noise[np.ix_(at, at)] / beta, cov[at])
         cov, noise, top = cov[:n, :n], self._noise[:n, :n], int(np.round(mean, 9).argmax())

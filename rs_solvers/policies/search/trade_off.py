@@ -10,12 +10,14 @@ from rs_solvers.base.threads import one_thread
 from rs_solvers.beliefs import front, standing
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.constraints import Constrained
+from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Capabilities, Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.inference.losses import runs_to_show
 from rs_solvers.policies.front.table import front_selection
 from rs_solvers.policies.search import estimates
 from rs_solvers.policies.search.base import Options, Phase, Search
-from rs_solvers.policies.search.fresh import Fresh
+from rs_solvers.policies.search.confirmation import slacks_of
 from rs_solvers.policies.search.playoff import Playoff
 from rs_solvers.policies.search.sectors import Sectors
 from rs_solvers.policies.search.tuning import TUNING
@@ -42,6 +44,12 @@ class FrontSearchPolicy(Search):
         """The front's points, if each gets so many fresh runs."""
         return int(np.clip(min(self._reserve, self.view.remaining) // runs, 1, TUNING.most_on_front))
 
+    @property
+    def _limited_runs(self) -> int:
+        """For each point whose feasibility must be shown, however many share the test's alpha."""
+        bar = standing.bar_beforehand(self.settings.alpha, self._size(TUNING.limited_runs))
+        return max(TUNING.limited_runs, runs_to_show(self.settings.rare, bar.loss_tail))
+
     def _start_again(self) -> None:
         super()._start_again()
         self._sectors: Sectors | None = None
@@ -58,7 +66,7 @@ class FrontSearchPolicy(Search):
         view, ground = self.view, self._ground
         if view.pending and not view.may_guess:
             return []
-        ground.room = (TUNING.room + math.log10(self._size(TUNING.limited_runs))) / math.sqrt(TUNING.limited_runs)
+        ground.room = (TUNING.room + math.log10(self._size(self._limited_runs))) / math.sqrt(self._limited_runs)
         if (
             self._sectors is None
             and view.remaining < TUNING.front_again * self._reserve
@@ -98,7 +106,7 @@ class FrontSearchPolicy(Search):
         """The playoff's `winners`, and evenly spread points of the model's front: as many as can have runs enough."""
         view = self.view
         if view.goal.constraints:
-            return view.admit(whole.spread(self._size(TUNING.limited_runs)))
+            return view.admit(whole.spread(self._size(self._limited_runs)))
         errors = sectors.deviations() / front.ranges(whole.offer.values) / TUNING.front_error
         size = self._size(float(np.clip(np.round(errors.max() ** 2), *TUNING.front_runs)))
         most = max(self._size(TUNING.front_runs[0]) - len(winners), 1)
@@ -107,8 +115,7 @@ class FrontSearchPolicy(Search):
 
     def _earlier(self) -> Fresh | None:
         """The front with which the search ended before. It stands unless there are runs enough to find a better one."""
-        made = sum(batch.outputs.size for batch in self._inherited)
-        found = [each for each in self._endings if each.runs * len(each.positions) >= TUNING.ending_share * made]
+        found = self._endings
         return found[-1] if found and self.view.active[found[-1].positions].any() else None
 
     def _in_fresh(self) -> list[Request]:
@@ -169,8 +176,9 @@ class FrontSearchPolicy(Search):
         possible &= ~(means[:, m:] + TUNING.doubt * np.nan_to_num(errors[:, m:]) < 0).any(axis=1)
         found = front_selection(np.flatnonzero(view.active), chosen, possible & ground.run, means, errors, said)
         if verdict is not None:
-            slacks, alpha = verdict[1], self.settings.alpha / len(fresh.positions if fresh else run)
-            stated = standing.estimates(slacks, int(found.order[0]), alpha, slacks.margins[:, found.order[0]])
+            slacks, first = verdict[1], int(found.order[0])
+            bar = standing.bar_beforehand(self.settings.alpha, len(fresh.positions if fresh else run))
+            stated = standing.estimates(slacks, first, bar, self.settings.rare, slacks.margins[:, first])
             found = found._replace(constrained=Constrained(verdict[0], stated, {}))
         return found
 
@@ -193,7 +201,7 @@ class FrontSearchPolicy(Search):
 
     def _within_limits(self, chosen: Ints, means: Floats, fresh: Fresh | None) -> tuple[Ints, tuple[bool, Slacks]]:
         """Those that are shown to be feasible, or else those that look so, or else the nearest miss."""
-        slacks = fresh.slacks() if fresh else Slacks(self.view.goal.constraints, len(means))
+        slacks = slacks_of(self.view, fresh) if fresh else Slacks(self.view.goal.constraints, len(means))
         if (shown := standing.shown_feasible(slacks, chosen, self.settings.alpha, self.settings.rare)).any():
             return chosen[shown], (True, slacks)
         worst = (np.minimum(means[chosen], 0) / front.ranges(means[chosen])).min(axis=1)

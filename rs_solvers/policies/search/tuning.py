@@ -87,7 +87,6 @@ class Tuning:
     playoff: int = 4  # the most points in the playoff
     playoff_share: float = 0.04  # of the budget, for that, and for a front's playoff
     finalists: int = 8  # in the race under `delta`
-    ending_share: float = 0.1  # of all runs before them, the least that mark fresh runs as those of an earlier ending
     fresh_share: float = 0.04  # of all runs, for the answer's mean
     fewest_fresh: int = 12  # where the budget allows, for an interval that holds
 

@@ -1,13 +1,16 @@
 """Judging pairs of alternatives that ran on different numbers of common scenarios."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.compiled import kernel
-from rs_solvers.voi.sequential import guarded_variance, squared_boundary, squared_score
+from rs_solvers.inference.losses import deepest
+from rs_solvers.inference.means import Evidence
+from rs_solvers.inference.sequential import guarded_variance, squared_boundary, squared_score
 
 # Student's t allows for an estimated variance at one look, but many looks give more chances to underestimate it. So it
 # is raised by (3 + 4 level / df) / df. Both numbers were set by simulation, on normal outputs.
@@ -59,10 +62,10 @@ def _error_variance(gaps: Gaps, p: int) -> float:
     return gaps.upper[p] / gaps.n_upper[p] + gaps.lower[p] / gaps.n_lower[p] + gaps.extra[p]
 
 
-@kernel()
-def _exposure(gaps: Gaps, p: int) -> float:
+@register_jitable
+def _exposure(gaps: Gaps, p: Any) -> Any:
     """How much a loss of the upper one weighs in the lead, beside one in a plain average of the shared scenarios."""
-    return gaps.early[p] + (1 - gaps.early[p]) * min(gaps.n_lower[p] / gaps.n_upper[p], 1.0)
+    return gaps.early[p] + (1 - gaps.early[p]) * np.minimum(gaps.n_lower[p] / gaps.n_upper[p], 1.0)
 
 
 @kernel()
@@ -72,9 +75,9 @@ def _with_loss(gaps: Gaps, risks: Risks, p: int, lead: float, variance: float) -
     Testing with it comes close to the likelihood ratio for such losses. One that has not shown in this pair is no
     deeper than the upper one's own worst outputs, nor so deep that it would have to be rarer than `rare`.
     """
-    deepest = (lead + math.sqrt(lead**2 + 4 * risks.rare * variance)) / (2 * risks.rare)
-    unseen = guarded_variance(variance, lead, min(_exposure(gaps, p) * risks.depths[p], deepest))
-    return max(variance + lead * max(gaps.seen[p], min(_exposure(gaps, p) * risks.shown, deepest) / 2), unseen)
+    most = deepest(lead, variance, risks.rare)
+    unseen = guarded_variance(variance, lead, min(_exposure(gaps, p) * risks.depths[p], most))
+    return max(variance + lead * max(gaps.seen[p], min(_exposure(gaps, p) * risks.shown, most) / 2), unseen)
 
 
 @kernel()
@@ -129,18 +132,8 @@ def judge(gaps: Gaps, risks: Risks, delta: float, levels: Floats, loss_level: fl
     return shortfalls, worths
 
 
-@kernel()
-def margins(gaps: Gaps, risks: Risks, quantiles: Floats, level: float) -> Floats:
-    """How far each lead may be too large: by Student's `quantiles`, or by a hidden loss or bounded event at `level`."""
-    found = np.empty(len(quantiles))
-    for p in range(len(found)):
-        n, error = min(gaps.n_upper[p], gaps.n_lower[p]), _error_variance(gaps, p)
-        found[p] = quantiles[p] * math.sqrt(error)
-        margin = max(level * max(risks.width, risks.depths[p]) / n, found[p], 1e-150)
-        for _ in range(30):  # the margin at which the test is just passed
-            variance = guarded_variance(n * error, margin, risks.width)
-            if risks.rare > 0:
-                variance = max(variance, _with_loss(gaps, risks, p, margin, n * error))
-            margin = math.sqrt(level * variance / n)
-        found[p] = max(found[p], margin)
-    return found
+def evidence_of(gaps: Gaps, risks: Risks, witnesses: Ints) -> Evidence:
+    """On how far each lead may be too large. `witnesses` are the upper one's runs."""
+    n = np.minimum(gaps.n_upper, gaps.n_lower)
+    seen, unseen = gaps.seen * (risks.rare > 0), _exposure(gaps, slice(None)) * risks.depths
+    return Evidence(n, n * error_variances(gaps), gaps.df, seen, unseen, witnesses)

@@ -1,0 +1,168 @@
+"""Every kind of 95% statement, against every kind of noise. A cell is the share of studies in which it was true.
+
+A study is a function of a `World` that gives, for each statement, whether it was true. A statement that says nothing,
+such as "not shown to be feasible", is true. So a row that begins with "(" is the share that said something.
+--only takes lists or lattices, and --noises tuning or invented.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+from scipy import special
+
+import rs_solvers as rs
+from common import arguments, each, table
+from invented_noises import INVENTED
+from noises import NOISES, UNIFORMS
+
+EDGE = 1.002  # steps, of which delta is one
+GRID = rs.Lattice(a=range(40), b=range(40))
+_BLOCK = 256  # scenarios that are drawn together
+
+
+class World:
+    """One study's noise. With an odd seed, the designs that a study names `calm` have small normal noise instead."""
+
+    def __init__(self, name, seed):
+        self.noise, self.seed = (NOISES | INVENTED)[name], seed
+        self.step, self._may_be_calm = self.noise.step, seed % 2 and name not in ("0/1", "counts")
+
+    def means(self, steps):
+        return self.noise.level + self.step * np.asarray(steps, dtype=float)
+
+    def on_list(self, means, calm=(), named=False, **options):
+        """If `named`, a run gives the design's position as `cost`, and its noisy output as `wait`."""
+
+        @functools.cache
+        def block(number):
+            rng = np.random.default_rng([self.seed, number])
+            shared, own = rng.random((UNIFORMS, 1, _BLOCK)), rng.random((UNIFORMS, len(means), _BLOCK))
+            outputs = np.array(self.noise.outputs(means[:, None], shared, own), dtype=float)
+            for position in calm if self._may_be_calm else ():
+                outputs[position] = means[position] + 0.5 * self.step * special.ndtri(own[0, position])
+            return outputs
+
+        solver = rs.make_solver("auto", len(means), seed=self.seed, **options)
+        while plan := solver.ask():
+            waits = np.array([block(at // _BLOCK)[list(plan.indices), at % _BLOCK] for at in plan.scenarios]).T
+            solver.tell(plan, {"cost": np.c_[list(plan.indices)] + 0 * waits, "wait": waits} if named else waits)
+        return solver.result()
+
+    def on_lattice(self, grid, steps, **options):
+        """A run gives `cost`, which is the sum of the point, and `wait`, whose mean is so many `steps` of the point."""
+        solver, rng = rs.make_solver("auto", grid, seed=self.seed, **options), np.random.default_rng(self.seed)
+        while plan := solver.ask():
+            shared = np.array([np.random.default_rng(seed).random(UNIFORMS) for seed in plan.seeds]).T[:, None]
+            means = self.means([[steps(*x)] for x in plan.alternatives])
+            waits = self.noise.outputs(means, shared, rng.random((UNIFORMS, len(means), plan.beta)))
+            solver.tell(plan, {"cost": np.sum(plan.alternatives, axis=1)[:, None] + 0 * waits, "wait": waits})
+        result = solver.result()
+        return result, self.means([steps(*x) for x in result.alternatives])
+
+
+def covers(estimates, truth, at):
+    """Whether 1.96 standard errors reach the truth. One that is not known claims nothing."""
+    return not abs(estimates.means[at] - truth[at]) > 1.96 * estimates.stderr[at]
+
+
+def intervals(result, truth, where):
+    behind, gain = truth - truth[result.best_index], truth[result.baseline_index] - truth[result.best_index]
+    return {
+        f"`behind`, {where}": ((result.behind[:, 0] <= behind) & (behind <= result.behind[:, 1])).all(),
+        f"the answer's interval, {where}": covers(result, truth, result.best_index),
+        f"`gain`, {where}": result.gain.low <= gain <= result.gain.high,
+    }
+
+
+def feasibility(result, truth, where):
+    limit, waits = result.constraints[0].limit, result.outputs["wait"]
+    return {
+        f"feasible, {where}": not result.feasible or truth[result.best_index] <= limit,
+        f"(shown feasible, {where})": result.feasible,
+        f"the baseline's outputs, {where}": covers(waits, truth, result.baseline_index),
+    }
+
+
+def race(world):
+    means = world.means(EDGE * (np.arange((2, 2, 6, 6)[world.seed % 4]) > 0))
+    result = world.on_list(means, [0], direction="minimize", delta=world.step, baseline=1)
+    return {"the race": result.best == 0 or not result.promise, **intervals(result, means, "list with `delta`")}
+
+
+def targets(world):
+    means = world.means(EDGE * (np.arange(4) > 1))
+    result = world.on_list(means, [0, 1], direction="minimize", delta=world.step, target=rs.Top(2))
+    return {"the best two": set(result.selected) == {0, 1}}
+
+
+def list_budget(world):
+    means = world.means([0, 0.3, 0.6, 1, 2, 4])
+    result = world.on_list(means, [0], direction="minimize", budget=400, baseline=3)
+    return intervals(result, means, "list with a budget")
+
+
+def limited_list(world, where, **stop):
+    """The three cheapest break the limit, two of them only just."""
+    means, limit = world.means([3, 2.02, 2.02, 0.5, 0]), world.means(2)
+    goal = {"minimize": "cost", "subject_to": f"wait <= {limit} margin {world.step}", "baseline": 0}
+    return feasibility(world.on_list(means, [4], named=True, **goal, **stop), means, where)
+
+
+def list_front(world):
+    """Each dearer design is just over delta better, so a good front has all three."""
+    delta = {"cost": 0.5, "wait": world.step}
+    result = world.on_list(world.means(EDGE * np.arange(3)[::-1]), [2], True, minimize=list(delta), delta=delta)
+    return {"a list's front": len(result.selected) == 3}
+
+
+def lattice_budget(world):
+    def steps(a, b):
+        return 8 * np.tanh(((a - 25) ** 2 + (b - 12) ** 2) / 800)
+
+    return intervals(*world.on_lattice(GRID, steps, minimize="wait", budget=200, baseline=(12, 20)), "lattice")
+
+
+def limited_lattice(world):
+    def steps(a, b):
+        return 8 * np.exp(-((a + 1) ** 0.5) * (b + 1) ** 0.5 / 12)
+
+    goal = {"minimize": "cost", "subject_to": f"wait <= {world.means(3)}", "baseline": (5, 5)}
+    return feasibility(*world.on_lattice(GRID, steps, **goal, budget=300), "lattice with a budget")
+
+
+def limited_line(world):
+    """With one variable, since a search with `delta` is slow. A `start` makes so few points a search."""
+    goal = {"minimize": "cost", "subject_to": f"wait <= {world.means(3.98)} margin {world.step}", "baseline": (2,)}
+    found = world.on_lattice(rs.Lattice(a=range(9)), lambda a: 8 - a, **goal, start=(8,), delta=2, budget=3000)
+    return feasibility(*found, "lattice with `delta`")
+
+
+STUDIES = {
+    "lists": [
+        race,
+        targets,
+        list_budget,
+        functools.partial(limited_list, where="list with `delta`", delta=0.5),
+        functools.partial(limited_list, where="list with a budget", budget=400),
+        list_front,
+    ],
+    "lattices": [lattice_budget, limited_lattice, limited_line],
+}
+
+
+def shares(group, number, name, seeds):
+    found = [STUDIES[group][number](World(name, seed)) for seed in seeds]
+    return {statement: np.mean([study[statement] for study in found]) for statement in found[0]}
+
+
+if __name__ == "__main__":
+    args = arguments(__doc__, only="lists", noises="tuning", studies=0, first_seed=0)
+    n = 4 if args.quick else args.studies or {"lists": 600, "lattices": 100}[args.only]
+    names, seeds = list(NOISES if args.noises == "tuning" else INVENTED), range(args.first_seed, args.first_seed + n)
+
+    def rows(number):
+        columns = each(shares, [(args.only, number, name, seeds) for name in names])
+        return [[statement, *(f"{column[statement]:.3f}" for column in columns)] for statement in columns[0]]
+
+    table(["statement", *names], itertools.chain.from_iterable(map(rows, range(len(STUDIES[args.only])))))

@@ -1,0 +1,59 @@
+"""Runs of chosen alternatives on new scenarios, which their choice cannot have flattered."""
+
+import numpy as np
+
+from rs_solvers.base import Floats, Ints
+from rs_solvers.engine.requests import Batch, Purpose, Request
+from rs_solvers.engine.view import View
+
+
+class Fresh:
+    """So many `runs` of each of `positions`, which may be raised later. Runs that gave no output are asked for again.
+
+    It takes only the requests and batches that have its `purpose`.
+    """
+
+    def __init__(self, view: View, positions: Ints, runs: int, purpose: Purpose = Purpose.FRESH) -> None:
+        self._view, self.positions, self.runs, self._purpose = view, positions, runs, purpose
+        self._asked = dict.fromkeys(positions.tolist(), 0)
+        self._values: dict[int, dict[int, Floats]] = {position: {} for position in self._asked}  # by scenario
+
+    @property
+    def over(self) -> bool:
+        return all(len(made) >= self.runs or not self._view.active[i] for i, made in self._values.items())
+
+    def requests(self) -> list[Request]:
+        short = {i: self.runs - asked for i, asked in self._asked.items() if asked < self.runs and self._view.active[i]}
+        return [
+            Request(np.array([i for i in short if short[i] == beta]), beta, purpose=self._purpose)
+            for beta in sorted(set(short.values()))
+        ]
+
+    def issued(self, request: Request) -> None:
+        if request.purpose is self._purpose:
+            for position in self._asked.keys() & request.indices.tolist():
+                self._asked[position] += request.beta
+
+    def learn(self, batch: Batch) -> None:
+        if batch.purpose is not self._purpose or batch.rung is not None or batch.observed:
+            return
+        values = self._view.goal.signed(batch.outputs[..., None]) if batch.measures is None else batch.measures
+        for position, row in zip(batch.indices.tolist(), values):
+            if position in self._asked:
+                made = {scenario: own for scenario, own in zip(batch.scenarios, row) if not np.isnan(own[0])}
+                self._values[position].update(made)
+                self._asked[position] -= len(row) - len(made)
+
+    def values(self, position: int) -> Floats:
+        """A row for each run, with the value of each of the goal's expressions."""
+        goal, rows = self._view.goal, list(self._values.get(position, {}).values())
+        return np.reshape(rows, (len(rows), len(goal.expressions) if goal.is_plural else 1))
+
+    def gains(self, position: int) -> Floats:
+        """The same as objectives and slacks, of which larger is better."""
+        goal = self._view.goal
+        return goal.gains(self.values(position)) if goal.is_plural else goal.signed(self.values(position))
+
+    def by_scenario(self, position: int) -> dict[int, float]:
+        """Each run's gain in the first objective."""
+        return dict(zip(self._values.get(position, {}), self.gains(position)[:, 0].tolist()))

@@ -1,0 +1,64 @@
+"""What the runs near an answer say of its losses. Its own fresh runs are often too few to have shown one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import Floats
+from rs_solvers.beliefs.local_surface import LocalSurface
+from rs_solvers.inference import means
+from rs_solvers.inference.losses import Allowance
+from rs_solvers.inference.sample import Sample
+from rs_solvers.policies.search.ground import Ground
+
+_SCENARIOS = 2  # times those that show a loss, on which the nearest runs are taken
+
+
+class Neighbours(NamedTuple):
+    """The `residuals` of the nearest runs from a model of their means, and the number of `scenarios` that they ran."""
+
+    residuals: Sample
+    scenarios: int
+
+    @staticmethod
+    def of(ground: Ground, column: int, position: int, model: LocalSurface | None) -> "Neighbours":
+        """For one column of the goal's gains. Without a model, or where it is not faithful, no other point counts."""
+        view = ground.view
+        positions, scenarios, outputs = view.tally.runs()
+        if column:
+            gains = [
+                view.goal.gains(batch.measures)[..., column]
+                for batch in view.tally.batches
+                if batch.measures is not None
+            ]
+            outputs = np.concatenate([each[~np.isnan(each)] for each in gains])
+        levels, distances = np.zeros(len(ground.points)), np.full(len(ground.points), np.inf)
+        if model is not None:
+            known = np.union1d(model.positions, [position])
+            levels[known] = model.each(ground.points[known])[0]
+            away = model.shape.moved(ground.points[position]).distance(ground.points[known])
+            distances[known] = np.where(model.is_faithful(levels[known]), away, np.inf)
+        distances[position] = 0
+        nearest = np.argsort(distances[positions], kind="stable")[: np.isfinite(distances[positions]).sum()]
+        firsts = np.sort(np.unique(scenarios[nearest], return_index=True)[1])
+        wanted = _SCENARIOS * means.runs_to_trust(view.settings.rare)
+        nearest = nearest[: firsts[wanted]] if len(firsts) > wanted else nearest
+        return Neighbours(Sample.of([outputs[nearest] - levels[positions[nearest]]]), min(len(firsts), wanted))
+
+    @property
+    def depths(self) -> tuple[float, float]:
+        """Of the losses, and of the windfalls, that they clearly show."""
+        return float(means.clear_depths(self.residuals)[0]), float(means.clear_depths(self.residuals.mirrored())[0])
+
+    def mean_and_error(self, fresh: Floats, rare: float | None) -> tuple[float, float]:
+        own = Sample.of([fresh])
+        return float(own.means[0]), float(means.standard_errors(own, rare, field=self.residuals)[0])
+
+    def interval(self, fresh: Floats, alpha: float, allowance: Allowance) -> Floats:
+        """(low, high) for the mean of these runs. Only the low end needs the scenarios that show a loss."""
+        own, bar = Sample.of([fresh]), means.Bar(alpha / 2, alpha / 2)
+        losing = means.evidence_of(own, allowance)._replace(
+            unseen=self.depths[0], witnesses=max(self.scenarios, len(fresh))
+        )
+        winning = means.evidence_of(own.mirrored(), allowance)._replace(unseen=self.depths[1], witnesses=np.inf)
+        return own.means + np.r_[-means.margins(losing, bar, allowance), means.margins(winning, bar, allowance)]
