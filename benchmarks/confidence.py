@@ -134,7 +134,7 @@ def limited_lattice(world):
 def limited_line(world):
     """With one variable, since a search with `delta` is slow. A `start` makes so few points a search."""
     goal = {"minimize": "cost", "subject_to": f"wait <= {world.means(3.98)} margin {world.step}", "baseline": (2,)}
-    found = world.on_lattice(rs.Lattice(a=range(9)), lambda a: 8 - a, **goal, start=(8,), delta=2, budget=3000)
+    found = world.on_lattice(rs.Lattice(a=range(9)), lambda a: 8 - a, **goal, start=(8,), delta=20, budget=1000)
     return feasibility(*found, "lattice with `delta`")
 
 
@@ -151,18 +151,20 @@ STUDIES = {
 }
 
 
-def shares(group, number, name, seeds):
-    found = [STUDIES[group][number](World(name, seed)) for seed in seeds]
-    return {statement: np.mean([study[statement] for study in found]) for statement in found[0]}
+def outcome(group, number, name, seed):
+    return STUDIES[group][number](World(name, seed))
 
 
 if __name__ == "__main__":
     args = arguments(__doc__, only="lists", noises="tuning", studies=0, first_seed=0)
-    n = 4 if args.quick else args.studies or {"lists": 600, "lattices": 100}[args.only]
+    n = 4 if args.quick else args.studies or {"lists": 300, "lattices": 50}[args.only]
     names, seeds = list(NOISES if args.noises == "tuning" else INVENTED), range(args.first_seed, args.first_seed + n)
 
     def rows(number):
-        columns = each(shares, [(args.only, number, name, seeds) for name in names])
-        return [[statement, *(f"{column[statement]:.3f}" for column in columns)] for statement in columns[0]]
+        found = each(outcome, [(args.only, number, name, seed) for name in names for seed in seeds])
+        shares = {
+            statement: np.reshape([study[statement] for study in found], (-1, n)).mean(axis=1) for statement in found[0]
+        }
+        return [[statement, *(f"{share:.3f}" for share in own)] for statement, own in shares.items()]
 
     table(["statement", *names], itertools.chain.from_iterable(map(rows, range(len(STUDIES[args.only])))))

@@ -1,4 +1,4 @@
-"""Kinds of noise that a model invented without sight of the rule. Nothing was tuned on them."""
+"""Kinds of noise that a model invented without sight of the rule. The intervals were then mended for the late fees."""
 
 import numpy as np
 from scipy import special

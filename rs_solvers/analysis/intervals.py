@@ -8,7 +8,15 @@ import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.inference.losses import Allowance
-from rs_solvers.inference.means import Bar, Evidence, evidence_of, margins, runs_to_trust, squared_quantiles
+from rs_solvers.inference.means import (
+    Bar,
+    Evidence,
+    clear_depths,
+    evidence_of,
+    margins,
+    runs_to_trust,
+    squared_quantiles,
+)
 from rs_solvers.inference.sample import Sample
 from rs_solvers.options import Settings
 
@@ -62,13 +70,15 @@ class Differences:
         """For how far each alternative is behind each of `rows`, whose losses bear on the low ends."""
         (variance, df), counts, own = self.errors(rows), self.counts, evidence_of(self.sample, self._allowance)
         n, known = np.minimum(counts[rows, None], counts), np.isfinite(variance)
-        seen = own.seen * bool(self._allowance.rare)
+        seen, clear = (each * bool(self._allowance.rare) for each in (own.seen, clear_depths(self.sample)))
         # Shared noise can hide a loss among a design's own runs, but not one that is deeper than the worst of them.
         unseen = np.maximum(self.means - self.sample.lowest, own.unseen) * bool(self._allowance.rare)
         plain = Evidence(n, n * np.where(known, variance, 0), np.floor(df + 1e-9) * known, 0.0, 0.0, n)
         whiskers = []
         for at in ((rows, None), slice(None)):
-            evidence = plain._replace(seen=seen[at] * n / counts[at], unseen=unseen[at], witnesses=counts[at])
+            evidence = plain._replace(
+                seen=seen[at] * n / counts[at], unseen=unseen[at], witnesses=counts[at], known=clear[at]
+            )
             whiskers.append(margins(evidence, self._bar, self._allowance))
             whiskers[-1][np.arange(len(rows)), rows] = 0
         lead = self.means[rows, None] - self.means

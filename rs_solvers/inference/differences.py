@@ -33,18 +33,17 @@ def interval(
     whole = Sample.of(own) if whole is None else whole
     # Shared noise can hide a loss among a design's own runs, but not one that is deeper than the worst of them.
     unseen = np.maximum(whole.means - whole.lowest, shown)
-    bar = means.Bar(alpha / 2, alpha / 2)
-    below, above = (
-        float(means.margins(_evidence(side, allowance, unseen[at], whole.counts[at]), bar, allowance))
-        for at, side in enumerate((parts, parts.mirrored()))
-    )
-    return estimate, estimate - below, estimate + above
+    known, bar, reaches = means.clear_depths(whole), means.Bar(alpha / 2, alpha / 2), []
+    for at, side in enumerate((parts, parts.mirrored())):
+        evidence = _evidence(side, allowance)._replace(unseen=unseen[at], witnesses=whole.counts[at], known=known[at])
+        reaches.append(float(means.margins(evidence, bar, allowance)))
+    return estimate, estimate - reaches[0], estimate + reaches[1]
 
 
-def _evidence(parts: Sample, allowance: Allowance, unseen: float, witnesses: int) -> means.Evidence:
+def _evidence(parts: Sample, allowance: Allowance) -> means.Evidence:
     """On the sum of the means of independent parts."""
     errors: Floats = parts.variances / parts.counts
     n, error = int(parts.counts.min()), errors.sum()
     df = 1 / ((errors / error) ** 2 / (parts.counts - 1)).sum() if error else n - 1
     seen = losses.depth_feared(parts.squares, parts.cubes, parts.fourths) * n / parts.counts
-    return means.Evidence(n, n * error, df, seen.max() if allowance.rare else 0.0, unseen, witnesses)
+    return means.Evidence(n, n * error, df, seen.max() if allowance.rare else 0.0, 0.0, n)

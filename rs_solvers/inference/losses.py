@@ -15,7 +15,7 @@ from rs_solvers.base import Floats, Ints
 from rs_solvers.inference.sample import Sample
 
 FEWEST_EQUAL = 6  # runs that must be equal before an output may be taken for exact, whatever `rare` is
-# Set by simulation: with 8, a one-sided 2.5% test errs about 3% of the time against losses of exponential size.
+# Set by simulation: with 8, a one-sided 2.5% test errs 3 to 4% of the time against a few losses of exponential size.
 _HEAVY_TAIL = 8.0
 _CLEAR_SKEW = 2.5  # standard errors of a normal sample's skewness
 _TINY = 1e-300

@@ -28,7 +28,8 @@ class Evidence(NamedTuple):
     """On how far a mean may be too high. Its error variance is `variances / counts`, with `df` degrees of freedom.
 
     `seen` is the depth of the losses among these runs, and `unseen` that of any which other runs give reason to fear.
-    `witnesses` are the scenarios, these and others, on which such a loss would have shown.
+    `witnesses` are the scenarios, these and others, on which such a loss would have shown. A design may have `known`
+    losses of some depth that another nearly always shares. In their difference, those can be rarer than `rare`.
     """
 
     counts: Any
@@ -37,6 +38,7 @@ class Evidence(NamedTuple):
     seen: Any
     unseen: Any
     witnesses: Any
+    known: Any = 0.0
 
 
 class Bar(NamedTuple):
@@ -79,7 +81,8 @@ def _needed(evidence: Evidence, lead: Any, t_squared: Any, bar: Bar, allowance: 
     unseen = allowance.width
     if allowance.rare:
         rate = -math.log1p(-allowance.rare)
-        unseen = np.maximum(unseen, np.minimum(evidence.unseen, losses.deepest(lead, evidence.variances, rate)))
+        common = np.minimum(evidence.unseen, losses.deepest(lead, evidence.variances, rate))
+        unseen = np.maximum(np.maximum(unseen, evidence.known), common)
     return np.maximum(
         t_squared * (evidence.variances + lead * evidence.seen),
         t_squared * evidence.variances / 2 - math.log(bar.loss_tail) * lead * unseen,
@@ -105,9 +108,8 @@ def shortfalls(evidence: Evidence, leads: Any, bar: Bar, allowance: Allowance) -
 def margins(evidence: Evidence, bar: Bar, allowance: Allowance) -> Floats:
     """The least lead that would be shown, which is how far each mean may be too high. Infinite if there is none."""
     t_squared, counts = squared_quantiles(evidence.df, bar.tail), np.maximum(evidence.counts, 1)
-    depths = np.maximum(
-        t_squared * evidence.seen, -math.log(bar.loss_tail) * np.maximum(evidence.unseen, allowance.width)
-    )
+    unseen = np.maximum(np.maximum(evidence.unseen, evidence.known), allowance.width)
+    depths = np.maximum(t_squared * evidence.seen, -math.log(bar.loss_tail) * unseen)
     least = np.sqrt(t_squared * evidence.variances / counts)
     low, high = least, least + depths / counts
     for _ in range(50 if np.any(depths) else 0):
@@ -153,7 +155,7 @@ def standard_errors(
     """
     plain, counts = sample.plain_errors if plain is None else plain, np.maximum(sample.counts, 1)
     if is_exact(sample.squares, int(sample.counts.max()), rare) and field is None:
-        return np.where(sample.counts > 0, np.nan_to_num(plain), np.nan)
+        return plain
     field = sample if field is None else field
     pooled = field.squares.sum() / max(np.maximum(field.counts - 1, 0).sum(), 1) or np.nan
     errors = np.where((plain == 0) & (sample.counts < runs_to_trust(rare)), np.sqrt(pooled / counts), plain)

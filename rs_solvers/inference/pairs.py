@@ -132,8 +132,8 @@ def judge(gaps: Gaps, risks: Risks, delta: float, levels: Floats, loss_level: fl
     return shortfalls, worths
 
 
-def evidence_of(gaps: Gaps, risks: Risks, witnesses: Ints) -> Evidence:
-    """On how far each lead may be too large. `witnesses` are the upper one's runs."""
-    n = np.minimum(gaps.n_upper, gaps.n_lower)
-    seen, unseen = gaps.seen * (risks.rare > 0), _exposure(gaps, slice(None)) * risks.depths
-    return Evidence(n, n * error_variances(gaps), gaps.df, seen, unseen, witnesses)
+def evidence_of(gaps: Gaps, risks: Risks, witnesses: Ints, known: Floats) -> Evidence:
+    """On how far each lead may be too large. `witnesses` are the upper one's runs, and `known` its clear losses."""
+    n, exposure = np.minimum(gaps.n_upper, gaps.n_lower), _exposure(gaps, slice(None))
+    seen = gaps.seen * (risks.rare > 0)
+    return Evidence(n, n * error_variances(gaps), gaps.df, seen, exposure * risks.depths, witnesses, exposure * known)

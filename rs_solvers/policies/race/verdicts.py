@@ -128,7 +128,8 @@ class Verdicts:
         known = self._ladder.differences(upper, lower)[0] >= (3 if self.rule.known is None else 1)
         if known.any():
             gaps, risks = self._compare(upper[known], lower[known])
-            evidence = pairs.evidence_of(gaps, risks, self.own.counts[upper[known]])
+            clear = means.clear_depths(self.own.sample)[upper[known]]
+            evidence = pairs.evidence_of(gaps, risks, self.own.counts[upper[known]], clear)
             found[known] = gaps.lead - means.margins(evidence, means.Bar(tail[known], loss_tail), self._allowance)
         return found
 

@@ -101,10 +101,13 @@ class Confirmation:
         """Keep to the point that is being tried, or take another."""
         trial, tested = self.trial, self._due == self._left and self._tests == 1
         power = TUNING.power[self._tests > 0]
+        if self._left < self._fewest:  # another point could not have the runs that show a loss
+            return
         if trial in self.passed or (self._due >= self._look and self._hope() < (power if tested else TUNING.give_up)):
-            picked = self._bolder(self._due) if self.passed else self._pick(self._due, power)
-            if picked is not None and picked != trial.positions and self._left >= self._fewest:
-                self.trial, self._due = Fresh(self._ground.view, picked, 0), max(self._due, self._fewest)
+            due = max(self._due, self._fewest)
+            picked = self._bolder(due) if self.passed else self._pick(due, power)
+            if picked is not None and picked != trial.positions:
+                self.trial, self._due = Fresh(self._ground.view, picked, 0), due
 
     def _hope(self) -> float:
         """The chance that the trial passes its next test, by its own runs."""
