@@ -49,13 +49,15 @@ class World:
             solver.tell(plan, {"cost": np.c_[list(plan.indices)] + 0 * waits, "wait": waits} if named else waits)
         return solver.result()
 
+    def draw(self, means, plan, rng):
+        shared = np.array([np.random.default_rng(seed).random(UNIFORMS) for seed in plan.seeds]).T[:, None]
+        return self.noise.outputs(means, shared, rng.random((UNIFORMS, len(means), plan.beta)))
+
     def on_lattice(self, grid, steps, **options):
         """A run gives `cost`, which is the sum of the point, and `wait`, whose mean is so many `steps` of the point."""
         solver, rng = rs.make_solver("auto", grid, seed=self.seed, **options), np.random.default_rng(self.seed)
         while plan := solver.ask():
-            shared = np.array([np.random.default_rng(seed).random(UNIFORMS) for seed in plan.seeds]).T[:, None]
-            means = self.means([[steps(*x)] for x in plan.alternatives])
-            waits = self.noise.outputs(means, shared, rng.random((UNIFORMS, len(means), plan.beta)))
+            waits = self.draw(self.means([[steps(*x)] for x in plan.alternatives]), plan, rng)
             solver.tell(plan, {"cost": np.sum(plan.alternatives, axis=1)[:, None] + 0 * waits, "wait": waits})
         result = solver.result()
         return result, self.means([steps(*x) for x in result.alternatives])
@@ -116,6 +118,35 @@ def list_front(world):
     return {"a list's front": len(result.selected) == 3}
 
 
+def analysis(world):
+    """Of 40 runs of each, with `rare=0.1`. The two cheapest only just break the limit."""
+    means, rng = world.means([2.02, 2.02, 0.5, 0]), np.random.default_rng(world.seed)
+    waits = world.noise.outputs(means[:, None], rng.random((UNIFORMS, 1, 40)), rng.random((UNIFORMS, 4, 40)))
+    runs = {str(cost): [{"cost": cost, "wait": wait} for wait in row] for cost, row in enumerate(waits)}
+    limited = rs.analyze(runs, minimize="cost", subject_to=f"wait <= {world.means(2)}", rare=0.1)
+    ranked = rs.analyze(waits.T, direction="minimize", rare=0.1)
+    return {
+        "feasible, `analyze`": not limited.feasible or limited.best_index > 1,
+        "`behind`, `analyze`": (
+            (ranked.behind[:, 0] <= means - means[3]) & (means - means[3] <= ranked.behind[:, 1])
+        ).all(),
+    }
+
+
+def population(world):
+    means, selector = world.means([0, 0.5, 1, 2]), rs.PopulationSelector(direction="minimize", seed=world.seed)
+    rng = np.random.default_rng(world.seed)
+    for begin in (functools.partial(selector.start, list("abcd"), 2, budget=24), selector.start_final):
+        begin()
+        while plan := selector.ask():
+            rows = ["abcd".index(name) for name in plan.alternatives]
+            selector.tell(plan, world.draw(means[rows, None], plan, rng))
+    winner = selector.winner()
+    return {
+        "a population's winner": not abs(winner.mean - means["abcd".index(winner.individual)]) > 1.96 * winner.stderr
+    }
+
+
 def lattice_budget(world):
     def steps(a, b):
         return 8 * np.tanh(((a - 25) ** 2 + (b - 12) ** 2) / 800)
@@ -146,6 +177,8 @@ STUDIES = {
         functools.partial(limited_list, where="list with `delta`", delta=0.5),
         functools.partial(limited_list, where="list with a budget", budget=400),
         list_front,
+        analysis,
+        population,
     ],
     "lattices": [lattice_budget, limited_lattice, limited_line],
 }

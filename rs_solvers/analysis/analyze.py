@@ -15,7 +15,7 @@ from rs_solvers.base.keywords import documented
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.findings import Analysed
-from rs_solvers.engine.record import estimates_of
+from rs_solvers.engine.record import Estimates
 from rs_solvers.inference.means import standard_errors
 from rs_solvers.inference.sample import Sample
 from rs_solvers.options import Settings
@@ -139,12 +139,16 @@ def analyze(
         crn_gain=None,
         notes=tuple(runs.notes),
         objective=goal.objective.name if goal.objective else None,
-        outputs=estimates_of({name: Sample.of(each) for name, each in outputs.items()}, settings.rare),
+        outputs={name: _estimates(Sample.of(each), settings.rare) for name, each in outputs.items()},
         objectives={each.name: way for way, each in goal.objectives},
         **fields,
         common_scenarios=shared is not None,
         rare=settings.rare,
     )
+
+
+def _estimates(sample: Sample, rare: float | None) -> Estimates:
+    return Estimates(sample.means, standard_errors(sample, rare))
 
 
 def _differences(runs: Runs, names: list[str], direction: str, name: str, settings: Settings) -> Differences:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.base.named import Named, as_named, named_runs
+from rs_solvers.engine.against_baseline import with_baseline
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.baseline import Baseline
 from rs_solvers.engine.failures import GIVE_UP_AFTER, MOST_EXCLUDED, Failure
@@ -361,8 +362,8 @@ class Engine:
     def as_it_stands(self, reason: str) -> Findings:
         selection, reason = self.policy.selection(), "time" if self._timed and reason == "budget" else reason
         history = self.history_with(int(selection.order[0])) if self.view.tally.batches else []
-        promise, record = self.policy.can.promise, self._books.record
-        return findings_of(self.view, selection, reason, history, promise, record, self._baseline)
+        found = findings_of(self.view, selection, reason, history, self.policy.can.promise, self._books.record)
+        return found if self._baseline is None else with_baseline(found, self._baseline, self._books.record, self.view)
 
     def _stop_reason(self) -> str | None:
         """Why nothing more is to be asked. A stage that has begun is finished first."""

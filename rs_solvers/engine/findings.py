@@ -1,22 +1,20 @@
 """What a study has found, as data."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.expressions import Condition
-from rs_solvers.base.formatting import printable, with_error
-from rs_solvers.engine.baseline import Baseline, Gain
+from rs_solvers.base.formatting import printable
+from rs_solvers.engine.baseline import Gain
 from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.failures import Failure as Failure  # pickled results name it here
 from rs_solvers.engine.protocol import Selection
-from rs_solvers.engine.record import Estimates, Record, estimates_of, ignores_seeds
+from rs_solvers.engine.record import Estimates, Record
 from rs_solvers.engine.view import View
-from rs_solvers.inference.means import standard_errors
 from rs_solvers.lattice import Lattice, as_given
 from rs_solvers.targets import Target
 
@@ -119,7 +117,6 @@ def findings_of(
     history: list[tuple[int, int]],
     promise: str,
     record: Record,
-    baseline: Baseline | None,
 ) -> Findings:
     """A policy's selection in the user's terms. `promise` is what its stop for confidence means."""
     settings, space, order, notes = view.settings, view.space, selection.order, list(selection.notes)
@@ -136,24 +133,21 @@ def findings_of(
     if finalists is None and excluded and not space.open:
         finalists = order
     notes += view.failures.notes(space.label)
-    samples = record.samples(len(space))
-    if ignores_seeds(samples):
+    if record.ignores_seeds(len(space)):
         notes.append(
             "No output ever changed with the seed. If the simulator is meant to be random, it is ignoring its seed, "
             "and all of this holds for one scenario only."
         )
-    fixed = [each.name for each in view.goal.expressions if record.names.keys().isdisjoint(each.names)]
     means, stderr = view.goal.signed(selection.means) + 0.0, selection.stderr.copy()
-    plain = estimates_of(samples, settings.rare, fixed)
-    outputs = dict(plain)
+    outputs = record.estimates(len(space), view.goal, settings.rare)
     if selection.gains is not None:
         values, errors = view.goal.values(selection.gains[0]), selection.gains[1]
         for each, mean, error in zip(view.goal.expressions, values.T, errors.T):
-            if each.name not in fixed or each.name not in plain:
+            if not record.is_fixed(each):
                 outputs[each.name] = Estimates(mean.copy(), error.copy())
     if objective := view.goal.objective and view.goal.objective.name:
         outputs[objective] = Estimates(means, stderr)
-    found = Findings(
+    return Findings(
         objective=objective or None,
         objectives={each.name: way for way, each in view.goal.objectives},
         delta=settings.stated_delta,
@@ -182,59 +176,3 @@ def findings_of(
         retries=tuple(view.failures.retries),
         **{name: getattr(settings, name) for name in ("seed", "direction", "target", "alpha")},
     )
-    return found if baseline is None else _with_gain(_with_own_figures(found, baseline, plain, view), baseline, view)
-
-
-def _with_own_figures(found: Findings, baseline: Baseline, plain: Mapping[str, Estimates], view: View) -> Findings:
-    """No policy sees the baseline's fresh runs. Once it has any, its figures are the plain ones of all its runs."""
-    at, counts = baseline.position, found.counts.copy()
-    for position, made in baseline.counts.items():
-        counts[position] += made
-    found = replace(found, counts=counts, baseline_index=at)
-    if at not in baseline.counts or at == found.best_index:
-        return found
-    for name, own in found.outputs.items():
-        if name in plain:
-            own.means[at], own.stderr[at] = plain[name].means[at], plain[name].stderr[at]
-    if found.objective not in plain:
-        sample = baseline.sample()
-        found.means[at] = view.goal.signed(sample.means[0]) + 0.0
-        found.stderr[at] = standard_errors(sample, view.settings.rare)[0]
-    passed_over = {i: reason for i, reason in found.passed_over.items() if i != at}
-    if found.constraints and view.goal.signed(found.means[at] - found.means[found.order[0]]) > 0:
-        passed_over[at] = _why_not(at, found, view)
-    return replace(found, passed_over=passed_over)
-
-
-def _why_not(position: int, found: Findings, view: View) -> str:
-    """By the limit that it comes nearest to breaking, or breaks most clearly."""
-    reasons = []
-    for each in view.goal.constraints:
-        own = found.outputs[each.expression.name]
-        slack, about = each.slack(own.means[position]), with_error(own.means[position], own.stderr[position])[0]
-        score = slack / max(np.nan_to_num(own.stderr[position], nan=np.inf), 1e-100)
-        if slack < 0:
-            reasons.append((score, f"it {'breaks' if score < -2 else 'seems to break'} {each.text}, with {about}"))
-        else:
-            reasons.append((score, f"with {about}, it was not shown to meet {each.text} before the choice was made"))
-    return min(reasons)[1]
-
-
-def _with_gain(found: Findings, baseline: Baseline, view: View) -> Findings:
-    if not found.selected_indices or not view.active[baseline.position]:
-        return found
-    (gain, fresh), notes, promise = baseline.gain(found.order[0]), list(found.notes), found.promise
-    if fresh:
-        after = "the choice and the verdict on its constraints" if found.constraints else "the choice"
-        notes.append(f"The gain is from {fresh:,} fresh runs of each, made after {after}.")
-    if view.settings.rare and math.isinf(gain.high - gain.low) and found.stop_reason != "running":
-        notes.append(
-            f"The gain's interval is open, since the runs are too few to show a loss on "
-            f"{100 * view.settings.rare:.3g}% of scenarios. Raise the budget, or give rare=None if there can be none."
-        )
-    if found.stop_reason == "budget" and (unused := (view.settings.budget or 0) - found.n_runs) > 2 and not fresh:
-        notes.append(f"The last {unused:,} runs were kept to measure a gain, and were not needed.")
-    if promise and not view.goal.is_plural and gain.high < -(view.settings.delta or 0.0):
-        promise = None
-        notes.append("The fresh runs show the baseline to be better than the choice, so nothing is promised.")
-    return replace(found, gain=gain, promise=promise, pcs=found.pcs if promise else None, notes=tuple(notes))

@@ -1,14 +1,14 @@
 """The means of every named output, whether or not the goal uses it."""
 
 from array import array
-from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
 
 from rs_solvers.base import Floats
+from rs_solvers.base.expressions import Expression
 from rs_solvers.base.named import Named
-from rs_solvers.goal import LARGEST_OUTPUT
+from rs_solvers.goal import LARGEST_OUTPUT, Goal
 from rs_solvers.inference.losses import FEWEST_EQUAL
 from rs_solvers.inference.means import standard_errors
 from rs_solvers.inference.sample import Sample
@@ -41,23 +41,27 @@ class Record:
                 positions.append(position)
                 values.append(value)
 
-    def samples(self, k: int) -> dict[str, Sample]:
+    def _samples(self, k: int) -> dict[str, Sample]:
         runs = {name: self._runs.get(name, ((), ())) for name in self.names | self._expressions}
         return {
             name: Sample.of_groups(np.array(positions, dtype=np.int64), np.array(values, dtype=float), k)
             for name, (positions, values) in runs.items()
         }
 
+    def ignores_seeds(self, k: int) -> bool:
+        """Whether alternatives were run again and again, and no output ever changed."""
+        samples = self._samples(k).values()
+        return any(each.counts.max() >= FEWEST_EQUAL for each in samples) and not any(
+            each.squares.any() for each in samples
+        )
 
-def ignores_seeds(samples: dict[str, Sample]) -> bool:
-    """Whether alternatives were run again and again, and no output ever changed."""
-    repeated = any(each.counts.max() >= FEWEST_EQUAL for each in samples.values())
-    return repeated and not any(each.squares.any() for each in samples.values())
+    def is_fixed(self, expression: Expression) -> bool:
+        """Whether the runs have shown it to be made of the alternatives' variables alone."""
+        return bool(self.names) and self.names.keys().isdisjoint(expression.names)
 
-
-def estimates_of(samples: dict[str, Sample], rare: float | None, fixed: Container[str] = ()) -> dict[str, Estimates]:
-    """Those that are `fixed` are made of the alternatives' variables alone."""
-    return {
-        name: Estimates(each.means, 0 * np.abs(each.means) if name in fixed else standard_errors(each, rare))
-        for name, each in samples.items()
-    }
+    def estimates(self, k: int, goal: Goal, rare: float | None) -> dict[str, Estimates]:
+        fixed = [each.name for each in goal.expressions if self.is_fixed(each)]
+        return {
+            name: Estimates(each.means, 0 * np.abs(each.means) if name in fixed else standard_errors(each, rare))
+            for name, each in self._samples(k).items()
+        }

@@ -98,8 +98,7 @@ class View:
     @property
     def objective_is_fixed(self) -> bool:
         """Whether the runs have shown the objective to be made of the alternatives' variables alone."""
-        objective, outputs = self.goal.objective, self._books.record.names
-        return objective is not None and bool(outputs) and not any(name in outputs for name in objective.names)
+        return self.goal.objective is not None and self._books.record.is_fixed(self.goal.objective)
 
     @property
     def allowance(self) -> Allowance:

@@ -10,12 +10,13 @@ import math
 
 import numpy as np
 
-from rs_solvers.base import Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.base.formatting import with_interval
 from rs_solvers.beliefs.blocks import Block
 from rs_solvers.beliefs.local_surface import LocalSurface
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Selection
+from rs_solvers.inference.losses import Allowance
 from rs_solvers.inference.means import Bar, Evidence, is_exact, margins, standard_errors
 from rs_solvers.inference.sample import Sample
 from rs_solvers.policies.search.ground import Ground
@@ -82,8 +83,7 @@ def selection(
     order = np.argsort(-keys, kind="stable")[: np.count_nonzero(view.active)]
     rivals, behind = order[1:], np.tile([-np.inf, np.inf], (len(means), 1))
     n, allowance, alpha = np.maximum(tally.counts[rivals], 1), view.allowance, view.settings.alpha
-    df = np.where(n >= _FEWEST_TO_JUDGE, n - 1, 0)  # a model may have taken a point's one bad run for its mean
-    evidence = Evidence(n, n * errors[rivals] ** 2, df, 0.0, near.depths[0] * (not exact), near.scenarios)
+    evidence = evidence_of(errors[rivals], n)._replace(unseen=near.depths[0] * (not exact), witnesses=near.scenarios)
     tail, long_enough = alpha / 2 / max(len(rivals), 1), int((n >= allowance.fewest(alpha / 2)).sum()) or 1
     behind[rivals, 0] = gaps[rivals] - margins(evidence, Bar(tail, alpha / 2), allowance)
     behind[rivals, 1] = gaps[rivals] + margins(
@@ -106,6 +106,18 @@ def selection(
                 f"few to show a loss on {100 * rare:.3g}% of them. If there can be none, give rare=None."
             )
     return Selection(order, means, stderr, behind, order[behind[order, 0] <= 0], notes)
+
+
+def evidence_of(errors: Floats, counts: Ints) -> Evidence:
+    """For estimates with these standard errors. A model may have taken a point's one bad run for its mean."""
+    df = np.where((counts >= _FEWEST_TO_JUDGE) & ~np.isnan(errors), counts - 1, 0)
+    return Evidence(counts, counts * np.nan_to_num(errors) ** 2, df, 0.0, 0.0, counts)
+
+
+def clearly_breaking(slacks: Floats, errors: Floats, counts: Ints, alpha: float) -> Bools:
+    """The points that are shown to break a limit. `slacks` and their `errors` have a column for each."""
+    bar = Bar(alpha / max(slacks.shape[1], 1), alpha)
+    return np.asarray((slacks + margins(evidence_of(errors, counts[:, None]), bar, Allowance(None)) < 0).any(axis=1))
 
 
 def flattened(blocks: list[Block]) -> tuple[Ints, Floats]:

@@ -149,9 +149,10 @@ class LimitedSearchPolicy(SearchPolicy):
                 "It is the best that these runs could show to be feasible. More runs can confirm a point that is "
                 "nearer to the limits, and with a store, a larger budget goes on from here."
             )
+        ruled_out = estimates.clearly_breaking(means[:, 1:], errors[:, 1:], self.tally.counts, self.settings.alpha)
         return found._replace(
             order=order,
-            plausible=order[(np.isin(order, found.plausible) & ~broken[order]) | (order == leader)],
+            plausible=order[(np.isin(order, found.plausible) & ~ruled_out[order]) | (order == leader)],
             notes=[*found.notes, *said],
             constrained=Constrained(feasible, stated, reasons),
             gains=(means, errors),

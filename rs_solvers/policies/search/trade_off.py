@@ -13,7 +13,8 @@ from rs_solvers.engine.constraints import Constrained
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Capabilities, Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
-from rs_solvers.inference.losses import runs_to_show
+from rs_solvers.inference.losses import Allowance, runs_to_show
+from rs_solvers.inference.means import Bar, margins
 from rs_solvers.policies.front.table import front_selection
 from rs_solvers.policies.search import estimates
 from rs_solvers.policies.search.base import Options, Phase, Search
@@ -173,7 +174,7 @@ class FrontSearchPolicy(Search):
             )
         if self.settings.delta is not None:
             said.append("On a lattice that is searched, a front has no guarantee, so delta was not used.")
-        possible &= ~(means[:, m:] + TUNING.doubt * np.nan_to_num(errors[:, m:]) < 0).any(axis=1)
+        possible = self._not_ruled_out(chosen, means, errors)
         found = front_selection(np.flatnonzero(view.active), chosen, possible & ground.run, means, errors, said)
         if verdict is not None:
             slacks, first = verdict[1], int(found.order[0])
@@ -181,6 +182,17 @@ class FrontSearchPolicy(Search):
             stated = standing.estimates(slacks, first, bar, self.settings.rare, slacks.margins[:, first])
             found = found._replace(constrained=Constrained(verdict[0], stated, {}))
         return found
+
+    def _not_ruled_out(self, chosen: Ints, means: Floats, errors: Floats) -> Bools:
+        """Those that neither break a limit nor are beaten by the front, as far as that is shown."""
+        m, counts, alpha = self._m, self.tally.counts, self.settings.alpha
+        evidence = estimates.evidence_of(
+            np.hypot(errors[chosen, None, :m], errors[:, :m]), np.minimum(counts[chosen, None], counts)[..., None]
+        )._replace(witnesses=counts[chosen, None, None])
+        reaches = margins(evidence, Bar(alpha / len(means), alpha / 2), Allowance(self.settings.rare))
+        lows = np.nan_to_num(means[chosen, None, :m] - means[:, :m] - reaches, nan=-np.inf)
+        breaking = estimates.clearly_breaking(means[:, m:], errors[:, m:], counts, alpha)
+        return front.maybe_on_front(np.moveaxis(lows, 2, 0), chosen) & ~breaking
 
     def _beaten_in_pairs(self, fresh: Fresh, chosen: Ints) -> Bools:
         """Which of them another clearly beats in every objective, scenario by scenario."""
