@@ -119,9 +119,9 @@ def list_front(world):
 
 
 def analysis(world):
-    """Of 40 runs of each, with `rare=0.1`. The two cheapest only just break the limit."""
+    """Of 60 runs of each, with `rare=0.1`. The two cheapest only just break the limit."""
     means, rng = world.means([2.02, 2.02, 0.5, 0]), np.random.default_rng(world.seed)
-    waits = world.noise.outputs(means[:, None], rng.random((UNIFORMS, 1, 40)), rng.random((UNIFORMS, 4, 40)))
+    waits = world.noise.outputs(means[:, None], rng.random((UNIFORMS, 1, 60)), rng.random((UNIFORMS, 4, 60)))
     runs = {str(cost): [{"cost": cost, "wait": wait} for wait in row] for cost, row in enumerate(waits)}
     limited = rs.analyze(runs, minimize="cost", subject_to=f"wait <= {world.means(2)}", rare=0.1)
     ranked = rs.analyze(waits.T, direction="minimize", rare=0.1)

@@ -195,7 +195,7 @@ def test_analyze_takes_rare_and_says_what_it_could_have_missed(tmp_path):
         ]
 
     goal = {"minimize": "cost", "subject_to": "wait <= 7.5"}
-    plain, few, many = rs.analyze(runs(10), **goal), *(rs.analyze(runs(n), **goal, rare=0.1) for n in (10, 40))
+    plain, few, many = rs.analyze(runs(10), **goal), *(rs.analyze(runs(n), **goal, rare=0.1) for n in (10, 50))
     assert [each.feasible for each in (plain, few, many)] == [True, False, True]
     assert "feasibility rests on as few as 10 runs, which could have missed a loss on up to 26%" in str(plain)
     ranked = [rs.analyze(runs(n), minimize="wait", rare=0.1, delta=0.1) for n in (10, 40)]

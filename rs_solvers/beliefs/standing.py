@@ -8,7 +8,7 @@ from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.base.formatting import with_error
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.constraints import Constrained, ConstraintEstimate
-from rs_solvers.inference.means import Bar, for_many_looks
+from rs_solvers.inference.means import Bar, bar_for_one_mean, for_many_looks
 
 _CLOSE = 8.0  # the squared standard errors within which a design might have looked feasible by luck
 
@@ -31,8 +31,8 @@ class Standard(NamedTuple):
     def bar(self, slacks: Slacks, members: Ints) -> Bar:
         """Its alpha is shared among those that are close to the limits, any of which might have passed by luck."""
         close = max(np.exp(-(slacks.hopes(0.0).min(axis=0)[members] ** 2) / _CLOSE).sum(), 1)
-        tail = self.alpha / close / 2
-        return Bar(for_many_looks(2 * tail, slacks.counts) if self.adaptive else tail, tail)
+        bar = bar_for_one_mean(self.alpha / close / 2)
+        return bar._replace(tail=for_many_looks(self.alpha / close, slacks.counts)) if self.adaptive else bar
 
 
 def confirmed(slacks: Slacks, members: Ints, standard: Standard) -> Bools:
@@ -60,7 +60,7 @@ def of_front(
 
 def bar_beforehand(alpha: float, n: int) -> Bar:
     """For n that were chosen before their runs. Any error has a chance of alpha / 2."""
-    return Bar(alpha / 2 / n, alpha / 2 / n)
+    return bar_for_one_mean(alpha / 2 / n)
 
 
 def shown_feasible(slacks: Slacks, members: Ints, alpha: float, rare: float | None) -> Bools:

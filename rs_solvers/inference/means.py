@@ -48,6 +48,15 @@ class Bar(NamedTuple):
     loss_tail: float
 
 
+def bar_for_one_mean(tail: float) -> Bar:
+    """Losses vary in size, and the first one or two may be small enough to pass for noise.
+
+    So a claim that rests on one design's runs alone waits longer for them. Against losses of exponential size, a test
+    at 2.5% errs 10% of the time after the 36 runs that show one loss, and 6% after the 49 that this asks for.
+    """
+    return Bar(tail, tail / 4)
+
+
 def evidence_of(sample: Sample, allowance: Allowance) -> Evidence:
     """For each design, from its own runs and the losses that those along the last axis have shown.
 

@@ -14,7 +14,8 @@ from rs_solvers.base.threads import one_thread
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch, Request, within_budget
-from rs_solvers.inference.means import runs_to_trust, standard_errors
+from rs_solvers.inference.losses import runs_to_show
+from rs_solvers.inference.means import bar_for_one_mean, standard_errors
 from rs_solvers.inference.sample import Sample
 from rs_solvers.policies.race.verdicts import FEWEST_IF_CONSTANT
 from rs_solvers.policies.staged import Staged
@@ -220,7 +221,8 @@ class Final(Generation):
 
     def setup(self) -> None:
         budget = self.settings.budget or 2
-        enough = min(runs_to_trust(self.settings.rare), int(_MOST_FRESH * budget))
+        to_show = runs_to_show(self.settings.rare, bar_for_one_mean(self.settings.alpha / 2).loss_tail)
+        enough = min(to_show, int(_MOST_FRESH * budget))
         self.reserve = min(max(budget // 4, 12, enough), budget)
         self._fresh: Fresh | None = None
         super().setup()

@@ -147,7 +147,8 @@ class ConstrainedPolicy(Judging):
         if settled and feasible:
             said.insert(0, notes.unseen_loss(int(slacks.counts[choice]), self.settings.alpha, self.settings.rare))
         elif not feasible:
-            said += notes.too_few(int(slacks.counts[choice]), Allowance(self.settings.rare), self.settings.alpha)
+            runs, tail = int(slacks.counts[choice]), self._standard.bar(slacks, members).loss_tail
+            said += notes.too_few(runs, Allowance(self.settings.rare), tail, "it cannot be shown to be feasible")
         contending = (behind[order, 0] <= 0) | (not feasible)  # a choice that may be infeasible rules nothing out
         plausible = order[(contending & ~judged.infeasible[order]) | (order == choice)]
         verdict = judged.verdict._replace(feasible=feasible)

@@ -95,6 +95,7 @@ class RacePolicy(Staged):
             said.append(f"The best one's standard error is widened by {luck - 1:.0%}, since it may have won by luck.")
         if self._settled and not view.decided:
             said.insert(0, notes.missed(self._rule, verdicts, bounded=self.tally.width > 0))
-        said += notes.too_few(int(self.tally.counts[order[0]]), view.allowance, self.settings.alpha)
+        runs = int(self.tally.counts[order[0]])
+        said += notes.too_few(runs, view.allowance, self.settings.alpha / 2, "nothing is ruled out")
         plausible = order[behind[order, 0] <= 0]
         return Selection(order, means, stderr, behind, plausible, said, crn_gain=seeds.gain if seeds else None)

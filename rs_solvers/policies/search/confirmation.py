@@ -63,7 +63,9 @@ class Confirmation:
 
     def __init__(self, ground: Ground, region: Region, runs: int) -> None:
         self._ground, self._region, self._left = ground, region, runs
-        self._fewest = runs_to_show(ground.view.settings.rare, ground.view.settings.alpha / 2)
+        self._fewest = runs_to_show(
+            ground.view.settings.rare, standing.bar_beforehand(ground.view.settings.alpha, 1).loss_tail
+        )
         self._due = max(int(TUNING.first_test * runs), min(self._fewest, runs), 1)  # the runs until the next test
         self._look = math.ceil(self._due / TUNING.looks)
         self._tests, self.passed = 0, list[Fresh]()
