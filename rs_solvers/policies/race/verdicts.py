@@ -52,8 +52,12 @@ class Rule:
         return Rule(settings.target, settings.delta or 0.0, settings.alpha, settings.rare, view.crn, known, bounded)
 
     def runs_to_show_loss(self, k: int) -> int:
-        """After these, none of k - 1 rivals is likely to have been spared a loss that strikes `rare` of the time."""
-        return losses.runs_to_show(self.rare, _LOSS_SHARE * self.alpha / max(k - 1, 1))
+        """After these, none of k - 1 rivals is likely to have been spared a loss that strikes `rare` of the time.
+
+        However few the rivals, they are also enough for the winner's own mean.
+        """
+        own = means.bar_for_one_mean(self.alpha / 2).loss_tail
+        return losses.runs_to_show(self.rare, min(_LOSS_SHARE * self.alpha / max(k - 1, 1), own))
 
 
 class Verdicts:
