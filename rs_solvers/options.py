@@ -31,7 +31,7 @@ class Shared(TypedDict, total=False):
         delta: the smallest difference that matters. The study stops once its choice is within this of the best.
             With several objectives, it maps each to its own.
         alpha: the accepted chance that such a choice is wrong.
-        rare: the rarest loss that a guarantee allows for, as a share of scenarios. None assumes near normal outputs.
+        rare: the rarest loss that a stated 95% allows for, as a share of scenarios. None assumes near normal outputs.
         cost: the cost of a run in the output's units, or one for each alternative. It stops when runs are worth less.
         target: what to select, such as `rs.Top(3)`. By default, the best.
         bounds: (low, high) between which every run's objective lies.

@@ -22,6 +22,7 @@ class Result(Findings):
         stderr: the standard errors of those means.
         counts: their runs, observed ones included.
         behind: for each, a row (low, high) for how far it is behind `best`. Together they hold at about 1 - `alpha`.
+            An end that the runs are too few to show is infinite.
         order: the positions of all that are not excluded, best first.
         selected_indices: the positions of `selected`.
         plausible_indices: the positions of `plausible`.

@@ -42,7 +42,7 @@ class Capabilities:
     needs: Stop = Stop.NONE
     noise: bool = False  # whether it can use known sampling variances
     crn: bool = False
-    rare: bool = False  # whether its guarantee can allow for occasional losses
+    rare: bool = False  # whether its claims can allow for occasional losses
     constraints: bool = False
     fronts: bool = False  # whether it takes several objectives
     priors: tuple[type[Prior], ...] = ()

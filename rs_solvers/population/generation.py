@@ -14,8 +14,7 @@ from rs_solvers.base.threads import one_thread
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Capabilities, Stop
 from rs_solvers.engine.requests import Batch, Request, within_budget
-from rs_solvers.inference.losses import runs_to_show
-from rs_solvers.inference.means import bar_for_one_mean, standard_errors
+from rs_solvers.inference.means import runs_to_trust, standard_errors
 from rs_solvers.inference.sample import Sample
 from rs_solvers.policies.race.verdicts import FEWEST_IF_CONSTANT
 from rs_solvers.policies.staged import Staged
@@ -26,7 +25,7 @@ from rs_solvers.population.tuning import TUNING
 from rs_solvers.population.unrelated import Fit, unrelated
 
 _EXACT, _ROUNDING = 1e-12, 1e-26  # the noise that counts as none, against the outputs' variance and their square
-_MOST_FRESH = 0.6  # of the final budget, to give the winner the runs that show an occasional loss
+_MOST_FRESH = 0.6  # of the final budget, to give the winner twice the runs that show an occasional loss
 
 
 @dataclass(frozen=True)
@@ -221,8 +220,7 @@ class Final(Generation):
 
     def setup(self) -> None:
         budget = self.settings.budget or 2
-        to_show = runs_to_show(self.settings.rare, bar_for_one_mean(self.settings.alpha / 2).loss_tail)
-        enough = min(to_show, int(_MOST_FRESH * budget))
+        enough = min(2 * runs_to_trust(self.settings.rare), int(_MOST_FRESH * budget))
         self.reserve = min(max(budget // 4, 12, enough), budget)
         self._fresh: Fresh | None = None
         super().setup()

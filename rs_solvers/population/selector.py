@@ -140,11 +140,11 @@ class PopulationSelector:
         self._begin(engine, distinct, keys, m)
 
     def start_final(self, budget: int | None = None) -> None:
-        """Begin the runs behind `winner`, by default a twentieth of all so far and at least 90."""
+        """Begin the runs behind `winner`, by default a twentieth of all so far and at least 120."""
         self._close()
         if not (survivors := self._memory.survivors):
             raise ValueError("there is no winner before the first selection")
-        budget = max(self.n_runs // 20, 90) if budget is None else checks.whole("budget", budget, 2)
+        budget = max(self.n_runs // 20, 120) if budget is None else checks.whole("budget", budget, 2)
         self._begin(self._generation(Final, survivors, budget=budget), survivors, list(survivors), len(survivors))
 
     def ask(self) -> Plan | None:
