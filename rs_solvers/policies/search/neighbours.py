@@ -50,6 +50,11 @@ class Neighbours(NamedTuple):
         """Of the losses, and of the windfalls, that they clearly show."""
         return float(means.clear_depths(self.residuals)[0]), float(means.clear_depths(self.residuals.mirrored())[0])
 
+    @property
+    def worst(self) -> float:
+        """How deep the worst of them is. A loss that does not show in their skew is no deeper."""
+        return float(np.nan_to_num(self.residuals.means - self.residuals.lowest)[0])
+
     def mean_and_error(self, fresh: Floats, rare: float | None) -> tuple[float, float]:
         own = Sample.of([fresh])
         return float(own.means[0]), float(means.standard_errors(own, rare, field=self.residuals)[0])
