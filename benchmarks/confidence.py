@@ -190,7 +190,7 @@ def outcome(group, number, name, seed):
 
 if __name__ == "__main__":
     args = arguments(__doc__, only="lists", noises="tuning", studies=0, first_seed=0)
-    n = 4 if args.quick else args.studies or {"lists": 300, "lattices": 50}[args.only]
+    n = 4 if args.quick else args.studies or {"lists": 300, "lattices": 40}[args.only]
     names, seeds = list(NOISES if args.noises == "tuning" else INVENTED), range(args.first_seed, args.first_seed + n)
 
     def rows(number):

@@ -1,4 +1,7 @@
-"""Kinds of noise that a model invented without sight of the rule. The intervals were then mended for the late fees."""
+"""Kinds of noise that a model invented without sight of the rule.
+
+The intervals were then mended for the late fees, and a population's winner for the two hazards.
+"""
 
 import numpy as np
 from scipy import special

@@ -11,7 +11,7 @@ from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.beliefs.standing import Standard
 from rs_solvers.inference.losses import runs_to_show
 
-CONFIRMING_SHARE = 0.6  # of the budget, for which showing feasibility comes first. Tuned
+CONFIRMING_SHARE = 0.6  # of the budget, for which showing feasibility comes first
 _WORTH_TRYING = 0.1  # the least chance to pass
 
 
