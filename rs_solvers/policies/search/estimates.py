@@ -83,8 +83,8 @@ def selection(
     order = np.argsort(-keys, kind="stable")[: np.count_nonzero(view.active)]
     rivals, behind = order[1:], np.tile([-np.inf, np.inf], (len(means), 1))
     n, allowance, alpha = np.maximum(tally.counts[rivals], 1), view.allowance, view.settings.alpha
-    worst, known = (0.0, 0.0) if exact else (near.worst, near.depths[0])
-    evidence = evidence_of(errors[rivals], n)._replace(unseen=worst, known=known, witnesses=near.scenarios)
+    worst, clear = (0.0, 0.0) if exact else (near.worst, near.depths[0])
+    evidence = evidence_of(errors[rivals], n)._replace(unseen=worst, known=clear, witnesses=near.scenarios)
     tail, long_enough = alpha / 2 / max(len(rivals), 1), int((n >= allowance.fewest(alpha / 2)).sum()) or 1
     behind[rivals, 0] = gaps[rivals] - margins(evidence, Bar(tail, alpha / 2), allowance)
     behind[rivals, 1] = gaps[rivals] + margins(
