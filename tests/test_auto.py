@@ -71,7 +71,7 @@ def test_constants_end_and_say_what_was_assumed():
     for stop in ({"delta": 0.1}, {"budget": 10**4}):
         result = solve("auto", 3, lambda x, seed: 2.5 + x % 2, rare=None, **stop)
         assert (result.best, result.n_runs) == (1, 60) and "assumed to be constant" in str(result)
-        assert 42 <= solve("auto", 3, lambda x, seed: 2.5 + x % 2, **stop).counts[1] < 50  # 0.9 ** 42 < 0.025 / 2
+        assert 49 <= solve("auto", 3, lambda x, seed: 2.5 + x % 2, **stop).counts[1] < 55  # 0.9 ** 49 < 0.025 / 4
 
 
 def test_a_lucky_decoy_does_not_win():
