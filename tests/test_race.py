@@ -39,7 +39,7 @@ def test_the_guarantee_survives_occasional_losses(k, shape):
 
 def test_rare_sets_how_long_the_winner_runs_and_the_result_says_what_is_left():
     simulate = normal_simulator([0, 50, 0])
-    for rare, runs in ((None, 6), (0.1, 42), (0.01, 437)):  # (1 - rare) ** runs = alpha / 2 / rivals
+    for rare, runs in ((None, 6), (0.1, 49), (0.01, 505)):  # (1 - rare) ** runs = alpha / 8, with so few rivals
         result = solve("auto", 3, simulate, delta=1, rare=rare)
         assert runs <= result.counts[1] <= 1.07 * runs and result.counts[0] == 6
         assert f"a loss on up to {100 * (1 - 0.05 ** (1 / result.counts[1])):.2g}%" in str(result)
