@@ -2,9 +2,10 @@
 
 A study is a function of a `World` that gives, for each statement, whether it was true. A statement that says nothing,
 such as "not shown to be feasible", is true. So a row that begins with "(" is the share that said something.
---only takes lists or lattices, and --noises tuning or invented.
+--only takes lists or lattices, and --noises tuning, invented or some names with commas between them.
 """
 
+import copy
 import functools
 import itertools
 
@@ -18,6 +19,7 @@ from noises import NOISES, UNIFORMS
 
 EDGE = 1.002  # steps, of which delta is one
 GRID = rs.Lattice(a=range(40), b=range(40))
+ENDINGS = 16  # of each search
 _BLOCK = 256  # scenarios that are drawn together
 
 
@@ -49,18 +51,35 @@ class World:
             solver.tell(plan, {"cost": np.c_[list(plan.indices)] + 0 * waits, "wait": waits} if named else waits)
         return solver.result()
 
-    def draw(self, means, plan, rng):
-        shared = np.array([np.random.default_rng(seed).random(UNIFORMS) for seed in plan.seeds]).T[:, None]
+    def draw(self, means, plan, rng, ending=0):
+        shared = np.array([np.random.default_rng([seed, ending]).random(UNIFORMS) for seed in plan.seeds]).T[:, None]
         return self.noise.outputs(means, shared, rng.random((UNIFORMS, len(means), plan.beta)))
 
     def on_lattice(self, grid, steps, **options):
-        """A run gives `cost`, which is the sum of the point, and `wait`, whose mean is so many `steps` of the point."""
-        solver, rng = rs.make_solver("auto", grid, seed=self.seed, **options), np.random.default_rng(self.seed)
-        while plan := solver.ask():
-            waits = self.draw(self.means([[steps(*x)] for x in plan.alternatives]), plan, rng)
+        """A run gives `cost`, which is the sum of the point, and `wait`, whose mean is so many `steps` of the point.
+
+        A search is slow, so it is ended `ENDINGS` times, each time with other noise. Gives each result and its truth.
+        """
+
+        def tell(solver, plan, ending):
+            waits = self.draw(self.means([[steps(*x)] for x in plan.alternatives]), plan, rng, ending)
             solver.tell(plan, {"cost": np.sum(plan.alternatives, axis=1)[:, None] + 0 * waits, "wait": waits})
-        result = solver.result()
-        return result, self.means([steps(*x) for x in result.alternatives])
+
+        searched, rng = rs.make_solver("auto", grid, seed=self.seed, **options), np.random.default_rng(self.seed)
+        while not _is_ending(searched.engine.ticket(first := searched.ask()).request):
+            tell(searched, first, 0)
+        for ending in range(1, ENDINGS + 1):
+            solver, plan = copy.deepcopy(searched), first
+            while plan:
+                tell(solver, plan, ending)
+                plan = solver.ask()
+            result = solver.result()
+            yield result, self.means([steps(*x) for x in result.alternatives])
+
+
+def _is_ending(request):
+    """Whether these runs are of finalists, or of an answer that is already chosen."""
+    return request.purpose != "choose" or request.rung is not None
 
 
 def covers(estimates, truth, at):
@@ -151,7 +170,8 @@ def lattice_budget(world):
     def steps(a, b):
         return 8 * np.tanh(((a - 25) ** 2 + (b - 12) ** 2) / 800)
 
-    return intervals(*world.on_lattice(GRID, steps, minimize="wait", budget=200, baseline=(12, 20)), "lattice")
+    endings = world.on_lattice(GRID, steps, minimize="wait", budget=200, baseline=(12, 20))
+    return [intervals(*ending, "lattice") for ending in endings]
 
 
 def limited_lattice(world):
@@ -159,14 +179,15 @@ def limited_lattice(world):
         return 8 * np.exp(-((a + 1) ** 0.5) * (b + 1) ** 0.5 / 12)
 
     goal = {"minimize": "cost", "subject_to": f"wait <= {world.means(3)}", "baseline": (5, 5)}
-    return feasibility(*world.on_lattice(GRID, steps, **goal, budget=300), "lattice with a budget")
+    endings = world.on_lattice(GRID, steps, **goal, budget=300)
+    return [feasibility(*ending, "lattice with a budget") for ending in endings]
 
 
 def limited_line(world):
     """With one variable, since a search with `delta` is slow. A `start` makes so few points a search."""
     goal = {"minimize": "cost", "subject_to": f"wait <= {world.means(3.98)} margin {world.step}", "baseline": (2,)}
-    found = world.on_lattice(rs.Lattice(a=range(9)), lambda a: 8 - a, **goal, start=(8,), delta=20, budget=1000)
-    return feasibility(*found, "lattice with `delta`")
+    endings = world.on_lattice(rs.Lattice(a=range(9)), lambda a: 8 - a, **goal, start=(8,), delta=20, budget=1000)
+    return [feasibility(*ending, "lattice with `delta`") for ending in endings]
 
 
 STUDIES = {
@@ -184,20 +205,22 @@ STUDIES = {
 }
 
 
-def outcome(group, number, name, seed):
-    return STUDIES[group][number](World(name, seed))
+def outcomes(group, number, name, seed):
+    found = STUDIES[group][number](World(name, seed))
+    return found if group == "lattices" else [found]
 
 
 if __name__ == "__main__":
     args = arguments(__doc__, only="lists", noises="tuning", studies=0, first_seed=0)
-    n = 4 if args.quick else args.studies or {"lists": 300, "lattices": 40}[args.only]
-    names, seeds = list(NOISES if args.noises == "tuning" else INVENTED), range(args.first_seed, args.first_seed + n)
+    n = 2 if args.quick else args.studies or {"lists": 300, "lattices": 12}[args.only]
+    names = list({"tuning": NOISES, "invented": INVENTED}.get(args.noises) or args.noises.split(","))
+    seeds = range(args.first_seed, args.first_seed + n)
 
     def rows(number):
-        found = each(outcome, [(args.only, number, name, seed) for name in names for seed in seeds])
-        shares = {
-            statement: np.reshape([study[statement] for study in found], (-1, n)).mean(axis=1) for statement in found[0]
-        }
-        return [[statement, *(f"{share:.3f}" for share in own)] for statement, own in shares.items()]
+        jobs = [(args.only, number, name, seed) for name in names for seed in seeds]
+        found = list(itertools.chain.from_iterable(each(outcomes, jobs)))
+        for statement in found[0]:
+            shares = np.reshape([study[statement] for study in found], (len(names), -1)).mean(axis=1)
+            yield statement, *(f"{share:.3f}" for share in shares)
 
     table(["statement", *names], itertools.chain.from_iterable(map(rows, range(len(STUDIES[args.only])))))

@@ -141,6 +141,11 @@ def test_a_guarantee_is_withdrawn_if_the_baseline_proves_better():
         late = len(plan.seeds) == 42
         solver.tell(plan, [[seed % 7 / 7 + 9 * (x != late) for seed in plan.seeds] for x in plan.alternatives])
     assert solver.result().promise is None and "Guarantee" not in str(solver.result())
+    assert "is reached" not in str(solver.result())
+
+
+def test_a_few_fresh_runs_get_students_error():
+    assert 1.959964 * means.students_factor(12) == pytest.approx(2.201, abs=1e-3)
 
 
 def test_a_searchs_answer_allows_for_the_losses_of_its_neighbours():

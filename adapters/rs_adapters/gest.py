@@ -14,7 +14,7 @@ import rs_solvers as rs
 from rs_adapters.extras import require
 from rs_solvers.base import checks
 from rs_solvers.base.formatting import printable_lines
-from rs_solvers.engine.failures import MOST_EXCLUDED, Failure
+from rs_solvers.engine.failures import Failure, too_many_excluded
 
 require("gest_api", "gest")
 
@@ -344,5 +344,5 @@ class Generator(gest_api.Generator):
             raise ValueError(too_many) from refusal
         self._forget(run)
         # An alternative must not win only because it was the last to be tried.
-        if len(self._excluded) > max(MOST_EXCLUDED, self._n_succeeded) or (self.solver.done and not self._n_succeeded):
+        if too_many_excluded(len(self._excluded), self._n_succeeded) or (self.solver.done and not self._n_succeeded):
             raise ValueError(too_many)

@@ -21,20 +21,10 @@ _ROUNDING = 1e-13  # of a sum of squares. A residual below this share of it is n
 
 
 class Moments(NamedTuple):
-    """The fields of a `Sample` of each alternative's filled rungs, whose means and ends are less `origin`."""
+    """The `sample` of each alternative's filled rungs, whose means and ends are less `origin`."""
 
     origin: float
-    counts: Ints
-    means: Floats
-    squares: Floats
-    cubes: Floats
-    fourths: Floats
-    lowest: Floats
-    highest: Floats
-
-    @property
-    def sample(self) -> Sample:
-        return Sample(*self[1:])
+    sample: Sample
 
 
 class Overlap(NamedTuple):
@@ -60,7 +50,7 @@ class SeedEffect(NamedTuple):
 
 def moments(ladder: Ladder) -> Moments:
     origin, counts, sums = _moments(ladder.cells, ladder.starts, ladder.reached)
-    return Moments(origin, counts, *sums)
+    return Moments(origin, Sample(counts, *sums))
 
 
 def overlap(ladder: Ladder, origin: float, x: Ints, y: Ints) -> Overlap:
@@ -74,9 +64,10 @@ class Adjusted:
     One that ran only on a few kind scenarios then does not look better than those that beat it there.
     """
 
-    def __init__(self, ladder: Ladder, own: Moments, reference: int, *, common: bool) -> None:
+    def __init__(self, ladder: Ladder, moments: Moments, reference: int, *, common: bool) -> None:
+        origin, own = moments
         self._own, self._reference, self._common = own, reference, common
-        self._with = both = overlap(ladder, own.origin, np.full(len(own.counts), reference), np.arange(len(own.counts)))
+        self._with = both = overlap(ladder, origin, np.full(len(own.counts), reference), np.arange(len(own.counts)))
         self._slopes, self._doubts, self._residuals = _slopes(both.n, both.xx, both.xy, both.yy, reference, common)
         corrected = (both.n > 0) & (own.counts <= own.counts[reference])
         self._counts = np.where(corrected, both.n, own.counts)
@@ -109,23 +100,24 @@ class Adjusted:
         return SeedEffect(gain, shared / (scales.sum() or 1.0), int(both.n[used][scales > 0].max(initial=0)))
 
 
-def loss_shown(own: Moments, members: Ints) -> float:
+def loss_shown(own: Sample, members: Ints) -> float:
     return float(depth_shown(depth_seen(own.squares, own.cubes)[members], own.counts[members])[0])
 
 
-def gaps(ladder: Ladder, own: Moments, upper: Ints, lower: Ints, known: Floats | None, *, common: bool) -> Gaps:
+def gaps(ladder: Ladder, moments: Moments, upper: Ints, lower: Ints, known: Floats | None, *, common: bool) -> Gaps:
     """`known` is the sampling covariance, or on separate seeds a row of variances, if it was given.
 
     Of the one with fewer runs, only those count whose scenario the other has an output on.
     """
-    both, given = overlap(ladder, own.origin, upper, lower), np.empty((0, 0)) if known is None else known
+    origin, own = moments
+    both, given = overlap(ladder, origin, upper, lower), np.empty((0, 0)) if known is None else known
     swapped, shared = own.counts[upper] < own.counts[lower], np.maximum(both.n, 1)
     counts = np.where(swapped, shared, own.counts[upper]), np.where(swapped, own.counts[lower], shared)
     return Gaps(*counts, *_gaps(both, own, upper, lower, common, given))
 
 
 @kernel()
-def _gaps(both: Overlap, own: Moments, upper: Ints, lower: Ints, common: bool, known: Floats) -> Floats:
+def _gaps(both: Overlap, own: Sample, upper: Ints, lower: Ints, common: bool, known: Floats) -> Floats:
     """A row for each of the fields of `Gaps`, after the counts."""
     out = np.zeros((8, len(upper)))
     for p in range(len(upper)):
@@ -167,12 +159,15 @@ def _gaps(both: Overlap, own: Moments, upper: Ints, lower: Ints, common: bool, k
 
 
 @kernel()
-def depths(cells: Floats, starts: Ints, reached: Ints, own: Moments, upper: Ints, rare: float, shown: float) -> Floats:
+def depths(
+    cells: Floats, starts: Ints, reached: Ints, moments: Moments, upper: Ints, rare: float, shown: float
+) -> Floats:
     """How deep a loss each of `upper` may be having, if it strikes `rare` of its runs or more.
 
     Such a loss is all but sure to reach the lowest quarter of that share. A single deep one shows in the third moment.
     And one as deep as others have `shown` may not have come yet.
     """
+    origin, own = moments
     found = np.full(len(upper), shown)
     for p in range(len(upper) * (rare > 0)):
         i, n = upper[p], own.counts[upper[p]]
@@ -180,12 +175,12 @@ def depths(cells: Floats, starts: Ints, reached: Ints, own: Moments, upper: Ints
             found[p] = found[p - 1]
         elif own.squares[i]:
             low = np.sort(shared_outputs(cells, starts, reached, i, i)[0])[int(n * rare / 4)]
-            found[p] = max(own.means[i] - (low - own.origin), depth_seen(own.squares[i], own.cubes[i]), shown)
+            found[p] = max(own.means[i] - (low - origin), depth_seen(own.squares[i], own.cubes[i]), shown)
     return found
 
 
 @kernel()
-def skewness(own: Moments, members: Ints) -> float:
+def skewness(own: Sample, members: Ints) -> float:
     """The members' pooled skewness towards windfalls, less a standard error, and at least 0."""
     total, weight, longest = 0.0, 0.0, 3
     for i in members:

@@ -11,7 +11,7 @@ from rs_solvers.engine.baseline import Baseline, Gain
 from rs_solvers.engine.findings import Findings
 from rs_solvers.engine.record import Estimates, Record
 from rs_solvers.engine.view import View
-from rs_solvers.inference.means import standard_errors
+from rs_solvers.inference.means import is_clear, standard_errors, students_factor
 
 
 def with_baseline(found: Findings, baseline: Baseline, record: Record, view: View) -> Findings:
@@ -27,13 +27,14 @@ def _with_own_figures(found: Findings, baseline: Baseline, plain: Mapping[str, E
     found = replace(found, counts=counts, baseline_index=at)
     if at not in baseline.counts or at == found.best_index:
         return found
+    widening = students_factor(counts[at])
     for name, own in found.outputs.items():
         if name in plain:
-            own.means[at], own.stderr[at] = plain[name].means[at], plain[name].stderr[at]
+            own.means[at], own.stderr[at] = plain[name].means[at], widening * plain[name].stderr[at]
     if found.objective not in plain:
         sample = baseline.sample()
         found.means[at] = view.goal.signed(sample.means[0]) + 0.0
-        found.stderr[at] = standard_errors(sample, view.settings.rare)[0]
+        found.stderr[at] = widening * standard_errors(sample, view.settings.rare)[0]
     passed_over = {i: reason for i, reason in found.passed_over.items() if i != at}
     if found.constraints and view.goal.signed(found.means[at] - found.means[found.order[0]]) > 0:
         passed_over[at] = _why_not(at, found, view)
@@ -48,7 +49,8 @@ def _why_not(position: int, found: Findings, view: View) -> str:
         slack, about = each.slack(own.means[position]), with_error(own.means[position], own.stderr[position])[0]
         score = slack / max(np.nan_to_num(own.stderr[position], nan=np.inf), 1e-100)
         if slack < 0:
-            reasons.append((score, f"it {'breaks' if score < -2 else 'seems to break'} {each.text}, with {about}"))
+            verb = "breaks" if is_clear(-slack, own.stderr[position]) else "seems to break"
+            reasons.append((score, f"it {verb} {each.text}, with {about}"))
         else:
             reasons.append((score, f"with {about}, it was not shown to meet {each.text} before the choice was made"))
     return min(reasons)[1]

@@ -5,10 +5,11 @@ no policy sees.
 """
 
 from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.requests import Batch, Purpose, Request, within_budget
 from rs_solvers.engine.view import View
@@ -34,12 +35,26 @@ def gain_of(choice: Runs, baseline: Runs, *, alpha: float, allowance: losses.All
     return Gain(*differences.interval(choice, baseline, alpha, allowance))
 
 
+def position_of_baseline(space: Space, baseline: Any) -> int:
+    try:
+        position = space.find(baseline)
+    except ValueError as error:
+        raise ValueError(f"the baseline must be an alternative or its label, but {error}") from None
+    if space.label(position) != str(baseline) and str(baseline) in map(space.label, range(len(space))):
+        raise ValueError(
+            f"baseline={baseline!r} is the label of one alternative, and also the alternative that is labelled "
+            f"{space.label(position)!r}. Give a label as text, and use labels that differ from the alternatives"
+        )
+    return position
+
+
 class Baseline:
     """`counts` has its fresh runs by position, with those of earlier choices."""
 
     def __init__(self, position: int, view: View) -> None:
         self.position, self._view = position, view
         self.counts: Counter[int] = Counter()
+        self.has_begun = False
         self._choice, self._fresh = position, Fresh(view, np.array([position]), 0, Purpose.BASELINE)
         self._enough = max(losses.runs_to_show(view.settings.rare, view.settings.alpha / 4), _ENOUGH)
 
@@ -79,6 +94,7 @@ class Baseline:
         if choice != self._choice:
             self._choice, self._fresh = choice, self._fresh_for(choice)
         self._fresh.issued(request)
+        self.has_begun = True
 
     def learn(self, batch: Batch) -> None:
         self._fresh.learn(batch)

@@ -12,8 +12,8 @@ from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.base.named import Named, as_named, named_runs
 from rs_solvers.engine.against_baseline import with_baseline
 from rs_solvers.engine.alternatives import Space
-from rs_solvers.engine.baseline import Baseline
-from rs_solvers.engine.failures import GIVE_UP_AFTER, MOST_EXCLUDED, Failure
+from rs_solvers.engine.baseline import Baseline, position_of_baseline
+from rs_solvers.engine.failures import GIVE_UP_AFTER, Failure, too_many_excluded
 from rs_solvers.engine.findings import Findings, findings_of
 from rs_solvers.engine.protocol import Policy
 from rs_solvers.engine.requests import Batch, Purpose, Request, within_budget
@@ -47,9 +47,10 @@ class Engine:
         self._verdict: tuple[str | None] | None = None  # the policy's `stop()`, until something is learnt
         self._choice: int | None = None  # the policy's best, until something is learnt
         self._decided, self._failed, self._timed = self.view.decided and not kind.can.always_runs, False, False
-        self._baseline, self._closing = None, set[str]()  # the ids of the plans that set the choice against it
+        self._baseline = None
         if settings.baseline is not None:
-            self._baseline = Baseline(self._named_baseline(settings.baseline), self.view)
+            self._baseline = Baseline(position_of_baseline(space, settings.baseline), self.view)
+            self._books.grow()
             self._books.held = self._baseline.reserve
         self.policy = kind(self.view, options, for_policy)
 
@@ -60,19 +61,6 @@ class Engine:
     @property
     def baseline_position(self) -> int | None:
         return None if self._baseline is None else self._baseline.position
-
-    def _named_baseline(self, baseline: Any) -> int:
-        try:
-            position = self.position(baseline)
-        except ValueError as error:
-            raise ValueError(f"the baseline must be an alternative or its label, but {error}") from None
-        space = self.view.space
-        if space.label(position) != str(baseline) and str(baseline) in map(space.label, range(len(space))):
-            raise ValueError(
-                f"baseline={baseline!r} is the label of one alternative, and also the alternative that is labelled "
-                f"{space.label(position)!r}. Give a label as text, and use labels that differ from the alternatives"
-            )
-        return position
 
     def _closing_request(self) -> Request | None:
         """The next of the fresh runs that set the choice against the baseline."""
@@ -92,9 +80,7 @@ class Engine:
 
     def _hand_out_closing(self, baseline: Baseline, request: Request, scenarios: tuple[int, ...]) -> Plan:
         baseline.issued(self._choice or 0, request)
-        plan = self._hand_out(request, scenarios, own=False)
-        self._closing.add(plan.id)
-        return plan
+        return self._hand_out(request, scenarios, own=False)
 
     def ask(self, ahead: int | None = None) -> Plan | None:
         books, view = self._books, self.view
@@ -127,6 +113,8 @@ class Engine:
             wanted = self._closing_request()
             if wanted is not None and set(indices.tolist()) <= set(wanted.indices.tolist()):
                 return self._hand_out_closing(self._baseline, request, scenarios)
+        if purpose is Purpose.BASELINE:  # the study goes on, so they are runs like any others
+            request = request._replace(purpose=Purpose.CHOOSE)
         own = self.policy.could_ask(request)
         if own and rung is not None and self.view.crn:
             own = self.scenarios.put_on_rungs(rung, scenarios)
@@ -136,7 +124,7 @@ class Engine:
         """Change the budget. If it is `timed`, it stands for a time limit."""
         books, self._timed = self._books, timed
         vars(self.view.settings)["budget"] = budget
-        if self._baseline is not None and not self._closing:
+        if self._baseline is not None and not self._baseline.has_begun:
             books.held = self._baseline.reserve
         books.held = min(books.held, max(budget - books.spent, 0))
         self._queue = deque(within_budget(self._queue, max(self.view.remaining, 0), common=True))
@@ -210,7 +198,7 @@ class Engine:
         view = self.view
         gone = len(positions.union(np.flatnonzero(~view.active).tolist()))
         if view.space.open:
-            return gone <= max(MOST_EXCLUDED, view.n_runs)
+            return not too_many_excluded(gone, view.n_runs)
         return len(view.space) - gone >= view.settings.target.fewest()
 
     def _take(self, ticket: Ticket, outcome: Outcome) -> None:
@@ -227,7 +215,7 @@ class Engine:
             books.held = min(books.held, self._baseline.reserve)
         gaps = outcome.where_skipped if outcome.skipped and self.view.crn else None
         batch = Batch(request.indices, plan.scenarios, signed, request.rung, False, measures, gaps, request.purpose)
-        if self._baseline is not None and plan.id in self._closing:
+        if self._baseline is not None and request.purpose is Purpose.BASELINE:
             self._tickets.foreign.remove(plan.id)
             self._baseline.learn(batch)
             books.asked[request.indices] -= (~untold).sum(axis=1)

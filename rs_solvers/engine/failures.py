@@ -11,7 +11,7 @@ GIVE_UP_AFTER = (
     10  # skipped runs of an alternative that has no other. One that works half the time gets here 0.1% of it
 )
 STALLED_AFTER = 30  # skipped runs of one alternative in a row
-MOST_EXCLUDED = 100  # on a searched lattice, unless more runs than that succeeded
+_MOST_EXCLUDED = 100  # on a searched lattice, unless more runs than that succeeded
 _MOST_NAMED = 10
 
 
@@ -93,3 +93,8 @@ def _by_alternative(counts: Counter[int], label: Callable[[int], str]) -> str:
     named = ", ".join(f"{n:,} of {printable(label(position))}" for position, n in counts.most_common(_MOST_NAMED))
     rest = len(counts) - _MOST_NAMED
     return f"{named}, and those of {rest:,} more" if rest > 0 else named
+
+
+def too_many_excluded(excluded: int, succeeded: int) -> bool:
+    """Whether so many alternatives have failed, beside the runs that succeeded, that the simulator seems broken."""
+    return excluded > max(_MOST_EXCLUDED, succeeded)

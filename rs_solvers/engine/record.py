@@ -29,8 +29,10 @@ class Record:
         self.names: dict[str, None] = {}  # of the outputs, in order of first appearance
         self._expressions: dict[str, None] = {}
         self._runs: dict[str, tuple[array[int], array[float]]] = {}  # by name, each run's position and value
+        self._summed: tuple[int, dict[str, Sample]] | None = None  # for so many alternatives, until a run is added
 
     def add(self, position: int, named: Named, expressions: dict[str, float]) -> None:
+        self._summed = None
         self.names.update(dict.fromkeys(named))
         self._expressions.update(dict.fromkeys(expressions))
         for name, value in (named | expressions).items():
@@ -42,11 +44,13 @@ class Record:
                 values.append(value)
 
     def _samples(self, k: int) -> dict[str, Sample]:
-        runs = {name: self._runs.get(name, ((), ())) for name in self.names | self._expressions}
-        return {
-            name: Sample.of_groups(np.array(positions, dtype=np.int64), np.array(values, dtype=float), k)
-            for name, (positions, values) in runs.items()
-        }
+        if self._summed is None or self._summed[0] != k:
+            self._summed = k, {name: self._sample(name, k) for name in self.names | self._expressions}
+        return self._summed[1]
+
+    def _sample(self, name: str, k: int) -> Sample:
+        positions, values = self._runs.get(name, ((), ()))
+        return Sample.of_groups(np.array(positions, dtype=np.int64), np.array(values, dtype=float), k)
 
     def ignores_seeds(self, k: int) -> bool:
         """Whether alternatives were run again and again, and no output ever changed."""
@@ -62,6 +66,6 @@ class Record:
     def estimates(self, k: int, goal: Goal, rare: float | None) -> dict[str, Estimates]:
         fixed = [each.name for each in goal.expressions if self.is_fixed(each)]
         return {
-            name: Estimates(each.means, 0 * np.abs(each.means) if name in fixed else standard_errors(each, rare))
+            name: Estimates(each.means.copy(), 0 * np.abs(each.means) if name in fixed else standard_errors(each, rare))
             for name, each in self._samples(k).items()
         }

@@ -180,3 +180,13 @@ def standard_errors(
             reach = np.minimum(margins(evidence, bar, Allowance(rare)), widest)
             found = np.maximum(found, reach / _USUAL_DEVIATE)
     return found
+
+
+def students_factor(runs: int) -> float:
+    """What widens the standard error of a mean of so few runs, so that 1.96 of them give Student's interval."""
+    return math.sqrt(squared_quantiles(runs - 1, _USUAL_TAIL)) / _USUAL_DEVIATE
+
+
+def is_clear(lead: float, error: float) -> bool:
+    """Whether the 95% interval of a lead, with an `error` from `standard_errors`, lies above 0."""
+    return bool(lead > _USUAL_DEVIATE * error)

@@ -190,6 +190,8 @@ def stop(result: Findings) -> str:
         )
         return f"{result.n_runs:,} runs of {len(result.labels):,} alternatives. Rows were treated as {how}."
     said = _STOPS[result.stop_reason]
+    if result.stop_reason == "confidence" and result.promise is None:  # later runs have refuted it
+        said = "Stopped after {runs}."
     return (said if result.finalist_indices is None else said.replace("alternative", "finalist")).format(
         runs=f"{result.n_runs:,} run{'s' * (result.n_runs != 1)}"
     )

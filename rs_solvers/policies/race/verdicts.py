@@ -68,10 +68,11 @@ class Verdicts:
 
     def __init__(self, ladder: Ladder, members: Ints, rule: Rule, width: float, first: int | None = None) -> None:
         self._ladder, self._members, self.rule, self.width = ladder, members, rule, width
-        self.own = paired.moments(ladder)
+        self._moments = paired.moments(ladder)
+        self.own = self._moments.sample
         reference = int(members[self.own.counts[members].argmax()])
-        self.adjusted = paired.Adjusted(ladder, self.own, reference, common=rule.common)
-        self.means, self.order = self.own.origin + self.adjusted.means, ranked(members, self.adjusted.means)
+        self.adjusted = paired.Adjusted(ladder, self._moments, reference, common=rule.common)
+        self.means, self.order = self._moments.origin + self.adjusted.means, ranked(members, self.adjusted.means)
         if first is not None:
             self.order = np.r_[first, self.order[self.order != first]]
         self._fewest = 1 if rule.known is not None and not rule.rare else FEWEST_TO_SETTLE
@@ -132,14 +133,14 @@ class Verdicts:
         known = self._ladder.differences(upper, lower)[0] >= (3 if self.rule.known is None else 1)
         if known.any():
             gaps, risks = self._compare(upper[known], lower[known])
-            clear = means.clear_depths(self.own.sample)[upper[known]]
+            clear = means.clear_depths(self.own)[upper[known]]
             evidence = pairs.evidence_of(gaps, risks, self.own.counts[upper[known]], clear)
             found[known] = gaps.lead - means.margins(evidence, means.Bar(tail[known], loss_tail), self._allowance)
         return found
 
     def stderr(self, variances: Floats) -> Floats:
         """Of `means`, given each one's own variance of a run."""
-        return means.standard_errors(self.own.sample, self.rule.rare, self.adjusted.stderr(variances))
+        return means.standard_errors(self.own, self.rule.rare, self.adjusted.stderr(variances))
 
     def luck(self, order: Ints) -> float:
         """The factor for the first one's standard error that lets its interval allow for its having been picked."""
@@ -166,9 +167,11 @@ class Verdicts:
 
     def _compare(self, upper: Ints, lower: Ints) -> tuple[pairs.Gaps, pairs.Risks]:
         ladder, own, rule = self._ladder, self.own, self.rule
-        gaps = paired.gaps(ladder, own, upper, lower, rule.known, common=rule.common)
+        gaps = paired.gaps(ladder, self._moments, upper, lower, rule.known, common=rule.common)
         shown = paired.loss_shown(own, self._members) if rule.rare else 0.0
-        depths = paired.depths(ladder.cells, ladder.starts, ladder.reached, own, upper, rule.rare or 0.0, shown)
+        depths = paired.depths(
+            ladder.cells, ladder.starts, ladder.reached, self._moments, upper, rule.rare or 0.0, shown
+        )
         skewness = 0.0 if self.width else paired.skewness(own, self._members)  # bounds have a guard of their own
         return gaps, pairs.Risks(depths, skewness * np.sqrt(gaps.lower), shown, rule.rare or 0.0, self.width)
 

@@ -57,7 +57,8 @@ class Neighbours(NamedTuple):
 
     def mean_and_error(self, fresh: Floats, rare: float | None) -> tuple[float, float]:
         own = Sample.of([fresh])
-        return float(own.means[0]), float(means.standard_errors(own, rare, field=self.residuals)[0])
+        plain = own.plain_errors * means.students_factor(len(fresh))
+        return float(own.means[0]), float(means.standard_errors(own, rare, plain, self.residuals)[0])
 
     def interval(self, fresh: Floats, alpha: float, allowance: Allowance) -> Floats:
         """(low, high) for the mean of these runs. Only the low end needs the scenarios that show a loss."""
