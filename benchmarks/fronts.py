@@ -9,10 +9,10 @@ import random
 import moocore
 import numpy as np
 
-import invented_promises
 import rs_solvers as rs
+from cases import invented_promises
+from cases.invented_lattices import FRONTS, Trade
 from common import arguments, drive, each, mean_and_worst, table, with_error
-from invented_lattices import FRONTS, Trade
 from rs_solvers.beliefs import front
 from rs_solvers.policies.front.policy import FrontPolicy
 from rs_solvers.policies.registry import solver_for

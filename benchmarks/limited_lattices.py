@@ -11,10 +11,10 @@ import time
 import numpy as np
 
 import rs_solvers as rs
-import search_cases
-import search_peers
+from cases import traps
+from cases.invented_lattices import LIMITED, Limited
 from common import arguments, drive, each, mean_and_worst, table, with_error
-from invented_lattices import LIMITED, Limited
+from peers import tpe
 from rs_solvers.goal import Constraint
 from rs_solvers.problems import Staffing
 
@@ -53,10 +53,10 @@ def staffing():
 
 def supply_chain():
     def means(x):
-        found = search_cases.chain_means(x)
+        found = traps.chain_means(x)
         return found["holding"], [found["fill"] - 0.95]
 
-    return Limited(search_cases.CHAIN, search_cases.chain_run, "holding", ["fill >= 0.95"], means, 39.83, 2000, None)
+    return Limited(traps.CHAIN, traps.chain_run, "holding", ["fill >= 0.95"], means, 39.83, 2000, None)
 
 
 CASES = {"staffing": staffing, "supply_chain": supply_chain} | LIMITED
@@ -81,13 +81,13 @@ def by_tpe(name, seed, replications):
     limit = Constraint.parse(case.subject_to[0])
 
     def objective(trial):
-        point = search_peers.suggested(trial, case.lattice)
+        point = tpe.suggested(trial, case.lattice)
         runs = [case.simulate(point, each) for each in seeds]
         slacks = limit.slack(np.array([run[limit.expression.name] for run in runs]))
         trial.set_user_attr("excess", [slacks.std(ddof=1) / replications**0.5 - slacks.mean()])
         return np.mean([run[case.minimize] for run in runs])
 
-    study = search_peers.tpe_study(
+    study = tpe.tpe_study(
         objective, case.budget // replications, seed, constraints_func=lambda t: t.user_attrs["excess"]
     )
     return judged(
@@ -146,7 +146,7 @@ def timing():
         seconds = []
         for goal, budget in (limits, 50), (limits, 1000), ({"minimize": "a", "maximize": "b"}, 1000):
             start = time.process_time()
-            drive(rs.make_solver("auto", search_cases.box(d), budget=budget, seed=1, **goal), simulate)
+            drive(rs.make_solver("auto", traps.box(d), budget=budget, seed=1, **goal), simulate)
             seconds.append(f"{time.process_time() - start:.1f}")
         yield d, *seconds[1:]
 

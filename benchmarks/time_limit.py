@@ -12,7 +12,7 @@ from unittest import mock
 import numpy as np
 
 import rs_solvers as rs
-import search_cases
+from cases import traps
 from common import arguments, each, table, with_error
 from rs_solvers.problems import Wind
 from rs_solvers.study import pace
@@ -22,9 +22,9 @@ WIND = Wind()
 
 def case_of(name):
     if name == "supply chain":
-        return search_cases.supply_chain()
+        return traps.supply_chain()
     best = WIND.optimum()[1]
-    return search_cases.Case(WIND.alternatives, lambda x, seed: -WIND(x, seed), lambda x: best - WIND.mean(x), 320)
+    return traps.Case(WIND.alternatives, lambda x, seed: -WIND(x, seed), lambda x: best - WIND.mean(x), 320)
 
 
 def lasting(case, wait, mean):

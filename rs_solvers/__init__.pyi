@@ -1,6 +1,5 @@
 from . import voi as voi
 from .analysis.analyze import analyze as analyze
-from .beliefs.fitter import Surface as Surface
 from .lattice import Choice as Choice
 from .lattice import Interval as Interval
 from .lattice import Lattice as Lattice
@@ -20,6 +19,7 @@ from .study.compare import compare as compare
 from .study.optimize import optimize as optimize
 from .study.store import StoreError as StoreError
 from .study.study import Study as Study
+from .surrogate.fitter import Surface as Surface
 from .targets import Best as Best
 from .targets import Median as Median
 from .targets import Ranking as Ranking

@@ -7,7 +7,7 @@ from scipy.optimize import check_grad
 from sklearn.gaussian_process.kernels import Matern
 
 import rs_solvers as rs
-from rs_solvers.beliefs.blocks import Block, blocks_of
+from rs_solvers.surrogate.blocks import Block, blocks_of
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.beliefs.scenario_process import OWN, Data, Likelihood, ScenarioProcess, Sites

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
-from rs_solvers.beliefs.blocks import Block
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
-from rs_solvers.beliefs.fitter import Fitter, fitted_surface
 from rs_solvers.beliefs.noisiness import Noisiness
 from rs_solvers.beliefs.relief import Relief
 from rs_solvers.beliefs.scenario_process import Data, Likelihood, ScenarioProcess, Sites
+from rs_solvers.surrogate.blocks import Block
+from rs_solvers.surrogate.fitter import Fitter, fitted_surface
 
 _MOST_DF = 12  # of a block's residuals: outputs are not normal, so more would make the noise look too well known
 _MOST_FITTED = 130  # rows that the parameters are fitted to, since every trial is cubic in them
@@ -135,6 +135,9 @@ class LocalSurface:
     def is_faithful(self, means: Floats) -> Bools:
         """Which of its means are so near to the centre's that outputs there were not pulled in."""
         return np.abs(means - self.each(self.shape.centre[None])[0]) <= self.knee
+
+    def distances(self, point: Floats, points: Floats) -> Floats:
+        return self.shape.moved(point).distance(points)
 
     def is_level(self, errors: float) -> bool:
         """Whether no point that was run differs from the centre by so many standard errors, or beyond the knee."""

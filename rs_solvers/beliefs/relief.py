@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from rs_solvers.base import Floats
-from rs_solvers.beliefs.blocks import Block
+from rs_solvers.surrogate.blocks import Block
 
 _WIDER = 3.0  # the most that a scenario's standard deviation is, against how the best of each block usually varies
 _WITNESSES = 5  # blocks that say what the centre gives

@@ -17,7 +17,7 @@ class Sampler:
 
     def __init__(self, lattice: Lattice, start: Floats | None, rng: np.random.Generator) -> None:
         self.geometry, self._start, self._rng = lattice.geometry, start, rng
-        self._unconstrained = lattice.where is None
+        self.is_constrained = lattice.where is not None
         low, high = self.geometry.low, self.geometry.high
         centre = np.clip(0.0, low, high) if start is None else start
         # Where an axis is unbounded, the size of the start is the only hint of its scale.
@@ -77,11 +77,11 @@ class Sampler:
         pad = 0.5 * self.geometry.spacing(self._low + self.width)
         return self.geometry.snap(self._low - pad + shares * (self.width + 2 * pad))
 
-    def design(self, n: int) -> Floats:
+    def design(self, n: int, *, with_start: bool = True) -> Floats:
         """Up to n different feasible points: the start, then Latin hypercubes, then a walk if those find too few."""
-        found = self.distinct([] if self._start is None else [self._start])
+        found = self.distinct([self._start] if with_start and self._start is not None else [])
         tried, size = 0, n - len(found)
-        while len(found) < n and tried < (100 * n if len(found) else _TRIES):
+        while len(found) < n and tried < (100 * n if len(found) or self._start is not None else _TRIES):
             # Without a start, a feasible point may lie far outside the first guess.
             stretch = np.where(np.isinf(self.geometry.high - self.geometry.low), 2.0 ** (tried // 5000), 1.0)
             low = np.maximum(self._low - (stretch - 1) * self.width / 2, self.geometry.low)
@@ -90,6 +90,8 @@ class Sampler:
             cube = self.geometry.snap(cube)
             found = self.distinct([*found, *cube[self.feasible(cube)]])
             tried, size = tried + size, n if tried < 100 * n else 1000
+        if not len(found) and self._start is not None:
+            found = self._start[None]
         if not len(found):
             raise ValueError(
                 f"there are no alternatives to choose from: `where` ruled out all of {tried:,} points tried. "
@@ -126,6 +128,14 @@ class Sampler:
         points = self._reached(np.tile(centre, (2 * len(steps), 1)), np.vstack([steps, -steps]), root)
         return points[(points != centre).any(axis=1)]
 
+    def towards(self, origins: Floats, steps: Floats, spread: Floats) -> Floats:
+        """Where steps from feasible points lead, or feasible points near there. `spread` is a usual step's size."""
+        ends = self.geometry.snap(origins + steps)
+        blocked = ~self.feasible(ends)
+        if blocked.any():
+            ends[blocked] = self._reached(origins[blocked], steps[blocked], np.diag(spread))
+        return ends
+
     def _reached(self, origins: Floats, steps: Floats, root: Floats) -> Floats:
         """Feasible points as near as can be found to where the steps lead."""
         ends, ordered = self._in_box(origins + steps, root.T @ root), np.flatnonzero(~self.geometry.unordered)
@@ -135,7 +145,7 @@ class Sampler:
         )
         if (short := met & (met.sum(axis=1, keepdims=True) > 1) & (np.arange(len(ends)) % 4 > 0)[:, None]).any():
             ends = self.geometry.snap(np.where(short, origins + (ends - origins) * self._rng.random(ends.shape), ends))
-        if self._unconstrained:
+        if not self.is_constrained:
             return ends
         inside = self.feasible(ends)
         for row in np.flatnonzero(~inside & (len(ordered) > 1))[::3]:
@@ -190,7 +200,7 @@ class Sampler:
         return good
 
     def feasible(self, rows: Floats) -> Bools:
-        if self._unconstrained:
+        if not self.is_constrained:
             return np.ones(len(rows), dtype=bool)
         return np.array([self.geometry.allows(self.geometry.point(row)) for row in rows], dtype=bool)
 

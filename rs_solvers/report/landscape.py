@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rs_solvers.base import Floats
-from rs_solvers.beliefs.fitter import SquaredExponentialFitter, fitted_surface
 from rs_solvers.engine.findings import Analysed, Findings
 from rs_solvers.lattice import Choice, Interval, Lattice, Point, is_number, shown
+from rs_solvers.surrogate.fitter import SquaredExponentialFitter, fitted_surface
 
 _MOST_POINTS = 150
 _GRID = 36

@@ -7,9 +7,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.threads import one_thread
-from rs_solvers.beliefs.blocks import blocks_of, rows_of
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
-from rs_solvers.beliefs.fitter import SquaredExponentialFitter, checked_fitter, fitted_surface
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.beliefs.noise import Noise
 from rs_solvers.beliefs.normal import CorrelatedNormal
@@ -17,6 +15,8 @@ from rs_solvers.engine.sampler import Sampler
 from rs_solvers.engine.view import View
 from rs_solvers.lattice import Lattice
 from rs_solvers.policies.classic.normal_models import CorrelatedModel
+from rs_solvers.surrogate.blocks import blocks_of, rows_of
+from rs_solvers.surrogate.fitter import SquaredExponentialFitter, checked_fitter, fitted_surface
 
 _MOST_FITTED = 150  # points that the kernel is fitted to, since that is cubic in them
 _CANDIDATES = 300

@@ -7,57 +7,43 @@ that is shown is its expectation if the answer is indeed the better of the two.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.formatting import with_interval
-from rs_solvers.beliefs.blocks import Block
-from rs_solvers.beliefs.local_surface import LocalSurface
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Selection
-from rs_solvers.inference.losses import Allowance
+from rs_solvers.engine.view import View
 from rs_solvers.inference.means import Bar, Evidence, is_exact, margins, standard_errors
 from rs_solvers.inference.sample import Sample
-from rs_solvers.policies.search.ground import Ground
-from rs_solvers.policies.search.neighbours import Neighbours
-from rs_solvers.policies.search.region import Region
+from rs_solvers.policies.search.neighbours import Model, Neighbours
 
-_MANY = 30  # runs, with which a point needs no model
 _FEWEST_TO_JUDGE = 3  # runs of its own, before a point can be ruled out
 _SURE = 3.0  # standard errors
 _ENOUGH = 6  # runs, for a point's own standard error
 
 
-def surfaces_at(ground: Ground, leader: int, region: Region | None) -> list[list[LocalSurface]]:
-    """For each output, the model of the whole lattice, and then that of the region if there is one."""
-    earlier = region.surface.parts if region and region.surface else []
-    found = [ground.surfaces(ground.whole(leader), earlier, coarse=True)]
-    found += [ground.surfaces(region.shape.moved(ground.points[leader]), earlier)] if region else []
-    return list(map(list, zip(*found)))
+def selection(view: View, leader: int, surfaces: Sequence[Model], runs: Fresh | None, *, is_local: bool) -> Selection:
+    """The first of the `surfaces` is of the whole lattice, and the last `is_local` to the answer if there was a climb.
 
-
-def selection(
-    ground: Ground,
-    leader: int,
-    region: Region | None,
-    runs: Fresh | None,
-    surfaces: list[LocalSurface] | None = None,
-) -> Selection:
-    """Under constraints, other points may well have a better objective than the answer."""
-    view, tally, points, rare = ground.view, ground.view.tally, ground.points, ground.view.settings.rare
-    surfaces, fresh = surfaces or surfaces_at(ground, leader, region)[0], runs.gains(leader)[:, 0] if runs else ()
-    own = Sample.of_groups(*flattened(ground.blocks()[0]), len(points))
+    Under constraints, other points may well have a better objective than the answer.
+    """
+    tally, points, rare = view.tally, view.space.coordinates(), view.settings.rare
+    fresh = runs.gains(leader)[:, 0] if runs else ()
+    positions, _, outputs = tally.runs()
+    own = Sample.of_groups(positions, outputs, len(points))
     plain = standard_errors(own, rare, np.sqrt(view.variances(own=True) / np.where(tally.counts, tally.counts, np.nan)))
-    few, near = tally.counts < _ENOUGH, Neighbours.of(ground, 0, leader, surfaces[-1])
-    level, error = surfaces[-1].at(points[leader]) if region or few[leader] else (tally.means[leader], plain[leader])
+    few, near = tally.counts < _ENOUGH, Neighbours.of(view, 0, leader, surfaces[-1])
+    level, error = surfaces[-1].at(points[leader]) if is_local or few[leader] else (tally.means[leader], plain[leader])
     if len(fresh) > 1:
         level, error = near.mean_and_error(np.asarray(fresh), rare)
 
     gaps, errors, modelled = level - tally.means, np.hypot(plain, error), np.zeros(len(points), dtype=bool)
-    exact = tally.counts[leader] > 0 and _is_unvaried(own)
+    exact = tally.counts[leader] > 0 and is_unvaried(own)
     if exact:
-        plain = _errors_of_unvaried(ground, 0, own)
+        plain = errors_of_unvaried(view, 0, own)
         level, error = tally.means[leader], plain[leader]
         gaps, errors = level - tally.means, 0 * tally.means
     for surface in [] if exact else surfaces:
@@ -115,31 +101,17 @@ def evidence_of(errors: Floats, counts: Ints) -> Evidence:
     return Evidence(counts, counts * np.nan_to_num(errors) ** 2, df, 0.0, 0.0, counts)
 
 
-def clearly_breaking(slacks: Floats, errors: Floats, counts: Ints, alpha: float) -> Bools:
-    """The points that are shown to break a limit. `slacks` and their `errors` have a column for each."""
-    bar = Bar(alpha / max(slacks.shape[1], 1), alpha)
-    return np.asarray((slacks + margins(evidence_of(errors, counts[:, None]), bar, Allowance(None)) < 0).any(axis=1))
-
-
-def flattened(blocks: list[Block]) -> tuple[Ints, Floats]:
-    """Each run's position and output."""
-    positions = np.concatenate([np.repeat(block.positions, block.outputs.shape[1]) for block in blocks])
-    return positions, np.concatenate([block.outputs.ravel() for block in blocks])
-
-
-def _is_unvaried(own: Sample) -> bool:
+def is_unvaried(own: Sample) -> bool:
     """Whether an output differs between points, but so far never between a point's runs, as a fixed cost does."""
     repeats = np.maximum(own.counts - 1, 0).sum()
     return bool(repeats >= _ENOUGH and len(np.unique(own.means[own.counts > 0])) > 2 and not own.squares.any())
 
 
-def _errors_of_unvaried(ground: Ground, column: int, own: Sample) -> Floats:
+def errors_of_unvaried(view: View, column: int, own: Sample) -> Floats:
     """0 if it is made of the variables, or once points were run again on enough scenarios. Until then, not known."""
-    positions, scenarios, _ = ground.view.tally.runs()
+    positions, scenarios, _ = view.tally.runs()
     repeated = len(np.unique(scenarios[own.counts[positions] > 1]))
-    exact = (column == 0 and ground.view.objective_is_fixed) or is_exact(
-        own.squares, repeated, ground.view.settings.rare
-    )
+    exact = (column == 0 and view.objective_is_fixed) or is_exact(own.squares, repeated, view.settings.rare)
     return np.where((own.counts > 0) & exact, 0.0, np.nan)
 
 
@@ -151,32 +123,3 @@ def _if_positive(means: Floats, errors: Floats) -> Floats:
     return np.maximum(
         means + errors * math.sqrt(2 / math.pi) / special.erfcx(-np.minimum(scores, 30) / math.sqrt(2)), 0
     )
-
-
-def by_output(ground: Ground, surfaces: list[list[LocalSurface]], fresh: Fresh | None) -> tuple[Floats, Floats]:
-    """Each position's means and errors, in a column for each output.
-
-    They are from its `fresh` runs, or else its plain averages. But where its runs are few and the output is noisy, they
-    are from the last of the output's `surfaces` that is faithful there, within the range of all runs.
-    """
-    k, found, rare = len(ground.points), [], ground.view.settings.rare
-    for column, (blocks, models) in enumerate(zip(ground.blocks(), surfaces)):
-        positions, values = flattened(blocks)
-        own = Sample.of_groups(positions, values, k)
-        if _is_unvaried(own):
-            found.append((own.means, _errors_of_unvaried(ground, column, own)))
-            continue
-        means, errors = own.means.copy(), standard_errors(own, rare)
-        for model in models:
-            mean, error = model.each(ground.points[model.positions])
-            faithful = model.is_faithful(mean) & (own.counts[model.positions] < _MANY)
-            at = model.positions[faithful]
-            means[at] = np.clip(mean, values.min(), values.max())[faithful]
-            errors[at] = np.where(error > 0, error, errors[model.positions])[faithful]
-        for position in fresh.positions.tolist() if fresh else ():
-            if fresh and len(gains := fresh.gains(position)) > 1:
-                near = Neighbours.of(ground, column, position, models[-1] if models else None)
-                means[position], errors[position] = near.mean_and_error(gains[:, column], rare)
-        found.append((means, errors))
-    means, errors = np.transpose(found, (1, 2, 0))
-    return means, errors

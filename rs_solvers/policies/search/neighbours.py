@@ -1,17 +1,35 @@
 """What the runs near an answer say of its losses. Its own fresh runs are often too few to have shown one."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from rs_solvers.base import Floats
-from rs_solvers.beliefs.local_surface import LocalSurface
+from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.engine.view import View
 from rs_solvers.inference import means
 from rs_solvers.inference.losses import Allowance
 from rs_solvers.inference.sample import Sample
-from rs_solvers.policies.search.ground import Ground
 
 _SCENARIOS = 2  # times those that show a loss, on which the nearest runs are taken
+
+
+class Model(Protocol):
+    """What an answer's estimates need of a surface. `surrogate.surface.Surface` explains each."""
+
+    positions: Ints
+    unit: float
+    knee: float
+    flat: bool
+
+    def at(self, point: Floats) -> tuple[float, float]: ...
+
+    def each(self, points: Floats) -> tuple[Floats, Floats]: ...
+
+    def against_first(self, points: Floats) -> tuple[Floats, Floats]: ...
+
+    def is_faithful(self, means: Floats) -> Bools: ...
+
+    def distances(self, point: Floats, points: Floats) -> Floats: ...
 
 
 class Neighbours(NamedTuple):
@@ -21,9 +39,9 @@ class Neighbours(NamedTuple):
     scenarios: int
 
     @staticmethod
-    def of(ground: Ground, column: int, position: int, model: LocalSurface | None) -> "Neighbours":
+    def of(view: View, column: int, position: int, model: Model | None) -> "Neighbours":
         """For one column of the goal's gains. Without a model, or where it is not faithful, no other point counts."""
-        view = ground.view
+        points = view.space.coordinates()
         positions, scenarios, outputs = view.tally.runs()
         if column:
             gains = [
@@ -32,11 +50,11 @@ class Neighbours(NamedTuple):
                 if batch.measures is not None
             ]
             outputs = np.concatenate([each[~np.isnan(each)] for each in gains])
-        levels, distances = np.zeros(len(ground.points)), np.full(len(ground.points), np.inf)
+        levels, distances = np.zeros(len(points)), np.full(len(points), np.inf)
         if model is not None:
             known = np.union1d(model.positions, [position])
-            levels[known] = model.each(ground.points[known])[0]
-            away = model.shape.moved(ground.points[position]).distance(ground.points[known])
+            levels[known] = model.each(points[known])[0]
+            away = model.distances(points[position], points[known])
             distances[known] = np.where(model.is_faithful(levels[known]), away, np.inf)
         distances[position] = 0
         nearest = np.argsort(distances[positions], kind="stable")[: np.isfinite(distances[positions]).sum()]

@@ -1,89 +1,212 @@
-"""What `auto` does on a lattice. It goes through the phases in `Phase`, and `tuning` has every number."""
+"""The phases of a search."""
 
+import enum
+import logging
 import math
-from typing import cast
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from rs_solvers.base import Floats, Ints
 from rs_solvers.base.threads import one_thread
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Capabilities, Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
+from rs_solvers.engine.sampler import Sampler
+from rs_solvers.engine.view import View
+from rs_solvers.policies.base import BasePolicy
 from rs_solvers.policies.search import estimates
-from rs_solvers.policies.search.base import Options, Phase, Search
+from rs_solvers.policies.search.approximation import Approximation
 from rs_solvers.policies.search.finals import Finals
-from rs_solvers.policies.search.hills import Hills
-from rs_solvers.policies.search.region import Region
-from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.policies.search.options import Options, lattice_to_search
+from rs_solvers.policies.search.restarts import Restarts
+from rs_solvers.policies.search.scale import Scale
+from rs_solvers.policies.search.starts import Starts
+from rs_solvers.policies.search.territory import Territory
+from rs_solvers.policies.search.trust_region import TrustRegion
+from rs_solvers.policies.search.tuning import Tuning
+from rs_solvers.surrogate.fitter import checked_fitter
+from rs_solvers.surrogate.frame import Frame
+from rs_solvers.surrogate.surface import Surface
+
+log = logging.getLogger(__name__)
+
+_FRESH_SHARE = 0.04  # of all runs, for the answer's mean
+_FEWEST_FRESH = 12  # where the budget allows
+_LAST_RESTART = 0.85  # the share of a budget after which none starts
+_AGREEING_STEPS = 3  # those in a row that must find `delta` or `cost` reached
+_FINALISTS = 8
+_CATCH_UP = 12  # the fits with which a region takes its shape from runs that were made elsewhere
 
 
-class SearchPolicy(Search):
-    """No step depends on the budget, other than the last ones. So a study that is stopped early has lost little."""
+class Phase(enum.Enum):
+    START = "finding a point to start from"
+    CLIMB = "trust regions climb hills"
+    VALIDATION = "runs on new scenarios: with `delta` a race among finalists, and then runs of the answer alone"
+
+
+class SearchPolicy(BasePolicy):
+    """Only the last steps depend on the budget, so a study that is stopped early has lost little."""
 
     can = Capabilities(Stop.ANY, noise=True, crn=True, rare=True, searches=True, promise="guarantee", options=Options)
 
-    def _start_again(self) -> None:
-        self._phase, self._ending = Phase.DESIGN, "budget"
-        self._hills: Hills | None = None
-        self._playoff: Request | None = None
+    def __init__(self, view: View, options: Options, rng: np.random.Generator, tuning: Tuning | None = None) -> None:
+        super().__init__(view, replace(options, approximation=None), rng)  # a lambda would not pickle
+        lattice, settings, tuning = lattice_to_search(view), view.settings, tuning or Tuning()
+        given = settings.baseline if options.start is None else options.start
+        start = None if given is None else lattice.geometry.locate(given)
+        sampler = Sampler(lattice, start, rng)
+        formula = None if options.approximation is None else Approximation(options.approximation, lattice, view.goal)
+        noise = None if settings.noise is None else float(settings.noise)
+        model = replace(tuning.model, noise=noise, approximation=formula, fitter=checked_fitter(options.fitter))
+        self._tuning, self._territory = replace(tuning, model=model), Territory(view, sampler, rng)
+        self._first = _first_point(sampler, start, formula)
+        self._scale, self._starts = Scale(view, sampler), Starts(self._territory)
+        self._planned = 0  # the runs that it has proposed, or has taken over from elsewhere
+        self._begin()
+
+    def _begin(self) -> None:
+        self._phase = Phase.START
+        self._restarts: Restarts | None = None
+        self._ending, self._agreeing, self._judged = "budget", 0, 0
+        self._answer: int | None = None
         self._finals: Finals | None = None
         self._fresh: Fresh | None = None
 
+    def _enter(self, phase: Phase) -> None:
+        log.info("after %d runs: %s", self.view.n_runs, phase.value)
+        self._phase = phase
+
+    def propose(self) -> Sequence[Request]:
+        with one_thread():
+            if self._phase is Phase.CLIMB and self._has_inherited_runs:
+                self._begin()
+            requests = self._start_step() if self._phase is Phase.START else None
+            if requests is None and self._phase is Phase.CLIMB:
+                requests = self._climb_step()
+            if requests is None:
+                requests = self._validation_step()
+        if requests and self._phase is not Phase.VALIDATION:
+            requests = [self._with_unproven(request) for request in requests]
+        self._planned += sum(len(request.indices) * request.beta for request in requests)
+        return requests
+
+    @property
+    def _has_inherited_runs(self) -> bool:
+        """Whether most runs were made elsewhere: under an earlier budget, by another release, or by the user."""
+        return int(self.tally.counts.sum()) > 2 * self._planned + self._territory.d + 2
+
+    def _with_unproven(self, request: Request) -> Request:
+        """A point whose only runs were skipped joins each step, until it gives an output or is given up."""
+        view = self.view
+        unproven = [i for i in view.failures.skipped if view.active[i] and not view.asked[i]]
+        return request._replace(indices=np.array(list(dict.fromkeys([*request.indices.tolist(), *unproven]))))
+
+    def _start_step(self) -> list[Request] | None:
+        """Runs that find a first centre, if none is at hand. Gives nothing once the climb has begun."""
+        view, territory = self.view, self._territory
+        inherited = self._has_inherited_runs
+        if inherited or self._first is None or not territory.allows(self._first[None], self._whole(self._first))[0]:
+            if not territory.has_run.any():
+                return self._first_sample()
+            if view.pending and not (self._scale.known and view.may_guess):
+                return []
+            if not inherited and not self._scale.known and (request := self._scale.request()) is not None:
+                return [request] if len(request.indices) else self._start_step()
+            region = self._region_at(territory.points[self._best_run(trust_counts=inherited)], catch_up=inherited)
+        else:
+            region = self._region_at(self._first, catch_up=False)
+        self._planned = max(self._planned, int(self.tally.counts.sum()))
+        self._restarts = Restarts(territory, self._tuning, self._starts, region)
+        self._enter(Phase.CLIMB)
+        return None
+
+    def _first_sample(self) -> list[Request]:
+        """A Latin hypercube. There are more for workers that would be idle, or if all its points have failed."""
+        view, geometry = self.view, self._territory.geometry
+        if view.pending and (not view.may_guess or view.spent > view.remaining):
+            return []
+        values = int(np.where(geometry.unordered, geometry.high + 1, 0).max())
+        size = max(min(4 * max(values, self._territory.d + 2), view.remaining / 4), 2) + np.count_nonzero(~view.active)
+        positions = self._starts.sample(int(size), None)
+        return [Request(positions)] if len(positions) else []
+
+    def _region_at(self, point: Floats, *, catch_up: bool) -> TrustRegion:
+        spread = self._tuning.first_spread * self._territory.sampler.local_extent(point)
+        region = TrustRegion(self._territory, self._tuning, point, spread)
+        for _ in range(_CATCH_UP * catch_up):
+            region.update(at_once=True)
+        return region
+
+    def _best_run(self, *, trust_counts: bool = False) -> int:
+        """The best average. If counts are to be trusted, one with many runs was an earlier answer, and comes first."""
+        counts = self.tally.counts * self.view.active
+        if trust_counts and counts.max() >= max(_FEWEST_FRESH, 2 * np.median(counts)):
+            return int(counts.argmax())
+        return int(np.where(self.view.active, np.fmax(self.tally.means, -np.finfo(float).max), -np.inf).argmax())
+
+    def _whole(self, centre: Floats) -> Frame:
+        return Frame.upright(self._territory.geometry, centre, self._territory.sampler.extent(centre) / 4)
+
     def _reserve(self) -> int:
-        """The runs kept for the answer's mean: enough for an honest interval, where the budget allows."""
+        """The runs that are kept for the answer's mean."""
         budget = self.settings.budget or math.inf
         total = budget if self._ending == "budget" and budget < math.inf else self.view.spent
-        return int(max(TUNING.fresh_share * total, min(TUNING.fewest_fresh, budget / 8), 2))
+        return int(max(_FRESH_SHARE * total, min(_FEWEST_FRESH, budget / 16), 2))
 
-    def _in_climb(self) -> list[Request] | None:
-        view, ground, left = self.view, self._ground, self.view.remaining - self._reserve() - self._for_playoff()
+    def _climb_step(self) -> list[Request] | None:
+        view, restarts = self.view, self._restarts
+        assert restarts is not None
         if view.pending and not view.may_guess:
             return []
-        made = int(self.tally.counts.sum())
-        if self._hills is None or made > 2 * self._proposed + ground.group_size:  # many runs came from elsewhere
-            self._hills, self._proposed = Hills(ground, self._foothold()), max(made, self._proposed)
-        hills = self._hills
-        if left >= 2 and not hills.done:
-            return [hills.step(left, scouting=view.spent < TUNING.last_scout * (self.settings.budget or math.inf))]
-        if view.pending and (hills.done or not self._for_playoff()):
+        left, reason = view.remaining - self._reserve(), self._why_done(restarts.best)
+        if left >= 2 and not (reason and restarts.has_looked_enough):
+            may_restart = view.spent < _LAST_RESTART * (self.settings.budget or math.inf)
+            request = restarts.step(may_restart=may_restart, best_is_done=reason is not None)
+            if not len(request.indices):  # all of the region has been excluded
+                self._first = None
+                self._begin()
+                return self._start_step() or []
+            scenarios = int(max(min(request.beta, left / len(request.indices)), 1))
+            return [Request(request.indices[: int(min(left, len(request.indices)))], scenarios)]
+        if view.pending:
             return []
-        self._ending, self._phase = hills.done or "budget", Phase.PLAYOFF
-        return None
-
-    def _foothold(self) -> int:
-        return self._best_average()
-
-    def _for_playoff(self) -> int:
-        return int(TUNING.playoff_share * (self.settings.budget or 0))
-
-    def _in_playoff(self) -> list[Request] | None:
-        hills, runs = cast(Hills, self._hills), min(self._for_playoff(), self.view.remaining - self._reserve())
-        if self._playoff is None and self._ending == "budget" and runs >= TUNING.playoff:
-            self._playoff = hills.playoff(int(runs))
-            return [self._playoff]
-        if self.view.pending:
-            return []
-        hills.finish(self._playoff.indices if self._playoff else None)
-        self._phase = Phase.FRESH
+        self._ending = reason if reason and restarts.has_looked_enough else "budget"
+        restarts.best.update(at_once=True)
+        self._answer = int(view.admit(restarts.best.answer()[None])[0])
         if self._ending == "confidence":
-            self._finals, self._phase = self._new_finals(hills), Phase.FINALS
+            self._finals = Finals(view, self._finalists(restarts, self._answer))
+        self._enter(Phase.VALIDATION)
         return None
 
-    def _new_finals(self, hills: Hills) -> Finals:
-        return Finals(self.view, hills.finalists())
+    def _why_done(self, region: TrustRegion) -> str | None:
+        """Why a region needs no more runs. Its regret falls as one over its runs, which gives the worth of a run."""
+        settings, regrets = self.settings, region.regrets
+        reason = None
+        if settings.delta is not None and np.mean(regrets > settings.delta / 2) <= settings.alpha:
+            reason = "confidence"
+        elif settings.cost is not None and regrets.mean() < settings.cost * max(region.spent, 1):
+            reason = "cost"
+        if region.steps != self._judged:
+            self._judged, self._agreeing = region.steps, self._agreeing + 1 if reason else 0
+        return reason if self._agreeing >= _AGREEING_STEPS else None
 
-    def _in_finals(self) -> list[Request] | None:
-        if self._finals is not None and not self._finals.over and self.view.remaining > self._reserve():
-            return self._finals.requests()
-        self._phase = Phase.FRESH
-        return None
+    def _finalists(self, restarts: Restarts, answer: int) -> Ints:
+        """The answer, those of the other hills that may be as good, and then probes of its own region."""
+        others = [rival.answer() for rival in restarts.close_rivals()[: _FINALISTS // 2]]
+        positions = self._territory.positions(np.vstack([self._territory.points[answer], *others]))
+        return np.array(list(dict.fromkeys([*positions.tolist(), *restarts.best.design().tolist()]))[:_FINALISTS])
 
-    def _in_fresh(self) -> list[Request]:
+    def _validation_step(self) -> list[Request]:
+        view = self.view
         if self._fresh is None:
-            if self.view.pending:
+            if self._finals is not None and not self._finals.over and view.remaining > self._reserve():
+                return self._finals.requests()
+            if view.pending:
                 return []
-            runs = self.view.remaining if self._ending == "budget" else min(self._reserve(), self.view.remaining)
-            self._fresh = Fresh(self.view, np.array([self.leader()]), int(runs))
+            runs = view.remaining if self._ending == "budget" else min(self._reserve(), view.remaining)
+            self._fresh = Fresh(view, np.array([self._chosen()]), int(runs))
         return self._fresh.requests()
 
     def issued(self, request: Request) -> None:
@@ -93,23 +216,30 @@ class SearchPolicy(Search):
             self._fresh.issued(request)
 
     def learn(self, batch: Batch) -> None:
-        super().learn(batch)
         if self._fresh is not None:
             self._fresh.learn(batch)
         elif self._finals is not None:
             self._finals.learn(batch)
-        elif (
-            self._phase is Phase.CLIMB
-            and self._hills
-            and batch.observed
-            and self._hills.overlooks(int(batch.indices[0]))
-        ):
-            self._hills = None
+        elif batch.observed and self._phase is Phase.CLIMB and self._overlooks(int(batch.indices[0])):
+            self._first = self._territory.points[batch.indices[0]]
+            self._begin()
+
+    def _overlooks(self, position: int) -> bool:
+        """Whether a point looks better than the best region's centre, and lies beyond its window."""
+        region = self._restarts and self._restarts.best
+        if region is None or region.surface is None:
+            return False
+        is_beyond = region.frame.distance(self._territory.points[position]) > self._tuning.window
+        return bool(is_beyond and self.tally.means[position] > region.surface.at(region.frame.centre)[0])
 
     def dropped(self, position: int) -> None:
-        raced = self._finals is not None and position in self._finals.finalists
-        if raced or not self._ground.run.any() or (self._phase is not Phase.CLIMB and position == self._chosen()):
-            self._start_again()  # the choice rested on it
+        is_finalist = self._finals is not None and position in self._finals.finalists
+        if is_finalist or position == self._answer or not self._territory.has_run.any():
+            self._first = None
+            self._begin()
+
+    def could_ask(self, request: Request) -> bool:
+        return request.rung is None
 
     def stop(self) -> str | None:
         if self._fresh is None or not self._fresh.over:
@@ -117,32 +247,45 @@ class SearchPolicy(Search):
         return "budget" if self._finals is not None and not self._finals.over else self._ending
 
     def _chosen(self) -> int | None:
-        return self._finals.leader if self._finals else self._hills.champion.best if self._hills else None
+        return self._finals.leader if self._finals else self._answer
 
     def leader(self) -> int:
-        chosen = self._chosen()
-        return chosen if chosen is not None and self.view.active[chosen] else self._best_average()
+        for position in (self._chosen(), self._restarts and self._restarts.best.incumbent):
+            if position is not None and self._territory.has_run[position]:
+                return position
+        return self._best_run(trust_counts=self._has_inherited_runs)
 
     def selection(self) -> Selection:
-        if not self._ground.run.any():
+        territory = self._territory
+        if not territory.has_run.any():
             return super().selection()
+        leader, region = self.leader(), self._restarts and self._restarts.best
         with one_thread():
-            region, chosen = self._hills.champion if self._hills else self._unclimbed(), self._chosen()
-            found = self._table(region.best if region and chosen is None else self.leader(), region)
+            surfaces = [self._surface_of_all(territory.points[leader])]
+            if region and (local := region.surface_at(territory.points[leader])):
+                surfaces.append(local)
+            found = estimates.selection(self.view, leader, surfaces, self._fresh, is_local=len(surfaces) > 1)
         finalists = self._finals.finalists if self._finals else None
         return found._replace(finalists=finalists, notes=[*self.notes(), *found.notes])
 
-    def _unclimbed(self) -> Region | None:
-        """The hill that runs from elsewhere show, if there was no budget left to climb it."""
-        size = self._ground.design_size
-        if self.tally.counts.sum() <= 2 * self._proposed + size or self._ground.run.sum() < size:
-            return None
-        state = self.rng.bit_generator.state  # asking for a result must not change the later plans
-        region, self.rng.bit_generator.state = Hills(self._ground, self._foothold()).champion, state
-        return region
-
-    def _table(self, leader: int, region: Region | None) -> Selection:
-        return estimates.selection(self._ground, leader, region, self._fresh)
+    def _surface_of_all(self, centre: Floats) -> Surface:
+        """A coarse model of the whole lattice, on rows from all through the study."""
+        territory, runs = self._territory, self._territory.runs
+        kept = np.unique(np.linspace(0, len(runs.positions) - 1, territory.most_rows).astype(np.int64))
+        return Surface(self._whole(centre), territory.points, runs.only(kept), self._tuning.model)
 
     def notes(self) -> list[str]:
-        return super().notes() + (self._finals.notes() if self._finals else [])
+        searched = f"The lattice was searched: {np.count_nonzero(self.tally.counts):,} of its points were run."
+        return [searched, *(self._finals.notes() if self._finals else [])]
+
+
+def _first_point(sampler: Sampler, start: Floats | None, formula: Approximation | None) -> Floats | None:
+    """The formula's best point, or else the start, or else the middle. Some lattices have no middle to speak of."""
+    anywhere = sampler.design(1 if formula is None else 50)  # which refuses a lattice that has no point
+    if formula is not None:
+        return sampler.climb(formula, anywhere, sampler.width / 2)
+    if start is not None:
+        return start
+    if sampler.lacks_scale or sampler.geometry.unordered.any():
+        return None
+    return sampler.at(np.full(len(sampler.width), 0.5))

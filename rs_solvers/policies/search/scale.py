@@ -8,21 +8,26 @@ import numpy as np
 
 from rs_solvers.base import Ints
 from rs_solvers.engine.requests import Request
-from rs_solvers.policies.search.ground import Ground
-from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.engine.sampler import Sampler
+from rs_solvers.engine.view import View
+
+_FEWEST_PAIRS = 8  # in a round: enough for a test by ranks
+_MOST_ROUNDS = 9  # that widen the guess, after which the values have grown about 20,000 times
+_BUDGET_SHARE = 0.25  # the most that it takes
+_CLEAR = 2.0  # standard errors
 
 
 class Scale:
     """It is `known` from the start where every axis has its ends, or a start gives the scale."""
 
-    def __init__(self, ground: Ground) -> None:
-        self._ground, self.known, self._rounds = ground, not ground.sampler.lacks_scale, 0
+    def __init__(self, view: View, sampler: Sampler) -> None:
+        self._view, self._sampler, self.known, self._rounds = view, sampler, not sampler.lacks_scale, 0
         self._pairs: tuple[Ints, Ints] | None = None
         self._was_worse = False
 
     def request(self) -> Request | None:
         """The next pairs, once the last have run. Gives nothing when the scale is known."""
-        view, sampler = self._ground.view, self._ground.sampler
+        view, sampler = self._view, self._sampler
         if self._pairs is not None:
             worse = self._is_worse_further_out(*self._pairs)
             if worse and self._was_worse:
@@ -32,11 +37,11 @@ class Scale:
                 sampler.widen()
                 self._rounds += 1
             self._was_worse = worse
-        inner = sampler.design(max(self._ground.group_size // 2, TUNING.scale_pairs))
+        inner = sampler.design(_FEWEST_PAIRS)
         outer = sampler.further_out(inner)
         kept = sampler.feasible(outer) & (outer != inner).any(axis=1)
-        spare = TUNING.design_share * (view.spent + view.remaining) - view.spent
-        self.known = bool(self._rounds >= TUNING.scale_rounds or not len(inner) < 2 * kept.sum() <= spare)
+        spare = _BUDGET_SHARE * (view.spent + view.remaining) - view.spent
+        self.known = bool(self._rounds >= _MOST_ROUNDS or not len(inner) < 2 * kept.sum() <= spare)
         if self.known:
             return None
         self._pairs = view.admit(inner[kept]), view.admit(outer[kept])
@@ -47,7 +52,7 @@ class Scale:
         """By Wilcoxon's signed ranks. A point that failed counts as worse than any."""
         from scipy import stats
 
-        view = self._ground.view
+        view = self._view
         losses = np.where(view.active[outer], np.nan_to_num(view.tally.means[inner] - view.tally.means[outer]), np.inf)
         ranks = stats.rankdata(np.abs(losses)) * np.sign(losses)
-        return bool(ranks.sum() > TUNING.doubt * np.linalg.norm(ranks))
+        return bool(ranks.sum() > _CLEAR * np.linalg.norm(ranks))

@@ -14,7 +14,7 @@ from numpy.random import default_rng
 from scipy import special
 
 import rs_solvers as rs
-from search_cases import Case, own_noise
+from cases.case import Case, own_noise
 
 
 class Limited(NamedTuple):

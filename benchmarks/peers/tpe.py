@@ -1,30 +1,10 @@
-"""Other optimisers on a `Case`, as a careful user would set them up. They need the packages cma and optuna."""
+"""Optuna's TPE, as a careful user would set it up."""
 
-import math
 import warnings
 
 import numpy as np
 
 import rs_solvers as rs
-
-
-def cma_es(case, seed):
-    """With twice its default population, from a random start, and restarts. Its answer is its distribution's mean."""
-    import cma
-
-    rng, geometry = np.random.default_rng(seed), case.lattice.geometry
-    low, width, left, best = geometry.low, geometry.high - geometry.low, case.budget, (math.inf, None)
-    size = 2 * (4 + int(3 * math.log(len(low))))
-    while left >= size:
-        options = {"popsize": size, "bounds": [0, 1], "seed": int(rng.integers(1, 2**31)), "verbose": -9}
-        strategy = cma.CMAEvolutionStrategy(rng.uniform(0.1, 0.9, len(low)), 0.2, options)
-        while left >= size and not strategy.stop():
-            points, common = strategy.ask(), int(rng.integers(2**31))
-            values = [case.simulate(geometry.point(low + width * x), common) for x in points]
-            strategy.tell(points, values)
-            left -= size
-        best = min(best, (np.median(values), geometry.point(low + width * strategy.result.xfavorite)))
-    return best[1]
 
 
 def suggested(trial, lattice):

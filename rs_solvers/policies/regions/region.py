@@ -13,9 +13,9 @@ from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.merit import Merit, Outlook
 from rs_solvers.engine.requests import Request
-from rs_solvers.policies.search.ground import Aim, Ground
-from rs_solvers.policies.search.survey import Survey
-from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.policies.regions.ground import Aim, Ground
+from rs_solvers.policies.regions.survey import Survey
+from rs_solvers.policies.regions.tuning import TUNING
 
 
 class Region:

@@ -15,10 +15,10 @@ from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.merit import Outlook
 from rs_solvers.engine.baseline import gain_of
 from rs_solvers.engine.requests import Request
-from rs_solvers.policies.search.ground import Ground
-from rs_solvers.policies.search.region import Region
-from rs_solvers.policies.search.survey import Survey
-from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.policies.regions.ground import Ground
+from rs_solvers.policies.regions.region import Region
+from rs_solvers.policies.regions.survey import Survey
+from rs_solvers.policies.regions.tuning import TUNING
 
 _ONE_ERROR = 0.3173  # the alpha of an interval of one standard error
 

@@ -17,9 +17,9 @@ from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.requests import Request
 from rs_solvers.engine.view import View
 from rs_solvers.inference.losses import runs_to_show
-from rs_solvers.policies.search.ground import Ground
-from rs_solvers.policies.search.region import Region
-from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.policies.regions.ground import Ground
+from rs_solvers.policies.regions.region import Region
+from rs_solvers.policies.regions.tuning import TUNING
 
 
 def chances(merit: Merit, points: Floats, runs: float, alpha: float) -> Floats:

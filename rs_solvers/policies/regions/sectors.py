@@ -17,11 +17,11 @@ from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import LocalSurface
 from rs_solvers.beliefs.merit import Limit, Merit, Worth
 from rs_solvers.engine.requests import Request
-from rs_solvers.policies.search.archive import Archive
-from rs_solvers.policies.search.ground import Ground
-from rs_solvers.policies.search.region import Region
-from rs_solvers.policies.search.tuning import TUNING
-from rs_solvers.policies.search.whole_front import Offer, WholeFront
+from rs_solvers.policies.regions.archive import Archive
+from rs_solvers.policies.regions.ground import Ground
+from rs_solvers.policies.regions.region import Region
+from rs_solvers.policies.regions.tuning import TUNING
+from rs_solvers.policies.regions.whole_front import Offer, WholeFront
 
 
 class Sector(NamedTuple):

@@ -5,8 +5,8 @@ import numpy as np
 from rs_solvers.base import Floats
 from rs_solvers.beliefs.merit import Outlook
 from rs_solvers.engine.requests import Request
-from rs_solvers.policies.search.ground import Ground
-from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.policies.regions.ground import Ground
+from rs_solvers.policies.regions.tuning import TUNING
 from rs_solvers.voi.groups import choose_group, group_gain
 
 

@@ -16,13 +16,14 @@ from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.inference.losses import Allowance, runs_to_show
 from rs_solvers.inference.means import Bar, margins
 from rs_solvers.policies.front.table import front_selection
-from rs_solvers.policies.search import estimates
-from rs_solvers.policies.search.base import Options, Phase, Search
-from rs_solvers.policies.search.confirmation import slacks_of
-from rs_solvers.policies.search.playoff import Playoff
-from rs_solvers.policies.search.sectors import Sectors
-from rs_solvers.policies.search.tuning import TUNING
-from rs_solvers.policies.search.whole_front import WholeFront
+from rs_solvers.policies.regions import estimates
+from rs_solvers.policies.regions.base import Phase, Search
+from rs_solvers.policies.regions.confirmation import slacks_of
+from rs_solvers.policies.regions.playoff import Playoff
+from rs_solvers.policies.regions.sectors import Sectors
+from rs_solvers.policies.regions.tuning import TUNING
+from rs_solvers.policies.regions.whole_front import WholeFront
+from rs_solvers.policies.search.options import Options
 
 
 class FrontSearchPolicy(Search):

@@ -12,8 +12,8 @@ from rs_solvers.beliefs import front
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import LocalSurface
 from rs_solvers.beliefs.merit import Limit
-from rs_solvers.policies.search.ground import Ground
-from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.policies.regions.ground import Ground
+from rs_solvers.policies.regions.tuning import TUNING
 
 
 class Offer(NamedTuple):

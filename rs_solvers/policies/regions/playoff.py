@@ -11,7 +11,7 @@ from rs_solvers.beliefs import front
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.requests import Purpose
 from rs_solvers.engine.view import View
-from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.policies.regions.tuning import TUNING
 
 
 class Playoff:

@@ -9,14 +9,14 @@ from typing import cast
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
-from rs_solvers.beliefs.blocks import Block, blocks_of, rows_of
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.beliefs.merit import Limit, Merit, Outlook, Sole, Worth
 from rs_solvers.engine.requests import Request
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.engine.view import View
-from rs_solvers.policies.search.tuning import TUNING, for_axes
+from rs_solvers.policies.regions.tuning import TUNING, for_axes
+from rs_solvers.surrogate.blocks import Block, blocks_of, rows_of
 
 Aim = Callable[[list[LocalSurface], list[Limit]], Worth]
 

@@ -1,27 +1,14 @@
-"""Problems for the search, each with its true regret. All are minimised."""
+"""Problems that catch a search out, COCO's functions, and the library's own examples."""
 
 import functools
 import math
 import warnings
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 import rs_solvers as rs
-
-
-class Case(NamedTuple):
-    lattice: rs.Lattice
-    simulate: Callable
-    regret: Callable
-    budget: int
-
-
-def own_noise(x, seed):
-    """A generator that no two points share, so that common seeds do not help."""
-    return np.random.default_rng([seed, *repr(tuple(x)).encode()])
+from cases.case import Case, own_noise
 
 
 def box(d, low=-5, high=5):
@@ -232,6 +219,6 @@ def classifier():
     return Case(lattice, simulate, lambda x: np.mean([simulate(x, 2**31 + seed) for seed in range(100)]), 300)
 
 
-TUNED_ON = {
+TRAPS = {
     f.__name__: f for f in (noisy_region, supply_chain, losses, skew, binary, cliff, plateau, likelihood, late_bloomer)
 }

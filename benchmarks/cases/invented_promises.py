@@ -12,8 +12,8 @@ import numpy as np
 from numpy.random import default_rng
 
 import rs_solvers as rs
-from invented_lattices import Trade
-from search_cases import Case, own_noise
+from cases.case import Case, own_noise
+from cases.invented_lattices import Trade
 
 
 def _factor(rng, sigma):

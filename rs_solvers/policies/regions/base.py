@@ -3,30 +3,23 @@
 import enum
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from rs_solvers.base.threads import one_thread
-from rs_solvers.beliefs.fitter import checked_fitter
 from rs_solvers.beliefs.local_surface import Knowledge
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.policies.base import BasePolicy
+from rs_solvers.policies.regions.earlier import endings
+from rs_solvers.policies.regions.ground import Ground
+from rs_solvers.policies.regions.tuning import TUNING
 from rs_solvers.policies.search.approximation import Approximation
-from rs_solvers.policies.search.earlier import endings
-from rs_solvers.policies.search.ground import Ground
+from rs_solvers.policies.search.options import lattice_to_search
 from rs_solvers.policies.search.scale import Scale
-from rs_solvers.policies.search.tuning import TUNING
-
-
-@dataclass(frozen=True)
-class Options:
-    fitter: Any = None
-    start: Any = None
-    approximation: Any = None
+from rs_solvers.surrogate.fitter import checked_fitter
 
 
 class Phase(enum.Enum):
@@ -41,10 +34,7 @@ class Search(BasePolicy):
     """For each phase, a method `_in_<phase>` gives the next requests, or else None once it has named the next phase."""
 
     def setup(self) -> None:
-        view, lattice, settings = self.view, self.view.space.lattice, self.settings
-        if lattice is None:
-            raise ValueError("only a Lattice can be searched")
-        view.require_budget(4, "a first design")
+        view, lattice, settings = self.view, lattice_to_search(self.view), self.settings
         start, guess = (
             settings.baseline if self.options.start is None else self.options.start,
             self.options.approximation,
@@ -62,7 +52,7 @@ class Search(BasePolicy):
         if approximation is not None:
             design = np.vstack([design[:-1], sampler.climb(approximation, design, sampler.width / 2)])
         self._design, self._proposed = np.unique(view.admit(design)), 0
-        self._scale = Scale(self._ground)
+        self._scale = Scale(view, sampler)
         self._inherited: list[Batch] = []
         self._start_again()
 

@@ -14,13 +14,14 @@ from rs_solvers.engine.constraints import Constrained
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
-from rs_solvers.policies.search import estimates
-from rs_solvers.policies.search.confirmation import Confirmation, candidates, chances, passes, slacks_of
+from rs_solvers.policies.regions import estimates
+from rs_solvers.policies.regions.confirmation import Confirmation, candidates, chances, passes, slacks_of
+from rs_solvers.policies.regions.hills import Hills
+from rs_solvers.policies.regions.policy import SearchPolicy
+from rs_solvers.policies.regions.region import Region
+from rs_solvers.policies.regions.tuning import TUNING
+from rs_solvers.policies.search.estimates import selection
 from rs_solvers.policies.search.finals import Finals, LimitedFinals
-from rs_solvers.policies.search.hills import Hills
-from rs_solvers.policies.search.policy import SearchPolicy
-from rs_solvers.policies.search.region import Region
-from rs_solvers.policies.search.tuning import TUNING
 
 
 class LimitedSearchPolicy(SearchPolicy):
@@ -120,7 +121,7 @@ class LimitedSearchPolicy(SearchPolicy):
         needed = [limit.needed for limit in ground.limits([models[-1] for models in surfaces])]
         room = np.nan_to_num((means[:, 1:] - needed) / np.maximum(errors[:, 1:], 1e-300))
         short = np.asarray((room < TUNING.doubt).any(axis=1) | (not feasible))
-        found = estimates.selection(ground, leader, region, fresh, surfaces[0])
+        found = selection(self.view, leader, surfaces[0], fresh, is_local=region is not None)
 
         short |= found.means > found.means[leader]
         broken, values, reasons = np.asarray((means[:, 1:] < 0).any(axis=1)), goal.values(means)[:, 1:], {}

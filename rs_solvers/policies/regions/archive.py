@@ -9,8 +9,8 @@ import numpy as np
 from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs import front
 from rs_solvers.engine.requests import Request
-from rs_solvers.policies.search.ground import Ground
-from rs_solvers.policies.search.tuning import TUNING
+from rs_solvers.policies.regions.ground import Ground
+from rs_solvers.policies.regions.tuning import TUNING
 
 _GOLDEN = (5**0.5 - 1) / 2  # whose multiples fill an interval evenly, however many there are
 

@@ -1,0 +1,1 @@
+"""What `auto` does on a large lattice."""

@@ -1,0 +1,79 @@
+"""Climbing a model's mean within a trust region."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rs_solvers.base import Bools, Floats
+from rs_solvers.engine.sampler import Sampler
+from rs_solvers.surrogate.frame import Frame
+
+_WIDTHS = 1.0, 0.6, 0.3, 0.15, 0.15  # of the differences in each round, in standard deviations
+_LENGTHS = np.array([1.5, 1.0, 0.7, 0.5, 0.25, 0.1])  # of Newton's step, which are tried
+_RANDOM = 80  # candidates in each round, where `where` may block the way
+
+
+def ascend(
+    mean: Callable[[Floats], Floats], frame: Frame, radii: Floats, allows: Callable[[Floats], Bools], sampler: Sampler
+) -> Floats:
+    """The best point that is found within `radii` of the centre along each of the frame's directions.
+
+    Each round takes Newton's step along all directions at once, or else a single move.
+    """
+    best = frame.centre
+    value = mean(best[None])[0]
+    for width in _WIDTHS:
+        neighbours = _neighbours(frame, best, width)
+        gains = mean(neighbours) - value
+        step = _newton_step(frame.moved(best).standard(neighbours), gains, radii)
+        standard = np.clip(frame.standard(best) + _LENGTHS[:, None] * step, -radii, radii)
+        others = [
+            frame.geometry.snap(best + (standard - frame.standard(best)) @ frame.directions),
+            switches(frame, best),
+        ]
+        if sampler.is_constrained:
+            others.append(sampler.around(best[None], _RANDOM, np.diag(2 * width * frame.spread), 1.0))
+        further = np.vstack(others)
+        candidates = np.vstack([neighbours, further])
+        gains = np.round(np.r_[gains, mean(further) - value], 9)
+        trusted = (np.abs(frame.standard(candidates)) <= radii + 1).all(axis=1)  # with room for rounding
+        gains[~trusted] = 0
+        better = np.flatnonzero(gains > 0)
+        better = better[allows(candidates[better])]
+        if len(better):
+            chosen = better[gains[better].argmax()]
+            best, value = candidates[chosen], value + gains[chosen]
+    return best
+
+
+def switches(frame: Frame, point: Floats) -> Floats:
+    """The point with each other value of each unordered axis."""
+    geometry, found = frame.geometry, []
+    for axis in np.flatnonzero(geometry.unordered):
+        for value in range(int(geometry.high[axis]) + 1):
+            if value != point[axis]:
+                found.append(np.where(np.arange(len(point)) == axis, value, point))
+    return np.reshape(found, (-1, len(point)))
+
+
+def _neighbours(frame: Frame, point: Floats, width: float) -> Floats:
+    """One forward along each direction, and then one back. On a discrete axis they are at least the next value."""
+    geometry = frame.geometry
+    steps = width * np.vstack([frame.directions, -frame.directions])
+    found = geometry.snap(point + steps)
+    to_next = np.diag(geometry.spacing(point))[geometry.sliding]
+    next_values = geometry.snap(point + np.vstack([to_next, -to_next]))
+    return np.where((found == point).all(axis=1, keepdims=True), next_values, found)
+
+
+def _newton_step(offsets: Floats, gains: Floats, radii: Floats) -> Floats:
+    """To the top of the parabola through each direction's two neighbours. At a bound, to the better of them."""
+    d = len(radii)
+    forward, back = np.diagonal(offsets[:d]), np.diagonal(offsets[d:])
+    to_better = np.where(gains[:d] > gains[d:], forward, back) * (np.maximum(gains[:d], gains[d:]) > 0)
+    two_sided = (forward > 1e-9) & (back < -1e-9)
+    forward, back = np.where(two_sided, forward, 1.0), np.where(two_sided, back, -1.0)
+    curvature = 2 * (gains[d:] / back - gains[:d] / forward) / (forward - back)
+    slope = gains[:d] / forward + curvature * forward / 2
+    to_top = slope / np.maximum(curvature, 1e-12)
+    return np.clip(np.where(two_sided, to_top, to_better), -radii, radii)

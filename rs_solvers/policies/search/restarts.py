@@ -1,0 +1,181 @@
+"""Sharing the runs between the best trust region and restarts.
+
+The best region has every run until it has converged. From then on it shares them with one restart at a time. A restart
+ends when it arrives on a known hill, when it cannot hope to win, or when it proves better and takes the best one's place.
+"""
+
+import logging
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import Floats, Ints
+from rs_solvers.engine.requests import Request
+from rs_solvers.inference.means import students_factor
+from rs_solvers.policies.search.starts import Starts
+from rs_solvers.policies.search.territory import Territory
+from rs_solvers.policies.search.trust_region import TrustRegion
+from rs_solvers.policies.search.tuning import Tuning
+from rs_solvers.surrogate.surface import Surface
+
+log = logging.getLogger(__name__)
+
+_FEWEST_STEPS = 3  # before a region is judged
+_DOUBT = 2.0  # the standard errors within which two hills count as level
+_SLOW = 0.7  # a move that is shorter than this shows a region to be near its top
+
+
+class Lead(NamedTuple):
+    """How far one region's centre is above another's."""
+
+    estimate: float
+    error: float
+
+
+class Restarts:
+    """`best` is the region of the best hill so far. `rivals` have ended on other hills, each with its lead over it."""
+
+    def __init__(self, territory: Territory, tuning: Tuning, starts: Starts, first: TrustRegion) -> None:
+        self._territory, self._tuning, self._starts, self.best = territory, tuning, starts, first
+        self.rivals: list[tuple[TrustRegion, Lead]] = []
+        self.fruitless = 0  # the restarts that have ended since the best region became it
+        self._arrived = 0  # those that led to a known hill
+        self._restart: TrustRegion | None = None
+        self._references: set[int] = set()  # the best region's centres that the restart has run beside its own
+        self._credit = 0.0  # the runs that restarts may make before the best region's next step
+        self._has_sampled = False
+        geometry = territory.geometry
+        axes = np.flatnonzero(geometry.unordered).tolist()
+        self._untried = [(axis, value) for axis in axes for value in range(int(geometry.high[axis]) + 1)]
+
+    @property
+    def has_looked_enough(self) -> bool:
+        return self.fruitless >= self._tuning.restarts_to_stop and not (self._untried or self._restart)
+
+    def step(self, *, may_restart: bool, best_is_done: bool) -> Request:
+        """The next design of the best region, or of a restart."""
+        while (self._credit > 0 or best_is_done) and (may_restart or self._restart):
+            if best_is_done and self.has_looked_enough:
+                break
+            if (request := self._restart_step()) is not None:
+                self._credit -= len(request.indices) * request.beta * (not best_is_done)
+                return request
+        self.best.update()
+        request = self._design(self.best)
+        if self._has_converged(self.best):
+            share = self._tuning.restart_share / (1 + self._arrived * (not self._untried))
+            self._credit += share * len(request.indices) * request.beta
+        return request
+
+    def _design(self, region: TrustRegion, reference: int | None = None) -> Request:
+        positions = region.design()
+        if reference is not None and reference not in positions:
+            positions = np.r_[positions, reference]
+            self._references.add(reference)
+        region.spent += len(positions) * region.scenarios
+        return Request(positions, region.scenarios)
+
+    def _has_converged(self, region: TrustRegion) -> bool:
+        if region.surface is not None and region.surface.flat:
+            return True
+        little_left = region.regrets.mean() <= self._tuning.converged * region.depth
+        return region.steps >= self._tuning.patience or (region.steps >= _FEWEST_STEPS and bool(little_left))
+
+    def _restart_step(self) -> Request | None:
+        """A sample of the lattice, and then the steps of a restart from it. Gives nothing when that ends."""
+        territory = self._territory
+        if self._restart is None:
+            self._has_sampled = not self._has_sampled
+            if self._has_sampled:
+                n = max(4 * (territory.d + 2), int(territory.view.spent / 30))
+                if self.best.surface is not None and self.best.surface.flat:
+                    territory.sampler.widen()
+                return Request(self._starts.sample(min(n, territory.most_rows), self.best.incumbent))
+            self._restart, self._references = self._new_restart(), set()
+        if self._restart is None:
+            self.fruitless += 1
+            return None
+        if self._restart.update() and self._has_ended(self._restart):
+            self._restart = None
+            return None
+        return self._design(self._restart, self.best.incumbent)
+
+    def _new_restart(self) -> TrustRegion | None:
+        """With a value of an unordered axis that has not had its turn, or else on what may be another hill."""
+        territory, tuning, centre = self._territory, self._tuning, self.best.frame.centre
+        while self._untried:
+            axis, value = self._untried.pop()
+            if centre[axis] != value and (position := self._starts.best_with(axis, value)) is not None:
+                start = territory.points[position]
+                return TrustRegion(
+                    territory, tuning, start, tuning.widest_spread * territory.sampler.extent(start), axis
+                )
+        found = self._starts.next(np.array([centre, *(rival.frame.centre for rival, _ in self.rivals)]))
+        if found is None:
+            return None
+        start = territory.points[found.position]
+        log.debug("restart at %s", territory.view.space.label(found.position))
+        return TrustRegion(territory, tuning, start, found.room / 3 * territory.sampler.extent(start))
+
+    def _has_ended(self, restart: TrustRegion) -> bool:
+        best = self.best
+        tops = np.array([best.frame.centre, *(rival.frame.centre for rival, _ in self.rivals)])
+        same_kind = (tops == restart.frame.centre)[:, self._territory.geometry.unordered].all(axis=1)
+        if (same_kind & (restart.frame.distance(tops) < 1)).any():
+            self._arrived += 1
+            self.fruitless += 1
+            return True
+        if restart.steps < _FEWEST_STEPS:
+            return False
+        lead = self._lead(restart)
+        if lead.estimate > _DOUBT * lead.error or (restart.spent > best.spent / 2 and lead.estimate > lead.error):
+            log.debug("a restart is better by %.3g, and takes over", lead.estimate)
+            self.rivals = [(each, Lead(old.estimate - lead.estimate, old.error)) for each, old in self.rivals]
+            self.rivals.append((best, Lead(-lead.estimate, lead.error)))
+            self.best, self.fruitless, self._credit, restart.held = restart, 0, 0.0, None
+            return True
+        hope = lead.estimate + _DOUBT * (lead.error + restart.regrets.mean())
+        if (hope <= 0 and restart.move < _SLOW) or restart.spent > best.spent / 2:
+            self.rivals.append((restart, lead))
+            self.fruitless += 1
+            return True
+        return False
+
+    def _lead(self, restart: TrustRegion) -> Lead:
+        """By the two models, and by the runs of the best region's centre on the restart's scenarios."""
+        surface, of_best = restart.surface, self.best.surface
+        if surface is None or of_best is None:
+            return Lead(0.0, math.inf)
+        value, error = surface.at(restart.frame.centre)
+        best_value, best_error = of_best.at(self.best.frame.centre)
+        by_models = Lead(value - best_value, math.hypot(error, best_error))
+        paired = self._paired_values(surface)
+        if len(paired) < _FEWEST_STEPS:
+            return by_models
+        paired_error = students_factor(len(paired)) * float(paired.std(ddof=1)) / math.sqrt(len(paired))
+        return _combined(
+            by_models, Lead(value - float(paired.mean()), math.hypot(paired_error, restart.regrets.mean()))
+        )
+
+    def _paired_values(self, surface: Surface) -> Floats:
+        """The best region's outputs on the restart's scenarios, less what those added to the restart's own."""
+        runs, own = self._territory.runs, surface.runs
+        shifts = surface.unit * (surface.values - surface.fitted)
+        rows: Ints = np.flatnonzero(np.isin(runs.positions, list(self._references)) & np.isin(runs.blocks, own.blocks))
+        outputs = runs.by_row(runs.outputs)[rows]
+        return outputs - np.array([shifts[own.blocks == block].mean() for block in runs.blocks[rows]])
+
+    def close_rivals(self) -> list[TrustRegion]:
+        """Those that may be as good as the best, the likeliest first."""
+        close = [(rival, lead) for rival, lead in self.rivals if lead.estimate + _DOUBT * lead.error >= 0]
+        return [rival for rival, _ in sorted(close, key=lambda pair: -pair[1].estimate)]
+
+
+def _combined(a: Lead, b: Lead) -> Lead:
+    """Weighted by their precisions."""
+    total = math.hypot(a.error, b.error)
+    if not total:
+        return a
+    share = (b.error / total) ** 2
+    return Lead(share * a.estimate + (1 - share) * b.estimate, a.error * (b.error / total))

@@ -1,0 +1,111 @@
+"""How wide a region's probes are, and which way it points.
+
+Wide probes see a slope through noise, and narrow ones see it without bias. Balancing the two makes a probe's drop along
+each direction a share of the noise in a difference, which falls as the cube root of the runs. Where common seeds cancel
+most of that noise, the probes become narrow. They are never much narrower than the doubt about where the top is.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import Bools, Floats
+from rs_solvers.policies.search.tuning import Tuning
+from rs_solvers.surrogate.frame import Frame
+from rs_solvers.surrogate.surface import Surface
+
+_OFFSETS = np.array([0, -1.3, 1.3, -0.5, 0.5, -2.5, 2.5, -4, 4])  # along a direction. The first pair shows the drop
+_DRAWS = 200
+_MOST_ROTATED = 24  # variables. The time to find the contours grows with their square
+_MOST_TURN = 5.0  # the largest ratio of curvatures that one step believes
+
+
+class Slices(NamedTuple):
+    """What the model says along each direction through the centre, in the model's unit.
+
+    `drops` are at one standard deviation, and NaN where no move is allowed. `doubts` are root mean squares of the
+    distance to the top. `regrets` are draws of how far the centre is below the top, over all directions.
+    """
+
+    drops: Floats
+    doubts: Floats
+    regrets: Floats
+
+
+def slices(surface: Surface, frame: Frame, allows: Callable[[Floats], Bools], rng: np.random.Generator) -> Slices:
+    if not len(frame.root):
+        return Slices(np.empty(0), np.empty(0), np.zeros(_DRAWS))
+    points = frame.geometry.snap(frame.centre + _OFFSETS[:, None] * frame.directions[:, None])
+    allowed = allows(points.reshape(-1, len(frame.centre))).reshape(points.shape[:2])
+    points[~allowed] = frame.centre
+    offsets = np.einsum("jtj->jt", frame.standard(points))
+    gains, draws = gains_over_first(surface, points, rng)
+    squares = (offsets[:, 1:3] ** 2).sum(axis=1)
+    drops = -gains[:, 1:3].sum(axis=1) / np.where(squares > 1e-9, squares, np.nan)
+    tops = np.take_along_axis(offsets, draws.argmax(axis=2), axis=1)
+    return Slices(drops, np.sqrt((tops**2).mean(axis=1)), draws.max(axis=2).sum(axis=0))
+
+
+def gains_over_first(surface: Surface, groups: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """How far each point of each group is above the group's first: the means, and draws by group, draw and point."""
+    means, cov = surface.posterior(groups)
+    cov = cov - cov[:, :1] - cov[:, :, :1] + cov[:, :1, :1]
+    root = _of_eigenvalues(cov, lambda values: np.sqrt(np.maximum(values, 0)))
+    gains = means - means[:, :1]
+    return gains, np.round(gains[:, None] + rng.standard_normal((_DRAWS, groups.shape[1])) @ root, 6)
+
+
+def rotated(surface: Surface, frame: Frame, tuning: Tuning) -> Frame:
+    """Turned towards the contours of the model's mean, with the same volume. Directions that meet a bound stay."""
+    geometry, centre, directions, d = frame.geometry, frame.centre, frame.directions, len(frame.root)
+    if not 1 < d <= _MOST_ROTATED or not tuning.rotation:
+        return frame
+    i, j = np.triu_indices(d, 1)
+    steps = np.vstack([directions, directions[i] + directions[j]])
+    means = surface.mean(np.vstack([centre + steps, centre - steps, centre]))
+    curvatures = 2 * means[-1] - means[: len(steps)] - means[len(steps) : -1]
+    mixed = np.zeros((d, d))
+    mixed[i, j] = mixed[j, i] = (curvatures[d:] - curvatures[i] - curvatures[j]) / 2
+    own = np.abs(curvatures[:d])
+    own = np.maximum(own, 0.3 * own.mean() + 1e-12)  # a flat direction's cross terms are mostly noise
+    reach = np.abs(directions) / 2
+    free = ((centre + reach <= geometry.high) & (centre - reach >= geometry.low)).all(axis=1)
+    correlation = np.eye(d) + np.outer(free, free) * mixed / np.sqrt(np.outer(own, own))
+
+    def stretches(values: Floats) -> Floats:
+        logs = -tuning.rotation / 2 * np.log(np.clip(values, 1 / _MOST_TURN, _MOST_TURN))
+        return np.exp(logs - logs.mean())
+
+    return Frame(geometry, centre, _of_eigenvalues(correlation, stretches) @ frame.root)
+
+
+def rescaled(surface: Surface, frame: Frame, found: Slices, move: Floats, extent: Floats, tuning: Tuning) -> Frame:
+    """Half way, in logarithms, to the width that each direction should have. The centre has just made this `move`."""
+    growing, own = surface.noise_at_a_probe()
+    noise = np.hypot(tuning.shared_noise_depth * growing, tuning.own_noise_depth * own)
+    wanted_drop = noise / surface.runs.counts.sum() ** (1 / 3)
+    for_noise = np.nan_to_num(np.sqrt(wanted_drop / np.maximum(found.drops, 1e-12)))
+    for_doubt = np.sqrt(found.doubts**2 + tuning.momentum * move**2) / tuning.doubt_radius
+    factors = np.clip(np.sqrt(np.maximum(for_noise, for_doubt)), 1 / tuning.fastest_change, tuning.fastest_change)
+    return within_limits(Frame(frame.geometry, frame.centre, factors[:, None] * frame.root), extent, tuning)
+
+
+def within_limits(frame: Frame, extent: Floats, tuning: Tuning) -> Frame:
+    """No wider than a share of each axis's `extent`, and wide enough to reach the next value of each axis."""
+    geometry, centre = frame.geometry, frame.centre
+    if not len(frame.root):
+        return frame
+    excess = (np.abs(frame.root) / (tuning.widest_spread * extent[geometry.sliding])).max(axis=1)
+    root = frame.root / np.maximum(excess, 1)[:, None]
+    resolution = 1e-9 * (np.abs(centre) + 1e-3 * extent)  # so that rounding cannot make a frame singular
+    least = np.maximum(tuning.least_spacing * geometry.spacing(centre), resolution)[geometry.sliding]
+    inverse = np.linalg.inv(root)
+    lacking = np.maximum(least**2 - 1 / (inverse**2).sum(axis=1), 0)
+    widening = _of_eigenvalues(np.eye(len(root)) + inverse.T @ (lacking[:, None] * inverse), np.sqrt)
+    return Frame(geometry, centre, widening @ root)
+
+
+def _of_eigenvalues(symmetric: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    values, vectors = np.linalg.eigh(symmetric)
+    return (vectors * function(values)[..., None, :]) @ np.swapaxes(vectors, -1, -2)

@@ -1,0 +1,55 @@
+"""What all regions of a search share: the lattice, and the runs so far."""
+
+from typing import Any
+
+import numpy as np
+
+from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.engine.sampler import Sampler
+from rs_solvers.engine.view import View
+from rs_solvers.surrogate.blocks import blocks_of
+from rs_solvers.surrogate.frame import Frame
+from rs_solvers.surrogate.runs import Runs
+
+
+class Territory:
+    """`d` is the number of axes that have more than one value, and `most_rows` the most that a model takes."""
+
+    def __init__(self, view: View, sampler: Sampler, rng: np.random.Generator) -> None:
+        self.view, self.sampler, self.rng, self.geometry = view, sampler, rng, sampler.geometry
+        self.d = int(np.count_nonzero(self.geometry.high > self.geometry.low))
+        self.most_rows = max(min(100 + 15 * self.d, 700), 3 * (self.d + 2))  # a fit's time is cubic in them
+        self._runs: tuple[int, Any] = 0, None
+
+    @property
+    def points(self) -> Floats:
+        return self.view.space.coordinates()
+
+    @property
+    def has_run(self) -> Bools:
+        """The positions that have an output and are not excluded."""
+        return self.view.active & (self.view.tally.counts > 0)
+
+    @property
+    def runs(self) -> Runs:
+        batches = self.view.tally.batches
+        if self._runs[0] != len(batches):
+            self._runs = len(batches), Runs.of(blocks_of(batches))
+        return self._runs[1]
+
+    def allows(self, points: Floats, frame: Frame) -> Bools:
+        """Which points `where` admits, and are nearer to a point that ran than to one that was excluded."""
+        from scipy.spatial.distance import cdist
+
+        allowed = self.sampler.feasible(points)
+        if self.view.active.all() or not self.has_run.any():
+            return allowed
+        here, known = frame.features(points), frame.features(self.points)
+        to_good = cdist(here, known[self.has_run]).min(axis=1)
+        to_bad = cdist(here, known[~self.view.active]).min(axis=1)
+        return allowed & (to_good < to_bad)
+
+    def positions(self, points: Floats) -> Ints:
+        """Of different points that are not excluded."""
+        positions = self.view.admit(self.sampler.distinct(points))
+        return positions[self.view.active[positions]]

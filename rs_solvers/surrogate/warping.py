@@ -1,0 +1,70 @@
+"""Output warping, so that steep walls and penalties cannot flatten what matters.
+
+A run's gap is how far it is below the best run on its scenario. Gaps beyond a knee are pulled in. But a point that is
+far behind on one scenario and not on another has shown a risk, which must count in full. The knee then lies beyond it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.surrogate.runs import Runs
+
+_USUAL_SCENARIOS = 12  # times their typical scatter. A scenario whose best is further below has only met a wall
+_ROUNDING = 1e-13
+
+
+class Warping(NamedTuple):
+    """Each row's `values`, which are its mean output less `origin` and over `unit`, where its gap is within the `knee`.
+
+    `levels` are the rows' values without their gaps. A `flat` output has shown no gap.
+    """
+
+    origin: float
+    unit: float
+    knee: float
+    flat: bool
+    levels: Floats
+    values: Floats
+
+    @staticmethod
+    def of(runs: Runs, near: Bools, knee: float) -> "Warping":
+        """The unit is a typical gap of the rows that are `near`, and the `knee` is in that unit."""
+        levels = _levels(runs)
+        gaps = levels - runs.outputs
+        row_gaps = runs.by_row(gaps)
+        shown = row_gaps > _ROUNDING * np.abs(levels).max()
+        if shown.any():
+            unit = float(np.quantile(row_gaps[shown & near if (shown & near).any() else shown], 0.4))
+        else:
+            unit = float(np.std(levels)) or 1.0
+        knee = _beyond_risks(runs.positions[runs.rows], gaps, knee * unit)
+        origin = float(np.median(levels))
+        row_levels = (runs.by_row(levels) - origin) / unit
+        values = row_levels - runs.by_row(pulled_in(gaps, knee)) / unit
+        return Warping(origin, unit, knee, not shown.any(), row_levels, values)
+
+
+def pulled_in(gaps: Floats, knee: float) -> Floats:
+    """Unchanged up to the knee, and beyond it growing as the logarithm of a logarithm."""
+    if np.isinf(knee):
+        return gaps
+    beyond = np.maximum(np.abs(gaps) / knee, 1)
+    return np.clip(gaps, -knee, knee) * (1 + np.log1p(np.log(beyond)))
+
+
+def _levels(runs: Runs) -> Floats:
+    """For each run, what a good point gives on its scenario."""
+    bests = np.full(runs.scenarios.max() + 1, -np.inf)
+    np.maximum.at(bests, runs.scenarios, runs.outputs)
+    lowest = np.quantile(bests, 0.75, method="higher")
+    if runs.share_scenarios:
+        lowest -= _USUAL_SCENARIOS * np.quantile(np.abs(bests - np.median(bests)), 0.7)
+    return np.maximum(bests, lowest)[runs.scenarios]
+
+
+def _beyond_risks(positions: Ints, gaps: Floats, knee: float) -> float:
+    """The knee, or else the widest gap of a point that has also come well within it."""
+    risky = np.isin(positions, positions[gaps < knee / 2])
+    return float(gaps[risky].max(initial=knee))
