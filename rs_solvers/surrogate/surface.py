@@ -53,9 +53,10 @@ class Assumptions:
     which takes rows of coordinates.
     """
 
-    knee: float = 8.0
+    knee: float = 4.0
+    sp: tuple = (0.0, 0.5)
     least_slopes: float = 0.0
-    without: frozenset[Part] = frozenset()
+    without: frozenset[Part] = frozenset([Part.DEPTH])
     noise: float | None = None
     approximation: Callable[[Floats], Floats] | None = None
     fitter: Fitter | None = None
@@ -119,7 +120,7 @@ class Surface:
         self._process, self.variances = process, dict(zip(names, np.exp(process.logs).tolist()))
 
     def _prior(self, part: Part) -> tuple[float, float]:
-        mean, deviation = _PRIORS[part]
+        mean, deviation = self._assumptions.sp if part is Part.SPLINES else _PRIORS[part]
         if part in (*_SHARED, Part.OWN, Part.DEPTH):
             mean += math.log(np.median(self.runs.counts))
         if part is Part.LEVEL:

@@ -135,8 +135,10 @@ class SearchPolicy(BasePolicy):
     def _region_at(self, point: Floats, *, catch_up: bool) -> TrustRegion:
         spread = self._tuning.first_spread * self._territory.sampler.local_extent(point)
         region = TrustRegion(self._territory, self._tuning, point, spread)
-        for _ in range(_CATCH_UP * catch_up):
-            region.update(at_once=True)
+        if catch_up:
+            region.take_over(np.flatnonzero(self.tally.counts))
+            for _ in range(_CATCH_UP):
+                region.update(at_once=True)
         return region
 
     def _best_run(self, *, trust_counts: bool = False) -> int:

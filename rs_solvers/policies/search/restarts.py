@@ -34,11 +34,11 @@ class Lead(NamedTuple):
 
 
 class Restarts:
-    """`best` is the region of the best hill so far. `rivals` have ended on other hills, each with its lead over it."""
+    """`best` is the region of the best hill so far. `rivals` have ended on other hills, each with its paired lead."""
 
     def __init__(self, territory: Territory, tuning: Tuning, starts: Starts, first: TrustRegion) -> None:
         self._territory, self._tuning, self._starts, self.best = territory, tuning, starts, first
-        self.rivals: list[tuple[TrustRegion, Lead]] = []
+        self.rivals: dict[TrustRegion, Lead] = {}
         self.fruitless = 0  # the restarts that have ended since the best region became it
         self._arrived = 0  # those that led to a known hill
         self._restart: TrustRegion | None = None
@@ -61,10 +61,11 @@ class Restarts:
             if (request := self._restart_step()) is not None:
                 self._credit -= len(request.indices) * request.beta * (not best_is_done)
                 return request
-        self.best.update()
+        if self.best.update() and self._restart is None:
+            self._review_rivals()
         request = self._design(self.best)
         if self._has_converged(self.best):
-            share = self._tuning.restart_share / (1 + self._arrived * (not self._untried))
+            share = self._tuning.restart_share / self._territory.d / (1 + self._arrived * (not self._untried))
             self._credit += share * len(request.indices) * request.beta
         return request
 
@@ -111,7 +112,7 @@ class Restarts:
                 return TrustRegion(
                     territory, tuning, start, tuning.widest_spread * territory.sampler.extent(start), axis
                 )
-        found = self._starts.next(np.array([centre, *(rival.frame.centre for rival, _ in self.rivals)]))
+        found = self._starts.next(np.array([centre, *(rival.frame.centre for rival in self.rivals)]))
         if found is None:
             return None
         start = territory.points[found.position]
@@ -120,7 +121,7 @@ class Restarts:
 
     def _has_ended(self, restart: TrustRegion) -> bool:
         best = self.best
-        tops = np.array([best.frame.centre, *(rival.frame.centre for rival, _ in self.rivals)])
+        tops = np.array([best.frame.centre, *(rival.frame.centre for rival in self.rivals)])
         same_kind = (tops == restart.frame.centre)[:, self._territory.geometry.unordered].all(axis=1)
         if (same_kind & (restart.frame.distance(tops) < 1)).any():
             self._arrived += 1
@@ -128,35 +129,48 @@ class Restarts:
             return True
         if restart.steps < _FEWEST_STEPS:
             return False
-        lead = self._lead(restart)
-        if lead.estimate > _DOUBT * lead.error or (restart.spent > best.spent / 2 and lead.estimate > lead.error):
-            log.debug("a restart is better by %.3g, and takes over", lead.estimate)
-            self.rivals = [(each, Lead(old.estimate - lead.estimate, old.error)) for each, old in self.rivals]
-            self.rivals.append((best, Lead(-lead.estimate, lead.error)))
-            self.best, self.fruitless, self._credit, restart.held = restart, 0, 0.0, None
+        paired = self._paired_lead(restart)
+        lead = self._lead(restart, paired)
+        if lead.estimate > _DOUBT * lead.error:
+            self._promote(restart, paired)
             return True
         hope = lead.estimate + _DOUBT * (lead.error + restart.regrets.mean())
         if (hope <= 0 and restart.move < _SLOW) or restart.spent > best.spent / 2:
-            self.rivals.append((restart, lead))
+            self.rivals[restart] = paired
             self.fruitless += 1
             return True
         return False
 
-    def _lead(self, restart: TrustRegion) -> Lead:
-        """By the two models, and by the runs of the best region's centre on the restart's scenarios."""
-        surface, of_best = restart.surface, self.best.surface
-        if surface is None or of_best is None:
+    def _promote(self, region: TrustRegion, paired: Lead) -> None:
+        log.debug("another hill takes over after %d runs", self._territory.view.n_runs)
+        self.rivals = {
+            rival: Lead(old.estimate - paired.estimate, math.hypot(old.error, paired.error))
+            for rival, old in self.rivals.items()
+            if rival is not region
+        }
+        self.rivals[self.best] = Lead(-paired.estimate, paired.error)
+        self.best, self.fruitless, region.held = region, 0, None
+
+    def _review_rivals(self) -> None:
+        """One takes over if it is ahead, once each region's value is lowered by its error, which has flattered it."""
+        for rival, paired in self.rivals.items():
+            lead = self._lead(rival, paired)
+            if lead.estimate > _DOUBT * np.clip(rival.error - self.best.error, -lead.error, lead.error):
+                self._promote(rival, paired)
+                return
+
+    def _lead(self, region: TrustRegion, paired: Lead) -> Lead:
+        """Over the best region, by the two models and by their `paired` runs."""
+        by_models = Lead(region.value - self.best.value, math.hypot(region.error, self.best.error))
+        return _combined(by_models, paired)
+
+    def _paired_lead(self, restart: TrustRegion) -> Lead:
+        """From the runs of the best region's centre on the restart's scenarios."""
+        values = np.empty(0) if restart.surface is None else self._paired_values(restart.surface)
+        if len(values) < _FEWEST_STEPS:
             return Lead(0.0, math.inf)
-        value, error = surface.at(restart.frame.centre)
-        best_value, best_error = of_best.at(self.best.frame.centre)
-        by_models = Lead(value - best_value, math.hypot(error, best_error))
-        paired = self._paired_values(surface)
-        if len(paired) < _FEWEST_STEPS:
-            return by_models
-        paired_error = students_factor(len(paired)) * float(paired.std(ddof=1)) / math.sqrt(len(paired))
-        return _combined(
-            by_models, Lead(value - float(paired.mean()), math.hypot(paired_error, restart.regrets.mean()))
-        )
+        error = students_factor(len(values)) * float(values.std(ddof=1)) / math.sqrt(len(values))
+        return Lead(restart.value - float(values.mean()), math.hypot(error, restart.regrets.mean()))
 
     def _paired_values(self, surface: Surface) -> Floats:
         """The best region's outputs on the restart's scenarios, less what those added to the restart's own."""
@@ -168,14 +182,15 @@ class Restarts:
 
     def close_rivals(self) -> list[TrustRegion]:
         """Those that may be as good as the best, the likeliest first."""
-        close = [(rival, lead) for rival, lead in self.rivals if lead.estimate + _DOUBT * lead.error >= 0]
-        return [rival for rival, _ in sorted(close, key=lambda pair: -pair[1].estimate)]
+        leads = {rival: self._lead(rival, paired) for rival, paired in self.rivals.items()}
+        close = [rival for rival, lead in leads.items() if lead.estimate + _DOUBT * lead.error >= 0]
+        return sorted(close, key=lambda rival: -leads[rival].estimate)
 
 
 def _combined(a: Lead, b: Lead) -> Lead:
     """Weighted by their precisions."""
     total = math.hypot(a.error, b.error)
-    if not total:
+    if not 0 < total < math.inf:
         return a
     share = (b.error / total) ** 2
     return Lead(share * a.estimate + (1 - share) * b.estimate, a.error * (b.error / total))

@@ -31,12 +31,14 @@ class TrustRegion:
         self.frame = shape.within_limits(frame, territory.sampler.extent(start), tuning)
         self.surface: Surface | None = None
         self.regrets, self.depth, self.move = np.array([math.inf]), 0.0, math.inf
+        self.value, self.error = 0.0, math.inf
         self.steps = self.spent = self._designs = 0
         self.scenarios = 1  # of its next design
         self._path: list[tuple[int, Floats]] = []  # its runs so far and its centre, at each fit
         self._centres: list[int] = []  # the positions that it has run as its centre
         self._switches = switches(self.frame, start)
         self._chances = np.full(len(self._switches), 1.0)  # that each is better than the centre
+        self._own: set[int] = set()  # the positions whose runs it models
         self._batches = 0  # those that the study had at its last fit
         self._spent_at_fit = 0
 
@@ -59,17 +61,21 @@ class TrustRegion:
         standard = self._tuning.design(territory.d, rng)[:, :sliding]
         origins = self._switched(len(standard))
         self._designs += 1
-        if self._tuning.near_probe and self._designs.bit_count() == 1:  # ever more seldom
-            standard = np.vstack([standard, self._tuning.near_probe * rng.choice([-1, 1], sliding)])
-            origins = np.vstack([origins, frame.centre])
         dither = rng.uniform(-0.5, 0.5, origins.shape) * frame.geometry.spacing(frame.centre) * frame.geometry.sliding
         probes = territory.sampler.towards(origins, standard @ frame.directions + dither, frame.spread)
         probes = probes[self.allows(probes)]
         if len(territory.sampler.distinct(np.vstack([frame.centre, probes]))) < 2:
             probes = territory.sampler.around(frame.centre[None], territory.d + 1, np.diag(frame.spread), 0.0)
-        positions = territory.positions(np.vstack([frame.centre, probes, territory.points[self._to_retest()]]))
-        self._centres.append(int(territory.view.admit(frame.centre[None])[0]))
+        if (self._designs - 1) % self._tuning.centre_every == 0 or len(territory.sampler.distinct(probes)) < 2:
+            probes = np.vstack([frame.centre, probes])
+            self._centres.append(int(territory.view.admit(frame.centre[None])[0]))
+        positions = territory.positions(np.vstack([probes, territory.points[self._to_retest()]]))
+        self.take_over(positions)
         return positions
+
+    def take_over(self, positions: Ints) -> None:
+        """Count the runs of these points among its own. Those of others may be of quite another scale and noise."""
+        self._own.update(positions.tolist())
 
     def _switched(self, n: int) -> Floats:
         """n copies of the centre, of which some have another value of an unordered axis that may be better."""
@@ -100,15 +106,14 @@ class TrustRegion:
         return Surface(frame, territory.points, runs, self._tuning.model, self.surface)
 
     def _window(self, frame: Frame) -> Ints:
-        """The rows within its reach, or else the nearest ones."""
+        """Its own rows within its reach, or else the nearest ones."""
         territory = self._territory
-        points = territory.points[territory.runs.positions]
-        distances = np.round(frame.distance(points), 9)
-        if self.held is not None:  # another value there may have quite other best settings
-            distances[points[:, self.held] != frame.centre[self.held]] = math.inf
-        fewest = 3 * (territory.d + 2)
-        nearest = np.sort(distances[np.isfinite(distances)])[: min(fewest, self.spent or fewest)]
-        return np.flatnonzero(distances <= nearest.max(initial=self._tuning.window))
+        rows = np.flatnonzero(np.isin(territory.runs.positions, list(self._own)))
+        distances = np.round(frame.distance(territory.points[territory.runs.positions[rows]]), 9)
+        nearest = np.sort(distances)[: 3 * (territory.d + 2)]
+        rows = rows[distances <= nearest.max(initial=self._tuning.window)]
+        later = np.cumsum(territory.runs.counts[rows][::-1])[::-1]
+        return rows[later <= max(self._tuning.memory * self.spent, 6 * (territory.d + 2))] if self.spent else rows
 
     def update(self, *, at_once: bool = False) -> bool:
         """Fit the model, move to its best point and take a new shape, if enough runs have come. Says whether it did."""
@@ -131,7 +136,8 @@ class TrustRegion:
         found = shape.slices(surface, self.frame, self.allows, territory.rng)
         self.frame = shape.rescaled(surface, self.frame, found, move, territory.sampler.extent(best), tuning)
         self.regrets = surface.unit * (found.regrets + self._weigh_switches(surface)) * (not surface.flat)
-        self.depth = max(self.depth, surface.unit * float(surface.mean(best[None])[0] - surface.fitted.min()))
+        self.value, self.error = surface.at(best)
+        self.depth = max(self.depth, self.value - surface.origin - surface.unit * float(surface.fitted.min()))
         self._path.append((self.spent, best))
         return True
 

@@ -24,7 +24,8 @@ class Tuning:
     longest_move: float = 0.15  # as a share of each axis
     trust_radius: float = 3.0  # the same as a distance, along each direction
     window: float = 4.0  # the distance within which runs are modelled
-    near_probe: float = 0.1  # the distance of the probe that tells a run's own noise from what grows with distance
+    centre_every: int = 3
+    memory: float = .7
     retests: bool = True  # whether a point that gave a very bad output is run again
     replication: float = 1.5  # a step's scenarios, against the runs in the window for each row that a model can take
     averages: bool = True  # whether the answer starts from the average of the path
@@ -41,5 +42,5 @@ class Tuning:
     # Restarts
     patience: float = 24  # the steps after which the best region shares its runs with restarts
     converged: float = 0.01  # or sooner, once what it may still gain is this share of the depth that it has seen
-    restart_share: float = 1.0  # their runs for each of its own, until some have led back to known hills
+    restart_share: float = 4.0  # their runs for each of its own, until some have led back to known hills
     restarts_to_stop: int = 4  # those that must find nothing before `delta` or `cost` ends the search
