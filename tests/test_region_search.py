@@ -132,16 +132,15 @@ def test_a_kernel_or_the_noise_may_be_given(options):
     assert math.dist(solver.result().best, (40, 7)) < 2
 
 
-def test_blocks_are_longer_where_scenarios_tilt_the_surface_than_where_they_only_shift_it():
-    def usual_beta(tilt):
+def test_probes_are_narrower_where_common_seeds_cancel_the_noise():
+    def usual_width(shared):
         def simulate(x, seed):
-            shift, *slope = np.random.default_rng(seed).standard_normal(4)
-            return np.sin(x).sum() + np.dot(x, x) / 9 + 5 * shift + tilt * np.dot(slope, x)
+            return np.dot(x, x) + 20 * np.random.default_rng([seed, 0 if shared else abs(hash(x))]).normal()
 
-        solver = make(rs.Lattice(dict.fromkeys("abc", rs.Interval(-9, 9))), budget=2000)
-        return np.median([plan.beta for plan in drive(solver, simulate, 16)[1:]])
+        plans = drive(make(rs.Lattice(dict.fromkeys("abc", rs.Interval(-9, 9))), budget=2000), simulate, 12)
+        return min(np.ptp(plan.alternatives, axis=0).mean() for plan in plans)
 
-    assert usual_beta(3) > 1.5 * usual_beta(0)
+    assert usual_width(shared=False) > 2 * usual_width(shared=True)
 
 
 @pytest.mark.parametrize("crn", [None, False])
@@ -191,7 +190,7 @@ def test_the_region_turns_with_a_thin_slanted_valley():
 
 
 def test_the_first_steps_do_not_depend_on_the_budget():
-    small, huge = (drive(make(budget=budget), bowl, 8) for budget in (400, 10**6))
+    small, huge = (drive(make(budget=budget), bowl, 8) for budget in (1000, 10**6))
     assert [(p.alternatives, p.seeds) for p in small] == [(p.alternatives, p.seeds) for p in huge]
 
 

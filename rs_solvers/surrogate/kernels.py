@@ -28,7 +28,6 @@ class Part(enum.Enum):
     TILT = "a slope that a scenario adds"
     WARP = "bumps that a scenario adds"
     OWN = "noise that no two runs share"
-    DEPTH = "more of that, the further a point is below the top"
 
 
 class Sites(NamedTuple):
@@ -73,14 +72,13 @@ def surface_parts(a: Sites, b: Sites, smooth: Callable[[Floats], Floats] | None 
     return parts | {Part.HILLS: matern(distances, LONG), Part.BUMPS: matern(distances, SHORT)}
 
 
-def noise_parts(a: Floats, b: Floats, same: Floats, depths: Floats) -> dict[Part, Floats]:
+def noise_parts(a: Floats, b: Floats, same: Floats) -> dict[Part, Floats]:
     """For pairs of runs on one scenario, whose features are the rows of `a` and `b`. Some are the `same` run."""
     return {
         Part.LEVEL: np.ones(len(a)),
         Part.TILT: (a * b).sum(axis=1),
         Part.WARP: matern(np.linalg.norm(a - b, axis=1), SHORT),
         Part.OWN: same,
-        Part.DEPTH: same * depths**2,
     }
 
 

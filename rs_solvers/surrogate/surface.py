@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.surrogate.fitter import Fitter, fitted_surface
 from rs_solvers.surrogate.frame import Frame
 from rs_solvers.surrogate.kernels import Part, Sites, noise_parts, surface_parts
@@ -24,7 +24,7 @@ _PRIORS = {
     Part.BOWL: (-1.0, 2.0),
     Part.QUADRATIC: (-3.0, 2.5),
     Part.AXES: (-2.0, 2.0),
-    Part.SPLINES: (-2.0, 2.0),
+    Part.SPLINES: (0.0, 0.7),
     Part.HILLS: (-1.0, 2.5),
     Part.BUMPS: (-4.0, 2.5),
     Part.POINT: (-7.0, 2.0),
@@ -33,12 +33,11 @@ _PRIORS = {
     Part.TILT: (-2.0, 4.0),
     Part.WARP: (-3.0, 4.0),
     Part.OWN: (-3.0, 4.0),
-    Part.DEPTH: (-5.0, 3.0),
 }
 _SHARED = Part.LEVEL, Part.TILT, Part.WARP
 _LOWEST_LOG, _HIGHEST_LOG = -16.0, 30.0
 _STEPS = 2, 6  # of the fit: from an earlier one, and from the prior
-_NEAR = 1.5  # the distance within which rows set the unit
+_WALL = 25  # knees: a gap that no smooth model comes near
 _DIGITS = 6  # values are rounded, so that a change of units cannot send the fit down another path
 _MOST_FOR_FITTER = 130  # rows
 
@@ -54,9 +53,9 @@ class Assumptions:
     """
 
     knee: float = 4.0
-    sp: tuple = (0.0, 0.5)
+    splines_over_bowl: float = 1.0
     least_slopes: float = 0.0
-    without: frozenset[Part] = frozenset([Part.DEPTH])
+    without: frozenset[Part] = frozenset()
     noise: float | None = None
     approximation: Callable[[Floats], Floats] | None = None
     fitter: Fitter | None = None
@@ -65,20 +64,27 @@ class Assumptions:
 class Surface:
     """Fitted to `runs`, starting from an `earlier` fit. `points` has the coordinates of every position.
 
-    Its values are outputs less `origin`, over `unit`.
+    Its values are outputs less `origin`, over `unit`. Some positions' outputs were `pulled_in`. Those of `walls` are so
+    far below the rest that they are left out, as a huge penalty says nothing of the surface beside it.
     """
 
     def __init__(
         self, frame: Frame, points: Floats, runs: Runs, assumptions: Assumptions, earlier: "Surface | None" = None
     ) -> None:
-        self.frame, self.runs, self._assumptions = frame, runs, assumptions
-        self.positions, points = np.unique(runs.positions), points[runs.positions]
-        self._sites, self._smooth = Sites.of(frame, points), None
-        warping = Warping.of(runs, frame.distance(points) <= _NEAR, assumptions.knee)
+        self.frame, self._assumptions = frame, assumptions
+        self._smooth: Callable[[Floats], Floats] | None = None
+        is_probe = np.abs(np.round(frame.distance(points[runs.positions]), _DIGITS) - 1) <= 0.5
+        warping = Warping.of(runs, is_probe, assumptions.knee, _WALL * earlier.unit if earlier else math.inf)
         self.origin, self.unit, self.knee, self.flat = warping.origin, warping.unit, warping.knee, warping.flat
-        self.values = np.round(warping.values, _DIGITS)
-        self.pulled_in: Bools = np.round((warping.levels - warping.values) * self.unit / self.knee, _DIGITS) > 1
-        self._scatter = round(float(np.var(warping.levels)), _DIGITS)
+        knees = np.round(warping.gaps / self.knee, _DIGITS)
+        self.pulled_in: Ints = runs.positions[knees > 1]
+        self.walls: Ints = runs.positions[knees > _WALL]
+        self.has_just_pulled_in = bool((knees[runs.blocks == runs.blocks[-1]] > 1).any())
+        kept = np.flatnonzero(knees <= _WALL)
+        self.runs, self.values = runs.only(kept), np.round(warping.values[kept], _DIGITS)
+        self.positions, points = np.unique(self.runs.positions), points[self.runs.positions]
+        self._sites = Sites.of(frame, points)
+        self._scatter = round(float(np.var(warping.levels[kept])), _DIGITS)
         self._constant = 10 + self._scatter
         self.variances: dict[Part, float] = {}
         if earlier is not None:
@@ -100,32 +106,31 @@ class Surface:
         first, second = np.nonzero(runs.blocks[:, None] == runs.blocks)
         features, same = self._sites.features, 1.0 * (first == second)
         surface = self._surface_parts(self._sites, self._sites, self._approximate, self._approximate)
-        depths = self.values.max() - self.values
-        noise = noise_parts(features[first], features[second], same, np.minimum(depths, self._assumptions.knee)[first])
+        noise = noise_parts(features[first], features[second], same)
         noise = {part: entries / runs.counts[first] for part, entries in noise.items() if part not in without}
         names = [*surface, *noise]
         parts = Covariances(np.stack([*surface.values()]), np.stack([*noise.values()]), first, second, self._constant)
-        means, deviations = np.transpose([self._prior(part) for part in names])
+        means = self._prior(dict.fromkeys(names, -1.0))[0]
         logs = np.log([self.variances.get(part, math.exp(mean)) for part, mean in zip(names, means)])
         values = self.values - self._approximate
         process = Process(parts, values, self._bounded(logs, names))
-        for step in range(steps):
-            if Part.DEPTH in noise:  # by the model, since a bad run must not count for less than a good one
-                fitted = process.fitted + self._approximate
-                parts.noise[-1] = same * (fitted.max() - fitted[first]) ** 2 / runs.counts[first]
-                if not step:
-                    process = Process(parts, values, process.logs)
-            process = Process(parts, values, self._bounded(process.better_logs(parts, means, deviations), names))
+        for _ in range(steps):
+            logs = process.better_logs(parts, *self._prior(dict(zip(names, process.logs))))
+            process = Process(parts, values, self._bounded(logs, names))
         self.fitted: Floats = process.fitted + self._approximate
         self._process, self.variances = process, dict(zip(names, np.exp(process.logs).tolist()))
 
-    def _prior(self, part: Part) -> tuple[float, float]:
-        mean, deviation = self._assumptions.sp if part is Part.SPLINES else _PRIORS[part]
-        if part in (*_SHARED, Part.OWN, Part.DEPTH):
-            mean += math.log(np.median(self.runs.counts))
-        if part is Part.LEVEL:
-            mean += math.log(max(self._scatter, 1))
-        return mean, deviation
+    def _prior(self, logs: dict[Part, float]) -> tuple[Floats, Floats]:
+        """For the parts whose `logs` are these at present.
+
+        Axes differ about as much as they curve on average. Left to itself, a fit gives a flat axis the others' bowl.
+        """
+        means = {part: _PRIORS[part][0] for part in Part}
+        for part in (*_SHARED, Part.OWN):
+            means[part] += math.log(np.median(self.runs.counts))
+        means[Part.LEVEL] += math.log(max(self._scatter, 1))
+        means[Part.SPLINES] = logs.get(Part.BOWL, 0.0) + self._assumptions.splines_over_bowl
+        return np.array([means[part] for part in logs]), np.array([_PRIORS[part][1] for part in logs])
 
     def _bounded(self, logs: Floats, names: list[Part]) -> Floats:
         lowest = [self._assumptions.least_slopes if part is Part.SLOPES else _LOWEST_LOG for part in names]

@@ -11,7 +11,8 @@ import numpy as np
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.surrogate.runs import Runs
 
-_USUAL_SCENARIOS = 12  # times their typical scatter. A scenario whose best is further below has only met a wall
+_USUAL_SCENARIOS = 30  # times their scatter. A scenario whose best is further below has only met a wall
+_MOST_COMPARED = 100
 _ROUNDING = 1e-13
 
 
@@ -25,25 +26,27 @@ class Warping(NamedTuple):
     unit: float
     knee: float
     flat: bool
+    gaps: Floats
     levels: Floats
     values: Floats
 
     @staticmethod
-    def of(runs: Runs, near: Bools, knee: float) -> "Warping":
-        """The unit is a typical gap of the rows that are `near`, and the `knee` is in that unit."""
+    def of(runs: Runs, usual: Bools, knee: float, largest_unit: float = np.inf) -> "Warping":
+        """The unit is a typical gap of the rows at a `usual` distance, and the `knee` is in that unit."""
         levels = _levels(runs)
         gaps = levels - runs.outputs
         row_gaps = runs.by_row(gaps)
         shown = row_gaps > _ROUNDING * np.abs(levels).max()
         if shown.any():
-            unit = float(np.quantile(row_gaps[shown & near if (shown & near).any() else shown], 0.4))
+            unit = float(np.quantile(row_gaps[shown & usual if (shown & usual).any() else shown], 0.4))
         else:
             unit = float(np.std(levels)) or 1.0
+        unit = min(unit, largest_unit)
         knee = _beyond_risks(runs.positions[runs.rows], gaps, knee * unit)
         origin = float(np.median(levels))
         row_levels = (runs.by_row(levels) - origin) / unit
         values = row_levels - runs.by_row(pulled_in(gaps, knee)) / unit
-        return Warping(origin, unit, knee, not shown.any(), row_levels, values)
+        return Warping(origin, unit, knee, not shown.any(), row_gaps, row_levels, values)
 
 
 def pulled_in(gaps: Floats, knee: float) -> Floats:
@@ -58,10 +61,17 @@ def _levels(runs: Runs) -> Floats:
     """For each run, what a good point gives on its scenario."""
     bests = np.full(runs.scenarios.max() + 1, -np.inf)
     np.maximum.at(bests, runs.scenarios, runs.outputs)
-    lowest = np.quantile(bests, 0.75, method="higher")
+    lowest = np.quantile(bests, 0.9 if runs.share_scenarios else 0.75, method="higher")
     if runs.share_scenarios:
-        lowest -= _USUAL_SCENARIOS * np.quantile(np.abs(bests - np.median(bests)), 0.7)
+        lowest -= _USUAL_SCENARIOS * _scatter(bests[-_MOST_COMPARED:])
     return np.maximum(bests, lowest)[runs.scenarios]
+
+
+def _scatter(values: Floats) -> float:
+    """The lower quartile of their distances (Rousseeuw and Croux 1993). Values in two clusters give that within one."""
+    distances = np.abs(values[:, None] - values)
+    distances = distances[distances > _ROUNDING * np.abs(values).max()]
+    return float(np.quantile(distances, 0.25, method="lower")) if len(distances) else 0.0
 
 
 def _beyond_risks(positions: Ints, gaps: Floats, knee: float) -> float:

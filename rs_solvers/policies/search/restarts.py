@@ -21,8 +21,9 @@ from rs_solvers.surrogate.surface import Surface
 
 log = logging.getLogger(__name__)
 
-_FEWEST_STEPS = 3  # before a region is judged
+_FEWEST_STEPS = 4  # before a region is judged
 _DOUBT = 2.0  # the standard errors within which two hills count as level
+_SURE = 3.0  # those by which a restart must lead to take over, since it is judged after every step
 _SLOW = 0.7  # a move that is shorter than this shows a region to be near its top
 
 
@@ -65,7 +66,7 @@ class Restarts:
             self._review_rivals()
         request = self._design(self.best)
         if self._has_converged(self.best):
-            share = self._tuning.restart_share / self._territory.d / (1 + self._arrived * (not self._untried))
+            share = self._tuning.restart_share / (self._territory.d + 1) / (1 + self._arrived * (not self._untried))
             self._credit += share * len(request.indices) * request.beta
         return request
 
@@ -123,7 +124,8 @@ class Restarts:
         best = self.best
         tops = np.array([best.frame.centre, *(rival.frame.centre for rival in self.rivals)])
         same_kind = (tops == restart.frame.centre)[:, self._territory.geometry.unordered].all(axis=1)
-        if (same_kind & (restart.frame.distance(tops) < 1)).any():
+        if (reached := same_kind & (restart.frame.distance(tops) < 1)).any():
+            self._starts.has_led_to(tops[reached.argmax()])
             self._arrived += 1
             self.fruitless += 1
             return True
@@ -131,11 +133,12 @@ class Restarts:
             return False
         paired = self._paired_lead(restart)
         lead = self._lead(restart, paired)
-        if lead.estimate > _DOUBT * lead.error:
+        if lead.estimate > _SURE * lead.error:
             self._promote(restart, paired)
             return True
         hope = lead.estimate + _DOUBT * (lead.error + restart.regrets.mean())
-        if (hope <= 0 and restart.move < _SLOW) or restart.spent > best.spent / 2:
+        is_near_top = restart.move < _SLOW and (hope <= 0 or restart.spent > best.spent / 2)
+        if is_near_top or restart.spent > 2 * best.spent:
             self.rivals[restart] = paired
             self.fruitless += 1
             return True

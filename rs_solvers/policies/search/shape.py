@@ -62,11 +62,12 @@ def rotated(surface: Surface, frame: Frame, tuning: Tuning) -> Frame:
     if not 1 < d <= _MOST_ROTATED or not tuning.rotation:
         return frame
     i, j = np.triu_indices(d, 1)
-    steps = np.vstack([directions, directions[i] + directions[j]])
+    steps = np.vstack([directions, (directions[i] + directions[j]) / 2**0.5, (directions[i] - directions[j]) / 2**0.5])
     means = surface.mean(np.vstack([centre + steps, centre - steps, centre]))
     curvatures = 2 * means[-1] - means[: len(steps)] - means[len(steps) : -1]
     mixed = np.zeros((d, d))
-    mixed[i, j] = mixed[j, i] = (curvatures[d:] - curvatures[i] - curvatures[j]) / 2
+    of_sums, of_differences = np.split(curvatures[d:], 2)
+    mixed[i, j] = mixed[j, i] = (of_sums - of_differences) / 2
     own = np.abs(curvatures[:d])
     own = np.maximum(own, 0.3 * own.mean() + 1e-12)  # a flat direction's cross terms are mostly noise
     reach = np.abs(directions) / 2
@@ -87,7 +88,8 @@ def rescaled(surface: Surface, frame: Frame, found: Slices, move: Floats, extent
     wanted_drop = noise / surface.runs.counts.sum() ** (1 / 3)
     for_noise = np.nan_to_num(np.sqrt(wanted_drop / np.maximum(found.drops, 1e-12)))
     for_doubt = np.sqrt(found.doubts**2 + tuning.momentum * move**2) / tuning.doubt_radius
-    factors = np.clip(np.sqrt(np.maximum(for_noise, for_doubt)), 1 / tuning.fastest_change, tuning.fastest_change)
+    most = tuning.change_at_wall if surface.has_just_pulled_in else tuning.fastest_change
+    factors = np.clip(np.sqrt(np.maximum(for_noise, for_doubt)), 1 / tuning.fastest_change, most)
     return within_limits(Frame(frame.geometry, frame.centre, factors[:, None] * frame.root), extent, tuning)
 
 

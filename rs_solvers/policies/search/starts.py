@@ -12,6 +12,7 @@ from rs_solvers.policies.search.territory import Territory
 from rs_solvers.surrogate.frame import Frame
 
 _NEARBY = -0.8, -0.1  # the range of log10 of the distance that counts as nearby, against the largest
+_BASIN = 1.5  # a hill's radius, against the distance from which a restart was led to it
 _MOST_COMPARED = 500  # points of the sample
 
 
@@ -27,7 +28,8 @@ class Starts:
         self._territory = territory
         self._leads: dict[int, float] = {}  # of each sampled position, its output less that of the best point then
         self._pending: list[tuple[Ints, int | None]] = []
-        self._used: set[int] = set()
+        self._used: list[int] = []
+        self._basins: list[tuple[Floats, float]] = []  # a top and a radius
 
     def sample(self, n: int, reference: int | None) -> Ints:
         """A Latin hypercube, to be run on one scenario with the best point so far."""
@@ -36,8 +38,14 @@ class Starts:
         self._pending.append((positions, reference))
         return positions if reference is None else np.array(list(dict.fromkeys([reference, *positions.tolist()])))
 
-    def add(self, position: int, lead: float) -> None:
-        self._leads[position] = lead
+    def has_led_to(self, top: Floats) -> None:
+        """The last start has led to a known top, as all that are about as near to it would."""
+        if self._used:
+            start = self._territory.points[self._used[-1]]
+            self._basins.append((top, _BASIN * float(self._whole(top).distance(start))))
+
+    def _whole(self, centre: Floats) -> Frame:
+        return Frame.upright(self._territory.geometry, centre, self._territory.sampler.extent(centre))
 
     def _ranked(self) -> Ints:
         """The sample's points that have run, best first."""
@@ -71,13 +79,17 @@ class Starts:
         territory, ranked = self._territory, self._ranked()
         if not len(ranked):
             return None
-        whole = Frame.upright(territory.geometry, tops[0], territory.sampler.extent(tops[0]))
+        whole = self._whole(tops[0])
         features = whole.features(territory.points[ranked])
         to_better = np.where(np.tri(len(ranked), k=-1), cdist(features, features), np.inf).min(axis=1)
         rooms = np.round(np.minimum(to_better, cdist(features, whole.features(tops)).min(axis=1)), 9)
-        rooms[np.isin(ranked, list(self._used))] = 0
+        rooms[np.isin(ranked, self._used)] = 0
+        for top, radius in self._basins:
+            beyond = self._whole(top).distance(territory.points[ranked]) > radius
+            if rooms[beyond].any():
+                rooms[~beyond] = 0
         if not rooms.any():
             return None
         at = int((rooms >= rooms.max() * 10 ** territory.rng.uniform(*_NEARBY)).argmax())
-        self._used.add(int(ranked[at]))
+        self._used.append(int(ranked[at]))
         return Start(int(ranked[at]), float(rooms[at]))

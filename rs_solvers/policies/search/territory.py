@@ -37,17 +37,20 @@ class Territory:
             self._runs = len(batches), Runs.of(blocks_of(batches))
         return self._runs[1]
 
-    def allows(self, points: Floats, frame: Frame) -> Bools:
-        """Which points `where` admits, and are nearer to a point that ran than to one that was excluded."""
+    def allows(self, points: Floats, frame: Frame, walls: Ints | None = None) -> Bools:
+        """Which points `where` admits, and are nearer to a point that ran than to one that was excluded or is a wall."""
         from scipy.spatial.distance import cdist
 
-        allowed = self.sampler.feasible(points)
-        if self.view.active.all() or not self.has_run.any():
+        allowed, bad = self.sampler.feasible(points), ~self.view.active
+        if walls is not None:
+            bad[walls] = True
+        good = self.has_run & ~bad
+        if not (bad.any() and good.any()):
             return allowed
         here, known = frame.features(points), frame.features(self.points)
-        to_good = cdist(here, known[self.has_run]).min(axis=1)
-        to_bad = cdist(here, known[~self.view.active]).min(axis=1)
-        return allowed & (to_good < to_bad)
+        to_good = np.round(cdist(here, known[good]).min(axis=1), 9)
+        to_bad = np.round(cdist(here, known[bad]).min(axis=1), 9)
+        return allowed & (to_good <= to_bad)
 
     def positions(self, points: Floats) -> Ints:
         """Of different points that are not excluded."""

@@ -44,12 +44,17 @@ class TrustRegion:
 
     @property
     def incumbent(self) -> int | None:
-        """Its latest centre that has an output."""
-        has_run = self._territory.has_run
-        return next((position for position in reversed(self._centres) if has_run[position]), None)
+        """Its latest centre that has an output, and is not beyond a wall."""
+        usable = self._territory.has_run
+        usable[self._walls] = False
+        return next((position for position in reversed(self._centres) if usable[position]), None)
+
+    @property
+    def _walls(self) -> Ints:
+        return np.empty(0, dtype=np.int64) if self.surface is None else self.surface.walls
 
     def allows(self, points: Floats) -> Bools:
-        allowed = self._territory.allows(points, self.frame)
+        allowed = self._territory.allows(points, self.frame, self._walls)
         if self.held is not None:
             allowed &= points[:, self.held] == self.frame.centre[self.held]
         return allowed
@@ -92,8 +97,7 @@ class TrustRegion:
         surface, view = self.surface, self._territory.view
         if surface is None or not self._tuning.retests:
             return np.empty(0, dtype=np.int64)
-        positions = surface.runs.positions[surface.pulled_in]
-        positions = positions[view.asked[positions] == 1]
+        positions = surface.pulled_in[view.asked[surface.pulled_in] == 1]
         distances = np.round(self.frame.distance(self._territory.points[positions]), 9)
         return positions[np.argsort(distances, kind="stable")[:1]]
 
@@ -118,7 +122,7 @@ class TrustRegion:
     def update(self, *, at_once: bool = False) -> bool:
         """Fit the model, move to its best point and take a new shape, if enough runs have come. Says whether it did."""
         territory, tuning, view = self._territory, self._tuning, self._territory.view
-        has_news = len(view.tally.batches) > self._batches and self.incumbent is not None
+        has_news = len(view.tally.batches) > self._batches
         is_due = self.spent - self._spent_at_fit > _REFIT_SHARE * self.spent
         if not (at_once or (has_news and is_due)) or not territory.has_run.any():
             return False
@@ -129,6 +133,7 @@ class TrustRegion:
         in_window = territory.runs.counts[self._window(self.frame)].sum()
         self.scenarios = max(round(tuning.replication * in_window / territory.most_rows), 1)
 
+        self.value, self.error = surface.at(self.frame.centre)  # before the move, which would flatter it
         best = self._best_point(surface)
         move = self.frame.standard(best)
         self.move = float(self.frame.distance(best))
@@ -136,15 +141,15 @@ class TrustRegion:
         found = shape.slices(surface, self.frame, self.allows, territory.rng)
         self.frame = shape.rescaled(surface, self.frame, found, move, territory.sampler.extent(best), tuning)
         self.regrets = surface.unit * (found.regrets + self._weigh_switches(surface)) * (not surface.flat)
-        self.value, self.error = surface.at(best)
-        self.depth = max(self.depth, self.value - surface.origin - surface.unit * float(surface.fitted.min()))
+        self.depth = max(self.depth, surface.unit * float(np.ptp(surface.fitted)))
         self._path.append((self.spent, best))
         return True
 
     def _best_point(self, surface: Surface) -> Floats:
         territory, frame = self._territory, self.frame
-        if not self.allows(frame.centre[None])[0]:  # it has been excluded
+        if not self.allows(frame.centre[None])[0]:  # it has been excluded, or is beyond a wall
             known = territory.points[territory.has_run]
+            known = known[allowed] if (allowed := self.allows(known)).any() else known
             frame = frame.moved(known[frame.distance(known).argmin()])
         if surface.flat:
             return frame.centre
@@ -166,6 +171,10 @@ class TrustRegion:
     def answer(self) -> Floats:
         """The average of the later half of its path, moved towards its centre as far as the model is sure to gain."""
         geometry, centre = self.frame.geometry, self.frame.centre
+        if self.surface is not None and len(self._walls):  # a point that has not run may be just beyond one
+            positions = self.surface.positions
+            safe = self._territory.points[positions[self._territory.has_run[positions]]]
+            return safe[np.round(self.surface.mean(safe), 6).argmax()] if len(safe) else centre
         if self.surface is None or not self._tuning.averages or not self.spent:
             return centre
         spent = np.array([0, *(runs for runs, _ in self._path)])

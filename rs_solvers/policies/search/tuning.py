@@ -36,6 +36,7 @@ class Tuning:
     doubt_radius: float = 1.5  # the distance within which the best point should lie
     momentum: float = 0.5  # the weight of the last move in that
     fastest_change: float = 1.5  # of a standard deviation in one step, as a factor
+    change_at_wall: float = 0.8  # the most, if a probe's output has just been pulled in
     rotation: float = 0.5  # how far it turns towards the model's contours in one step
     least_spacing: float = 0.6  # its least standard deviation, in steps of a discrete axis
 
