@@ -74,7 +74,7 @@ class Surface:
         self.frame, self._assumptions = frame, assumptions
         self._smooth: Callable[[Floats], Floats] | None = None
         is_probe = np.abs(np.round(frame.distance(points[runs.positions]), _DIGITS) - 1) <= 0.5
-        warping = Warping.of(runs, is_probe, assumptions.knee, _WALL * earlier.unit if earlier else math.inf)
+        warping = Warping.of(runs, is_probe, assumptions.knee, _WALL * earlier.knee if earlier else math.inf)
         self.origin, self.unit, self.knee, self.flat = warping.origin, warping.unit, warping.knee, warping.flat
         knees = np.round(warping.gaps / self.knee, _DIGITS)
         self.pulled_in: Ints = runs.positions[knees > 1]

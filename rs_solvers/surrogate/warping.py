@@ -31,17 +31,19 @@ class Warping(NamedTuple):
     values: Floats
 
     @staticmethod
-    def of(runs: Runs, usual: Bools, knee: float, largest_unit: float = np.inf) -> "Warping":
+    def of(runs: Runs, usual: Bools, knee: float, wall: float = np.inf) -> "Warping":
         """The unit is a typical gap of the rows at a `usual` distance, and the `knee` is in that unit."""
         levels = _levels(runs)
         gaps = levels - runs.outputs
         row_gaps = runs.by_row(gaps)
         shown = row_gaps > _ROUNDING * np.abs(levels).max()
-        if shown.any():
-            unit = float(np.quantile(row_gaps[shown & usual if (shown & usual).any() else shown], 0.4))
+        for counted in (shown & usual & (row_gaps < wall), shown & (row_gaps < wall), shown):
+            if counted.any():
+                unit = float(np.quantile(row_gaps[counted], 0.4))
+                break
         else:
             unit = float(np.std(levels)) or 1.0
-        unit = min(unit, largest_unit)
+        unit = min(unit, wall / 100)
         knee = _beyond_risks(runs.positions[runs.rows], gaps, knee * unit)
         origin = float(np.median(levels))
         row_levels = (runs.by_row(levels) - origin) / unit

@@ -22,6 +22,7 @@ def ascend(
     """
     best = frame.centre
     value = mean(best[None])[0]
+    rounding = frame.geometry.spacing(best)[frame.geometry.sliding] / 2 @ np.abs(frame.inverse) + 1e-6
     for width in _WIDTHS:
         neighbours = _neighbours(frame, best, width)
         gains = mean(neighbours) - value
@@ -36,7 +37,7 @@ def ascend(
         further = np.vstack(others)
         candidates = np.vstack([neighbours, further])
         gains = np.round(np.r_[gains, mean(further) - value], 9)
-        trusted = (np.abs(frame.standard(candidates)) <= radii + 1).all(axis=1)  # with room for rounding
+        trusted = (np.abs(frame.standard(candidates)) <= radii + rounding).all(axis=1)
         gains[~trusted] = 0
         better = np.flatnonzero(gains > 0)
         better = better[allows(candidates[better])]

@@ -175,7 +175,7 @@ class SearchPolicy(BasePolicy):
         if view.pending:
             return []
         self._ending = reason if reason and restarts.has_looked_enough else "budget"
-        restarts.best.update(at_once=True)
+        restarts.finish()
         self._answer = int(view.admit(restarts.best.answer()[None])[0])
         if self._ending == "confidence":
             self._finals = Finals(view, self._finalists(restarts, self._answer))

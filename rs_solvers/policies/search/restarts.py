@@ -70,6 +70,13 @@ class Restarts:
             self._credit += share * len(request.indices) * request.beta
         return request
 
+    def finish(self) -> None:
+        """Take in the last runs. A restart that is under way is judged as it stands."""
+        self.best.update(at_once=True)
+        if self._restart is not None and self._restart.update(at_once=True) and self._restart.steps > 1:
+            self.rivals[self._restart], self._restart = self._paired_lead(self._restart), None
+        self._review_rivals()
+
     def _design(self, region: TrustRegion, reference: int | None = None) -> Request:
         positions = region.design()
         if reference is not None and reference not in positions:
@@ -129,13 +136,15 @@ class Restarts:
             self._arrived += 1
             self.fruitless += 1
             return True
-        if restart.steps < _FEWEST_STEPS:
+        if restart.steps < 2:
             return False
         paired = self._paired_lead(restart)
         lead = self._lead(restart, paired)
-        if lead.estimate > _SURE * lead.error:
+        if lead.estimate > _SURE * students_factor(restart.steps) * lead.error:
             self._promote(restart, paired)
             return True
+        if restart.steps < _FEWEST_STEPS:
+            return False
         hope = lead.estimate + _DOUBT * (lead.error + restart.regrets.mean())
         is_near_top = restart.move < _SLOW and (hope <= 0 or restart.spent > best.spent / 2)
         if is_near_top or restart.spent > 2 * best.spent:

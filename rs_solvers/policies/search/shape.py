@@ -15,7 +15,7 @@ from rs_solvers.policies.search.tuning import Tuning
 from rs_solvers.surrogate.frame import Frame
 from rs_solvers.surrogate.surface import Surface
 
-_OFFSETS = np.array([0, -1.3, 1.3, -0.5, 0.5, -2.5, 2.5, -4, 4])  # along a direction. The first pair shows the drop
+_OFFSETS = np.array([0, -1.3, 1.3, -0.5, 0.5, -2.5, 2.5])  # along a direction. The first pair shows the drop
 _DRAWS = 200
 _MOST_ROTATED = 24  # variables. The time to find the contours grows with their square
 _MOST_TURN = 5.0  # the largest ratio of curvatures that one step believes
@@ -24,7 +24,7 @@ _MOST_TURN = 5.0  # the largest ratio of curvatures that one step believes
 class Slices(NamedTuple):
     """What the model says along each direction through the centre, in the model's unit.
 
-    `drops` are at one standard deviation, and NaN where no move is allowed. `doubts` are root mean squares of the
+    `drops` are at one standard deviation, and NaN where no move is allowed. `doubts` are means of the
     distance to the top. `regrets` are draws of how far the centre is below the top, over all directions.
     """
 
@@ -44,7 +44,7 @@ def slices(surface: Surface, frame: Frame, allows: Callable[[Floats], Bools], rn
     squares = (offsets[:, 1:3] ** 2).sum(axis=1)
     drops = -gains[:, 1:3].sum(axis=1) / np.where(squares > 1e-9, squares, np.nan)
     tops = np.take_along_axis(offsets, draws.argmax(axis=2), axis=1)
-    return Slices(drops, np.sqrt((tops**2).mean(axis=1)), draws.max(axis=2).sum(axis=0))
+    return Slices(drops, np.abs(tops).mean(axis=1), draws.max(axis=2).sum(axis=0))
 
 
 def gains_over_first(surface: Surface, groups: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -10,6 +10,7 @@ from rs_solvers.engine.view import View
 from rs_solvers.surrogate.blocks import blocks_of
 from rs_solvers.surrogate.frame import Frame
 from rs_solvers.surrogate.runs import Runs
+from rs_solvers.surrogate.surface import Surface
 
 
 class Territory:
@@ -37,14 +38,14 @@ class Territory:
             self._runs = len(batches), Runs.of(blocks_of(batches))
         return self._runs[1]
 
-    def allows(self, points: Floats, frame: Frame, walls: Ints | None = None) -> Bools:
-        """Which points `where` admits, and are nearer to a point that ran than to one that was excluded or is a wall."""
+    def allows(self, points: Floats, frame: Frame, surface: Surface | None = None) -> Bools:
+        """Which points `where` admits, and are nearer to a sound point than to an excluded one or a surface's wall."""
         from scipy.spatial.distance import cdist
 
-        allowed, bad = self.sampler.feasible(points), ~self.view.active
-        if walls is not None:
-            bad[walls] = True
-        good = self.has_run & ~bad
+        allowed, good, bad = self.sampler.feasible(points), self.has_run, ~self.view.active
+        if surface is not None and len(surface.walls):
+            bad[surface.walls] = True
+            good &= np.isin(np.arange(len(good)), surface.positions) & ~bad
         if not (bad.any() and good.any()):
             return allowed
         here, known = frame.features(points), frame.features(self.points)

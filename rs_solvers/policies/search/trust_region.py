@@ -54,7 +54,7 @@ class TrustRegion:
         return np.empty(0, dtype=np.int64) if self.surface is None else self.surface.walls
 
     def allows(self, points: Floats) -> Bools:
-        allowed = self._territory.allows(points, self.frame, self._walls)
+        allowed = self._territory.allows(points, self.frame, self.surface)
         if self.held is not None:
             allowed &= points[:, self.held] == self.frame.centre[self.held]
         return allowed
@@ -74,6 +74,8 @@ class TrustRegion:
         if (self._designs - 1) % self._tuning.centre_every == 0 or len(territory.sampler.distinct(probes)) < 2:
             probes = np.vstack([frame.centre, probes])
             self._centres.append(int(territory.view.admit(frame.centre[None])[0]))
+        if self._tuning.checked_move < self.move < math.inf and (incumbent := self.incumbent) is not None:
+            probes = np.vstack([probes, territory.points[incumbent]])  # on the same scenario, it shows a bad move
         positions = territory.positions(np.vstack([probes, territory.points[self._to_retest()]]))
         self.take_over(positions)
         return positions

@@ -26,6 +26,7 @@ class Tuning:
     window: float = 4.0  # the distance within which runs are modelled
     centre_every: int = 3
     memory: float = .7
+    checked_move: float = 1.0  # after a longer move, the last centre is run again
     retests: bool = True  # whether a point that gave a very bad output is run again
     replication: float = 1.5  # a step's scenarios, against the runs in the window for each row that a model can take
     averages: bool = True  # whether the answer starts from the average of the path
@@ -33,7 +34,7 @@ class Tuning:
     # Its shape
     own_noise_depth: float = 0.6  # a probe's drop along one direction, against a run's own noise over n ** (1 / 3)
     shared_noise_depth: float = 0.17  # the same for the noise that grows with distance
-    doubt_radius: float = 1.5  # the distance within which the best point should lie
+    doubt_radius: float = 0.7  # the distance within which the best point should lie
     momentum: float = 0.5  # the weight of the last move in that
     fastest_change: float = 1.5  # of a standard deviation in one step, as a factor
     change_at_wall: float = 0.8  # the most, if a probe's output has just been pulled in
