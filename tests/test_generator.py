@@ -99,8 +99,8 @@ def test_a_run_that_fails_once_is_made_again(vocs, size, failure, options):
     assert abs(result.best[0] - 2) < 0.6 and (size == 8 or not failed)
 
 
-def broken_above_3(point):
-    return {"f": math.nan} if point["a"] > 3 else simulate(point)
+def broken_above(point, limit=3):
+    return {"f": math.nan} if point["a"] > limit else simulate(point)
 
 
 @pytest.mark.parametrize("vocs", [LIST, BOX])
@@ -108,7 +108,7 @@ def broken_above_3(point):
 @pytest.mark.parametrize("on_failure, output", [("exclude", None), (9, 9.0)])
 def test_on_failure_settles_a_run_that_always_fails(vocs, size, on_failure, output):
     generator = Generator(vocs, budget=64, seed=1, on_failure=on_failure)
-    points, result = finish(generator, size, broken_above_3), generator.result()
+    points, result = finish(generator, size, lambda point: broken_above(point, 2.3)), generator.result()
     first = result.failures[0]
     assert abs(result.best[0] - 2) < 0.6 and first.output == output and "NaN" in first.error
     assert sum((point["a"], point["seed"]) == (first.alternative[0], first.seed) for point in points) == 3
@@ -116,7 +116,7 @@ def test_on_failure_settles_a_run_that_always_fails(vocs, size, on_failure, outp
 
 def test_lasting_failures_are_named():
     with pytest.raises(ValueError, match=r"NaN.*on_failure"):
-        finish(Generator(LIST, budget=40, seed=1), 4, broken_above_3)
+        finish(Generator(LIST, budget=40, seed=1), 4, broken_above)
     marked = {"xopt_error": True, "xopt_error_str": "Traceback\nOSError: no licence\n"}
     with pytest.raises(ValueError, match="every try: OSError: no licence"):
         finish(Generator(LIST, budget=40, seed=1), 4, lambda point: marked)

@@ -8,8 +8,8 @@ from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 
 import rs_solvers as rs
 from rs_adapters.sklearn import KernelFitter
-from rs_solvers.surrogate.fitter import SquaredExponentialFitter, _misfit
 from rs_solvers.engine.sampler import Sampler
+from rs_solvers.surrogate.fitter import SquaredExponentialFitter, _misfit
 from support import drive, solve
 
 

@@ -7,11 +7,11 @@ from scipy.optimize import check_grad
 from sklearn.gaussian_process.kernels import Matern
 
 import rs_solvers as rs
-from rs_solvers.surrogate.blocks import Block, blocks_of
 from rs_solvers.beliefs.ellipsoid import Ellipsoid
 from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.beliefs.scenario_process import OWN, Data, Likelihood, ScenarioProcess, Sites
 from rs_solvers.engine.requests import Batch
+from rs_solvers.surrogate.blocks import Block, blocks_of
 from rs_solvers.voi.groups import choose_group, group_gain
 
 LOGS, AXES = np.array([0.3, -1, -1.5, -0.7, -1.2, -2, -3, 0.5, -0.4, -1, 0.2, 0.1, -0.3]), np.arange(2)

@@ -162,10 +162,8 @@ class _Formula:
     integer = False
 
     def run(self, x, seed):
-        return (
-            self.mean(x)
-            + self.deviation * np.random.default_rng([seed, *np.asarray(x, float).view(np.uint32)]).normal()
-        )
+        rng = np.random.default_rng([seed, *np.asarray(x, float).view(np.uint32)])
+        return self.mean(x) + self.deviation * rng.normal()
 
 
 class Branin(_Formula):

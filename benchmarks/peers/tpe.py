@@ -37,7 +37,7 @@ def tpe_study(objective, trials, seed, **options):
     return study
 
 
-def tpe(case, seed, replications):
+def tpe(case, budget, seed, replications):
     """Every point gets the same seeds, which makes the objective deterministic."""
     seeds = np.random.default_rng(seed).integers(1, 2**31 - 1, replications).tolist()
 
@@ -45,4 +45,4 @@ def tpe(case, seed, replications):
         point = suggested(trial, case.lattice)
         return np.mean([case.simulate(point, each) for each in seeds])
 
-    return tpe_study(objective, case.budget // replications, seed).best_trial.user_attrs["point"]
+    return tpe_study(objective, budget // replications, seed).best_trial.user_attrs["point"]

@@ -29,7 +29,7 @@ class Frame:
 
     @cached_property
     def inverse(self) -> Floats:
-        return np.linalg.inv(self.root)
+        return np.asarray(np.linalg.inv(self.root), dtype=float)
 
     @cached_property
     def directions(self) -> Floats:
@@ -58,7 +58,7 @@ class Frame:
         for axis in np.flatnonzero(self.geometry.unordered):
             values = np.arange(self.geometry.high[axis] + 1)
             columns.append(_SWITCH * (1.0 * (points[..., axis, None] == values) - (self.centre[axis] == values)))
-        free = np.count_nonzero(self.geometry.high > self.geometry.low)
+        free = int(np.count_nonzero(self.geometry.high > self.geometry.low))
         return np.concatenate(columns, axis=-1) / max(free, 1) ** 0.5
 
     def distance(self, points: Floats) -> Floats:

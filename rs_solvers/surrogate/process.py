@@ -27,7 +27,7 @@ class Covariances(NamedTuple):
     constant: float
 
     def noise_times(self, entries: Floats, vector: Floats) -> Floats:
-        return np.bincount(self.first, entries * vector[self.second], len(vector))
+        return np.asarray(np.bincount(self.first, entries * vector[self.second], len(vector)), dtype=float)
 
 
 class Process:

@@ -16,7 +16,7 @@ from rs_solvers.surrogate.frame import Frame
 from rs_solvers.surrogate.kernels import Part, Sites, noise_parts, surface_parts
 from rs_solvers.surrogate.process import Covariances, Process
 from rs_solvers.surrogate.runs import Runs
-from rs_solvers.surrogate.warping import Warping, pulled_in
+from rs_solvers.surrogate.warping import WALL, Warping, pulled_in
 
 # The mean and the standard deviation of the logarithm of each part's variance, before any run.
 _PRIORS = {
@@ -37,7 +37,6 @@ _PRIORS = {
 _SHARED = Part.LEVEL, Part.TILT, Part.WARP
 _LOWEST_LOG, _HIGHEST_LOG = -16.0, 30.0
 _STEPS = 2, 6  # of the fit: from an earlier one, and from the prior
-_WALL = 25  # knees: a gap that no smooth model comes near
 _DIGITS = 6  # values are rounded, so that a change of units cannot send the fit down another path
 _MOST_FOR_FITTER = 130  # rows
 
@@ -68,19 +67,22 @@ class Surface:
     far below the rest that they are left out, as a huge penalty says nothing of the surface beside it.
     """
 
+    unit: float
+    knee: float
+
     def __init__(
         self, frame: Frame, points: Floats, runs: Runs, assumptions: Assumptions, earlier: "Surface | None" = None
     ) -> None:
         self.frame, self._assumptions = frame, assumptions
         self._smooth: Callable[[Floats], Floats] | None = None
         is_probe = np.abs(np.round(frame.distance(points[runs.positions]), _DIGITS) - 1) <= 0.5
-        warping = Warping.of(runs, is_probe, assumptions.knee, _WALL * earlier.knee if earlier else math.inf)
+        warping = Warping.of(runs, is_probe, assumptions.knee, earlier.unit if earlier else math.inf)
         self.origin, self.unit, self.knee, self.flat = warping.origin, warping.unit, warping.knee, warping.flat
         knees = np.round(warping.gaps / self.knee, _DIGITS)
         self.pulled_in: Ints = runs.positions[knees > 1]
-        self.walls: Ints = runs.positions[knees > _WALL]
-        self.has_just_pulled_in = bool((knees[runs.blocks == runs.blocks[-1]] > 1).any())
-        kept = np.flatnonzero(knees <= _WALL)
+        self.walls: Ints = runs.positions[knees > WALL]
+        self.has_just_met_wall = bool((knees[runs.blocks == runs.blocks[-1]] > WALL).any())
+        kept = np.flatnonzero(knees <= WALL)
         self.runs, self.values = runs.only(kept), np.round(warping.values[kept], _DIGITS)
         self.positions, points = np.unique(self.runs.positions), points[self.runs.positions]
         self._sites = Sites.of(frame, points)
@@ -206,6 +208,6 @@ class Surface:
         return self.frame.moved(point).distance(points)
 
     def noise_at_a_probe(self) -> tuple[float, float]:
-        """The standard deviations of the noise in a difference: of the part that grows with distance, and of the rest."""
+        """The standard deviations of the noise that grows with distance, and of a run's own."""
         growing = self.variances.get(Part.TILT, 0.0) + self.variances.get(Part.WARP, 0.0)
         return math.sqrt(growing), math.sqrt(self.variances[Part.OWN])

@@ -12,6 +12,7 @@ from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.surrogate.runs import Runs
 
 _USUAL_SCENARIOS = 30  # times their scatter. A scenario whose best is further below has only met a wall
+WALL = 25  # knees: a gap that no smooth model comes near
 _MOST_COMPARED = 100
 _ROUNDING = 1e-13
 
@@ -31,19 +32,22 @@ class Warping(NamedTuple):
     values: Floats
 
     @staticmethod
-    def of(runs: Runs, usual: Bools, knee: float, wall: float = np.inf) -> "Warping":
-        """The unit is a typical gap of the rows at a `usual` distance, and the `knee` is in that unit."""
+    def of(runs: Runs, usual: Bools, knee: float, earlier_unit: float = np.inf) -> "Warping":
+        """The unit is a typical gap of the rows at a `usual` distance, and the `knee` is in that unit.
+
+        Gaps that were walls in an earlier unit do not count, however many they are.
+        """
         levels = _levels(runs)
         gaps = levels - runs.outputs
         row_gaps = runs.by_row(gaps)
         shown = row_gaps > _ROUNDING * np.abs(levels).max()
-        for counted in (shown & usual & (row_gaps < wall), shown & (row_gaps < wall), shown):
-            if counted.any():
-                unit = float(np.quantile(row_gaps[counted], 0.4))
-                break
+        within = shown & (row_gaps < WALL * knee * earlier_unit)
+        if within.any():
+            unit = float(np.quantile(row_gaps[within & usual if (within & usual).any() else within], 0.4))
+        elif shown.any():
+            unit = earlier_unit
         else:
             unit = float(np.std(levels)) or 1.0
-        unit = min(unit, wall / 100)
         knee = _beyond_risks(runs.positions[runs.rows], gaps, knee * unit)
         origin = float(np.median(levels))
         row_levels = (runs.by_row(levels) - origin) / unit

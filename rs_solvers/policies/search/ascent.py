@@ -36,7 +36,7 @@ def ascend(
             others.append(sampler.around(best[None], _RANDOM, np.diag(2 * width * frame.spread), 1.0))
         further = np.vstack(others)
         candidates = np.vstack([neighbours, further])
-        gains = np.round(np.r_[gains, mean(further) - value], 9)
+        gains = np.concatenate([gains, mean(further) - value]).round(9)
         trusted = (np.abs(frame.standard(candidates)) <= radii + rounding).all(axis=1)
         gains[~trusted] = 0
         better = np.flatnonzero(gains > 0)

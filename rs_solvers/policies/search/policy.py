@@ -37,6 +37,7 @@ _FEWEST_FRESH = 12  # where the budget allows
 _LAST_RESTART = 0.85  # the share of a budget after which none starts
 _AGREEING_STEPS = 3  # those in a row that must find `delta` or `cost` reached
 _FINALISTS = 8
+_FORMULA_STARTS = 50  # points from which the approximation is climbed
 _CATCH_UP = 12  # the fits with which a region takes its shape from runs that were made elsewhere
 
 
@@ -61,7 +62,9 @@ class SearchPolicy(BasePolicy):
         noise = None if settings.noise is None else float(settings.noise)
         model = replace(tuning.model, noise=noise, approximation=formula, fitter=checked_fitter(options.fitter))
         self._tuning, self._territory = replace(tuning, model=model), Territory(view, sampler, rng)
-        self._first = _first_point(sampler, start, formula)
+        anywhere = sampler.design(1 if formula is None else _FORMULA_STARTS)  # which refuses a lattice with no point
+        self._first = _first_point(sampler, anywhere, start, formula)
+        view.admit(anywhere[:1] if self._first is None else self._first[None])  # so that a result has a row
         self._scale, self._starts = Scale(view, sampler), Starts(self._territory)
         self._planned = 0  # the runs that it has proposed, or has taken over from elsewhere
         self._begin()
@@ -73,6 +76,10 @@ class SearchPolicy(BasePolicy):
         self._answer: int | None = None
         self._finals: Finals | None = None
         self._fresh: Fresh | None = None
+
+    @property
+    def _best_region(self) -> TrustRegion | None:
+        return None if self._restarts is None else self._restarts.best
 
     def _enter(self, phase: Phase) -> None:
         log.info("after %d runs: %s", self.view.n_runs, phase.value)
@@ -129,7 +136,8 @@ class SearchPolicy(BasePolicy):
             return []
         values = int(np.where(geometry.unordered, geometry.high + 1, 0).max())
         size = max(min(4 * max(values, self._territory.d + 2), view.remaining / 4), 2) + np.count_nonzero(~view.active)
-        positions = self._starts.sample(int(size), None)
+        unasked = np.flatnonzero(view.active & (view.asked == 0))[:1]
+        positions = np.union1d(unasked, self._starts.sample(int(size), None))
         return [Request(positions)] if len(positions) else []
 
     def _region_at(self, point: Floats, *, catch_up: bool) -> TrustRegion:
@@ -228,7 +236,7 @@ class SearchPolicy(BasePolicy):
 
     def _overlooks(self, position: int) -> bool:
         """Whether a point looks better than the best region's centre, and lies beyond its window."""
-        region = self._restarts and self._restarts.best
+        region = self._best_region
         if region is None or region.surface is None:
             return False
         is_beyond = region.frame.distance(self._territory.points[position]) > self._tuning.window
@@ -252,7 +260,8 @@ class SearchPolicy(BasePolicy):
         return self._finals.leader if self._finals else self._answer
 
     def leader(self) -> int:
-        for position in (self._chosen(), self._restarts and self._restarts.best.incumbent):
+        region = self._best_region
+        for position in (self._chosen(), None if region is None else region.incumbent):
             if position is not None and self._territory.has_run[position]:
                 return position
         return self._best_run(trust_counts=self._has_inherited_runs)
@@ -261,7 +270,7 @@ class SearchPolicy(BasePolicy):
         territory = self._territory
         if not territory.has_run.any():
             return super().selection()
-        leader, region = self.leader(), self._restarts and self._restarts.best
+        leader, region = self.leader(), self._best_region
         with one_thread():
             surfaces = [self._surface_of_all(territory.points[leader])]
             if region and (local := region.surface_at(territory.points[leader])):
@@ -281,13 +290,15 @@ class SearchPolicy(BasePolicy):
         return [searched, *(self._finals.notes() if self._finals else [])]
 
 
-def _first_point(sampler: Sampler, start: Floats | None, formula: Approximation | None) -> Floats | None:
+def _first_point(
+    sampler: Sampler, anywhere: Floats, start: Floats | None, formula: Approximation | None
+) -> Floats | None:
     """The formula's best point, or else the start, or else the middle. Some lattices have no middle to speak of."""
-    anywhere = sampler.design(1 if formula is None else 50)  # which refuses a lattice that has no point
     if formula is not None:
         return sampler.climb(formula, anywhere, sampler.width / 2)
     if start is not None:
         return start
     if sampler.lacks_scale or sampler.geometry.unordered.any():
         return None
-    return sampler.at(np.full(len(sampler.width), 0.5))
+    middle = sampler.at(np.full(len(sampler.width), 0.5))
+    return middle if sampler.feasible(middle[None])[0] else None

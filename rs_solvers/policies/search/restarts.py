@@ -1,7 +1,7 @@
 """Sharing the runs between the best trust region and restarts.
 
 The best region has every run until it has converged. From then on it shares them with one restart at a time. A restart
-ends when it arrives on a known hill, when it cannot hope to win, or when it proves better and takes the best one's place.
+ends when it arrives on a known hill, when it cannot hope to win, or when it proves better and takes over.
 """
 
 import logging
@@ -97,7 +97,7 @@ class Restarts:
         if self._restart is None:
             self._has_sampled = not self._has_sampled
             if self._has_sampled:
-                n = max(4 * (territory.d + 2), int(territory.view.spent / 30))
+                n = max(self._tuning.sample * (territory.d + 2), int(territory.view.spent / 30))
                 if self.best.surface is not None and self.best.surface.flat:
                     territory.sampler.widen()
                 return Request(self._starts.sample(min(n, territory.most_rows), self.best.incumbent))

@@ -88,7 +88,7 @@ def rescaled(surface: Surface, frame: Frame, found: Slices, move: Floats, extent
     wanted_drop = noise / surface.runs.counts.sum() ** (1 / 3)
     for_noise = np.nan_to_num(np.sqrt(wanted_drop / np.maximum(found.drops, 1e-12)))
     for_doubt = np.sqrt(found.doubts**2 + tuning.momentum * move**2) / tuning.doubt_radius
-    most = tuning.change_at_wall if surface.has_just_pulled_in else tuning.fastest_change
+    most = tuning.change_at_wall if surface.has_just_met_wall else tuning.fastest_change
     factors = np.clip(np.sqrt(np.maximum(for_noise, for_doubt)), 1 / tuning.fastest_change, most)
     return within_limits(Frame(frame.geometry, frame.centre, factors[:, None] * frame.root), extent, tuning)
 

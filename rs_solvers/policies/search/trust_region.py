@@ -38,7 +38,8 @@ class TrustRegion:
         self._centres: list[int] = []  # the positions that it has run as its centre
         self._switches = switches(self.frame, start)
         self._chances = np.full(len(self._switches), 1.0)  # that each is better than the centre
-        self._own: set[int] = set()  # the positions whose runs it models
+        self._own: set[int] = set()  # the positions that it models. Other regions' may have quite another scale
+        self._inherited = 0  # runs of those that were made before it began
         self._batches = 0  # those that the study had at its last fit
         self._spent_at_fit = 0
 
@@ -77,12 +78,13 @@ class TrustRegion:
         if self._tuning.checked_move < self.move < math.inf and (incumbent := self.incumbent) is not None:
             probes = np.vstack([probes, territory.points[incumbent]])  # on the same scenario, it shows a bad move
         positions = territory.positions(np.vstack([probes, territory.points[self._to_retest()]]))
-        self.take_over(positions)
+        self._own.update(positions.tolist())
         return positions
 
     def take_over(self, positions: Ints) -> None:
-        """Count the runs of these points among its own. Those of others may be of quite another scale and noise."""
+        """Count the runs of these points among its own."""
         self._own.update(positions.tolist())
+        self._inherited = int(self._territory.view.tally.counts[positions].sum())
 
     def _switched(self, n: int) -> Floats:
         """n copies of the centre, of which some have another value of an unordered axis that may be better."""
@@ -119,7 +121,7 @@ class TrustRegion:
         nearest = np.sort(distances)[: 3 * (territory.d + 2)]
         rows = rows[distances <= nearest.max(initial=self._tuning.window)]
         later = np.cumsum(territory.runs.counts[rows][::-1])[::-1]
-        return rows[later <= max(self._tuning.memory * self.spent, 6 * (territory.d + 2))] if self.spent else rows
+        return rows[later <= max(self._tuning.memory * (self.spent + self._inherited), 6 * (territory.d + 2))]
 
     def update(self, *, at_once: bool = False) -> bool:
         """Fit the model, move to its best point and take a new shape, if enough runs have come. Says whether it did."""

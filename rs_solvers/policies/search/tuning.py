@@ -1,4 +1,4 @@
-"""The numbers and the parts that shape the search. `benchmarks/run.py ablation` takes each away in turn.
+"""The numbers and the parts that shape the search. `benchmarks/run.py --only ablation` takes each away in turn.
 
 Distances are in a region's standard deviations, and shares of an axis are of its width.
 """
@@ -24,25 +24,26 @@ class Tuning:
     longest_move: float = 0.15  # as a share of each axis
     trust_radius: float = 3.0  # the same as a distance, along each direction
     window: float = 4.0  # the distance within which runs are modelled
-    centre_every: int = 3
-    memory: float = .7
+    centre_every: int = 3  # one design in so many has the centre
+    memory: float = 0.7  # the share of its runs, the latest, that are modelled
     checked_move: float = 1.0  # after a longer move, the last centre is run again
     retests: bool = True  # whether a point that gave a very bad output is run again
     replication: float = 1.5  # a step's scenarios, against the runs in the window for each row that a model can take
     averages: bool = True  # whether the answer starts from the average of the path
 
     # Its shape
-    own_noise_depth: float = 0.6  # a probe's drop along one direction, against a run's own noise over n ** (1 / 3)
+    own_noise_depth: float = 0.8  # a probe's drop along one direction, against a run's own noise over n ** (1 / 3)
     shared_noise_depth: float = 0.17  # the same for the noise that grows with distance
     doubt_radius: float = 0.7  # the distance within which the best point should lie
     momentum: float = 0.5  # the weight of the last move in that
     fastest_change: float = 1.5  # of a standard deviation in one step, as a factor
-    change_at_wall: float = 0.8  # the most, if a probe's output has just been pulled in
+    change_at_wall: float = 0.8  # the most, if a probe has just met a wall
     rotation: float = 0.5  # how far it turns towards the model's contours in one step
     least_spacing: float = 0.6  # its least standard deviation, in steps of a discrete axis
 
     # Restarts
     patience: float = 24  # the steps after which the best region shares its runs with restarts
     converged: float = 0.01  # or sooner, once what it may still gain is this share of the depth that it has seen
-    restart_share: float = 4.0  # their runs for each of its own, until some have led back to known hills
+    restart_share: float = 4.0  # over d + 1, their runs for each of its own, until some have led back to known hills
+    sample: int = 4  # times d + 2, the points that are sampled before each
     restarts_to_stop: int = 4  # those that must find nothing before `delta` or `cost` ends the search
