@@ -52,10 +52,12 @@ class Neighbours(NamedTuple):
             outputs = np.concatenate([each[~np.isnan(each)] for each in gains])
         levels, distances = np.zeros(len(points)), np.full(len(points), np.inf)
         if model is not None:
-            known = np.union1d(model.positions, [position])
+            away = model.distances(points[position], points)
+            nearest = np.argsort(away, kind="stable")[: 2 * len(model.positions)]
+            known = np.union1d(model.positions, nearest[away[nearest] <= away[model.positions].max()])
+            known = np.union1d(known, [position])
             levels[known] = model.each(points[known])[0]
-            away = model.distances(points[position], points[known])
-            distances[known] = np.where(model.is_faithful(levels[known]), away, np.inf)
+            distances[known] = np.where(model.is_faithful(levels[known]), away[known], np.inf)
         distances[position] = 0
         nearest = np.argsort(distances[positions], kind="stable")[: np.isfinite(distances[positions]).sum()]
         firsts = np.sort(np.unique(scenarios[nearest], return_index=True)[1])

@@ -243,6 +243,8 @@ class SearchPolicy(BasePolicy):
         return bool(is_beyond and self.tally.means[position] > region.surface.at(region.frame.centre)[0])
 
     def dropped(self, position: int) -> None:
+        if not self.view.active.any():  # a result needs a row
+            self.view.admit(self._territory.sampler.design(len(self.view.space) + 1))
         is_finalist = self._finals is not None and position in self._finals.finalists
         if is_finalist or position == self._answer or not self._territory.has_run.any():
             self._first = None

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 _FEWEST_STEPS = 4  # before a region is judged
 _DOUBT = 2.0  # the standard errors within which two hills count as level
 _SURE = 3.0  # those by which a restart must lead to take over, since it is judged after every step
-_SLOW = 0.7  # a move that is shorter than this shows a region to be near its top
+_SLOW = 0.7  # two moves that are shorter than this show a region to be near its top
 
 
 class Lead(NamedTuple):
@@ -146,7 +146,7 @@ class Restarts:
         if restart.steps < _FEWEST_STEPS:
             return False
         hope = lead.estimate + _DOUBT * (lead.error + restart.regrets.mean())
-        is_near_top = restart.move < _SLOW and (hope <= 0 or restart.spent > best.spent / 2)
+        is_near_top = max(restart.last_moves) < _SLOW and (hope <= 0 or restart.spent > best.spent / 2)
         if is_near_top or restart.spent > 2 * best.spent:
             self.rivals[restart] = paired
             self.fruitless += 1

@@ -20,7 +20,8 @@ class TrustRegion:
     """It starts at a point with a standard deviation for each axis, and never changes the axis that is `held`.
 
     `regrets` are draws of how far its centre is below the top, and `depth` the most by which it has seen a point fall
-    short of that, both in the outputs' units. `move` is the length of its last move, and `steps` counts its fits.
+    short of that, both in the outputs' units. `value` is the model's mean at its centre, with a standard `error`.
+    `last_moves` are the lengths of its last two, and `steps` counts its fits.
     """
 
     def __init__(
@@ -30,7 +31,7 @@ class TrustRegion:
         frame = Frame.upright(territory.geometry, start, spread)
         self.frame = shape.within_limits(frame, territory.sampler.extent(start), tuning)
         self.surface: Surface | None = None
-        self.regrets, self.depth, self.move = np.array([math.inf]), 0.0, math.inf
+        self.regrets, self.depth, self.last_moves = np.array([math.inf]), 0.0, (math.inf, math.inf)
         self.value, self.error = 0.0, math.inf
         self.steps = self.spent = self._designs = 0
         self.scenarios = 1  # of its next design
@@ -75,7 +76,7 @@ class TrustRegion:
         if (self._designs - 1) % self._tuning.centre_every == 0 or len(territory.sampler.distinct(probes)) < 2:
             probes = np.vstack([frame.centre, probes])
             self._centres.append(int(territory.view.admit(frame.centre[None])[0]))
-        if self._tuning.checked_move < self.move < math.inf and (incumbent := self.incumbent) is not None:
+        if self._tuning.checked_move < self.last_moves[1] < math.inf and (incumbent := self.incumbent) is not None:
             probes = np.vstack([probes, territory.points[incumbent]])  # on the same scenario, it shows a bad move
         positions = territory.positions(np.vstack([probes, territory.points[self._to_retest()]]))
         self._own.update(positions.tolist())
@@ -140,7 +141,7 @@ class TrustRegion:
         self.value, self.error = surface.at(self.frame.centre)  # before the move, which would flatter it
         best = self._best_point(surface)
         move = self.frame.standard(best)
-        self.move = float(self.frame.distance(best))
+        self.last_moves = self.last_moves[1], float(self.frame.distance(best))
         self.frame = shape.rotated(surface, self.frame.moved(best), tuning)
         found = shape.slices(surface, self.frame, self.allows, territory.rng)
         self.frame = shape.rescaled(surface, self.frame, found, move, territory.sampler.extent(best), tuning)
