@@ -200,7 +200,7 @@ def test_a_flat_axis_without_an_end_does_not_lead_the_search_far_away():
     assert max(x.b for plan in plans for x in plan.alternatives) < 1e4
 
 
-def test_a_lucky_last_duel_does_not_replace_a_known_answer():
+def test_a_lucky_restart_does_not_replace_a_known_answer():
     def mean(x):
         return ((x[0] - 1.3) ** 2 + 3 * (x[1] + 2.1 - 0.5 * x[0]) ** 2) / 4
 
@@ -223,7 +223,7 @@ def test_with_no_start_an_endless_axis_finds_its_scale_through_noise(top, most):
     assert np.abs(np.array(result.best) / top - 1).max() < 0.3 and np.max(result.alternatives) < most
 
 
-def test_a_scout_climbs_its_own_hill_and_does_not_leap_to_the_known_one():
+def test_a_restart_climbs_its_own_hill_and_does_not_leap_to_the_known_one():
     def mean(x):
         return -max(
             10 * math.exp(-(math.dist(x, (8, 17, 7)) ** 2) / 150), 12 * math.exp(-(math.dist(x, (23, 6, 14)) ** 2) / 45)

@@ -97,7 +97,7 @@ class Restarts:
         if self._restart is None:
             self._has_sampled = not self._has_sampled
             if self._has_sampled:
-                n = max(self._tuning.sample * (territory.d + 2), int(territory.view.spent / 30))
+                n = max(self._tuning.sample * (territory.d + 2) * (1 + self.fruitless), int(territory.view.spent / 30))
                 if self.best.surface is not None and self.best.surface.flat:
                     territory.sampler.widen()
                 return Request(self._starts.sample(min(n, territory.most_rows), self.best.incumbent))
@@ -140,7 +140,7 @@ class Restarts:
             return False
         paired = self._paired_lead(restart)
         lead = self._lead(restart, paired)
-        if lead.estimate > _SURE * students_factor(restart.steps) * lead.error:
+        if _is_clear(lead, restart):
             self._promote(restart, paired)
             return True
         if restart.steps < _FEWEST_STEPS:
@@ -164,10 +164,10 @@ class Restarts:
         self.best, self.fruitless, region.held = region, 0, None
 
     def _review_rivals(self) -> None:
-        """One takes over if it is ahead, once each region's value is lowered by its error, which has flattered it."""
+        """One takes over if it is clearly better. One that is better known need only be level, less the other's luck."""
         for rival, paired in self.rivals.items():
-            lead = self._lead(rival, paired)
-            if lead.estimate > _DOUBT * np.clip(rival.error - self.best.error, -lead.error, lead.error):
+            lead, luck = self._lead(rival, paired), self.best.error - rival.error
+            if _is_clear(lead, rival) or (luck > 0 and lead.estimate > -_DOUBT * min(luck, lead.error)):
                 self._promote(rival, paired)
                 return
 
@@ -197,6 +197,10 @@ class Restarts:
         leads = {rival: self._lead(rival, paired) for rival, paired in self.rivals.items()}
         close = [rival for rival, lead in leads.items() if lead.estimate + _DOUBT * lead.error >= 0]
         return sorted(close, key=lambda rival: -leads[rival].estimate)
+
+
+def _is_clear(lead: Lead, region: TrustRegion) -> bool:
+    return lead.estimate > _SURE * students_factor(region.steps) * lead.error
 
 
 def _combined(a: Lead, b: Lead) -> Lead:
