@@ -164,7 +164,7 @@ class Restarts:
         self.best, self.fruitless, region.held = region, 0, None
 
     def _review_rivals(self) -> None:
-        """One takes over if it is clearly better. One that is better known need only be level, less the other's luck."""
+        """One takes over if it is clearly better, or if it is better known and level but for the best one's luck."""
         for rival, paired in self.rivals.items():
             lead, luck = self._lead(rival, paired), self.best.error - rival.error
             if _is_clear(lead, rival) or (luck > 0 and lead.estimate > -_DOUBT * min(luck, lead.error)):
