@@ -173,7 +173,9 @@ class SearchPolicy(BasePolicy):
         left, reason = view.remaining - self._reserve(), self._why_done(restarts.best)
         if left >= 2 and not (reason and restarts.has_looked_enough):
             may_restart = view.spent < _LAST_RESTART * (self.settings.budget or math.inf)
+            self._territory.runs_left = int(left) if left < math.inf else None
             request = restarts.step(may_restart=may_restart, best_is_done=reason is not None)
+            self._territory.runs_left = None
             if not len(request.indices):  # all of the region has been excluded
                 self._first = None
                 self._begin()

@@ -20,6 +20,7 @@ class Territory:
         self.view, self.sampler, self.rng, self.geometry = view, sampler, rng, sampler.geometry
         self.d = int(np.count_nonzero(self.geometry.high > self.geometry.low))
         self.most_rows = max(min(100 + 15 * self.d, 700), 3 * (self.d + 2))  # a fit's time is cubic in them
+        self.runs_left: int | None = None  # so that no point gets a position that the budget cannot run
         self._runs: tuple[int, Any] = 0, None
 
     @property
@@ -55,5 +56,5 @@ class Territory:
 
     def positions(self, points: Floats) -> Ints:
         """Of different points that are not excluded."""
-        positions = self.view.admit(self.sampler.distinct(points))
+        positions = self.view.admit(self.sampler.distinct(points)[: self.runs_left])
         return positions[self.view.active[positions]]
