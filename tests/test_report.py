@@ -103,7 +103,9 @@ def test_the_plots_show_the_results_numbers():
     drawn = {name: getattr(rs.plots, name)(result) for name in rs.plots.__all__ if name != "front"}
     assert all(isinstance(ax, Axes) for ax in drawn.values()) and len(Page(result.to_html()).sources) == 4
     assert drawn["runs"].patches[0].get_width() == result.counts[result.best_index]
-    assert drawn["intervals"].collections[0].get_segments()[1][:, 0] == pytest.approx(result.behind[result.order[1]])
+    listed = solve("auto", [(40, 7), (41, 7)], bowl, direction="minimize", budget=40, rare=None)  # its ends are finite
+    segment = rs.plots.intervals(listed).collections[0].get_segments()[1]
+    assert segment[:, 0] == pytest.approx(listed.behind[listed.order[1]])
     assert drawn["progress"].lines[0].get_xydata()[-1].tolist() == [100, result.means[result.best_index]]
     assert drawn["surface"].collections[-1].get_offsets().tolist() == [list(result.best)]
     assert rs.plots.surface(result, axes=["b"]).get_xlabel() == "b"
