@@ -37,8 +37,7 @@ def test_the_ascent_finds_the_top_within_its_radius(top, expected):
 def test_a_region_stays_between_a_step_and_a_share_of_its_axes():
     geometry = rs.Lattice(a=range(101), b=rs.Interval(0, 100)).geometry
     frame = Frame.upright(geometry, np.full(2, 50.0), np.array([0.01, 90]))
-    tuning = Tuning(least_spacing=0.5, widest_spread=0.1)
-    assert within_limits(frame, np.full(2, 100.0), tuning).spread == pytest.approx([0.5, 10])
+    assert within_limits(frame, np.full(2, 100.0), 0.1, Tuning(least_spacing=0.5)).spread == pytest.approx([0.5, 10])
 
 
 def test_thirty_slopes_are_followed_at_once():

@@ -7,7 +7,7 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cases import invented_lattices, invented_models, models, traps
+from cases import held_out_models, invented_lattices, invented_models, models, traps
 from cases.case import Case, of_model
 
 TUNING, REPORT = "tuning", "report"
@@ -70,10 +70,11 @@ _add_few_runs("appointments 4", TUNING, functools.partial(models.Appointments, 4
 _add_few_runs("stock 4", TUNING, functools.partial(models.Stock, 4), 40, 64.90)
 _add_few_runs("line 8", TUNING, functools.partial(models.Line, 8), 60, -848.07)
 
-for _name, _make in invented_models.MODELS.items():
-    _add_model(_name, REPORT, _make)
-for _name, (_make, _budget) in invented_models.FEW_RUNS.items():
-    _add_few_runs(_name, REPORT, _make, _budget)
+for _module, _role in (invented_models, TUNING), (held_out_models, REPORT):
+    for _name, _make in _module.MODELS.items():
+        _add_model(_name, _role, _make)
+    for _name, (_make, _budget) in _module.FEW_RUNS.items():
+        _add_few_runs(_name, _role, _make, _budget)
 
 for _name, _make in (traps.TRAPS | {"classifier": traps.classifier}).items():
     REGISTRY[_name] = Entry("traps", TUNING, _make)

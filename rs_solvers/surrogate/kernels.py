@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rs_solvers.base import Floats
+from rs_solvers.base import Floats, Ints
 from rs_solvers.surrogate.frame import Frame
 
 _KNOTS = np.array([-2.0, -0.7, 0.7, 2.0])  # of each axis's spline, in standard deviations
 _SOFTNESS = 0.5  # of a knot: the square of the distance over which the slope changes
 LONG, SHORT = 3.0, 1.0  # the lengths of the two Matérn kernels
+_SAME_POINT = 0.02  # the distance within which two points count as one
 
 
 class Part(enum.Enum):
     SLOPES = "a linear function"
     BOWL = "the same curvature in every direction"
     QUADRATIC = "any curvature"
-    AXES = "a curvature along each axis"
     SPLINES = "a spline along each axis, which may be steeper on one side"
     HILLS = "a smooth surface"
     BUMPS = "the same, on a shorter scale"
@@ -28,13 +28,13 @@ class Part(enum.Enum):
     TILT = "a slope that a scenario adds"
     WARP = "bumps that a scenario adds"
     OWN = "noise that no two runs share"
+    REMAINDER = "what a local model misses, which grows with the distance from its centre"
 
 
 class Sites(NamedTuple):
     """Points as the kernels see them. There may be leading dimensions."""
 
     features: Floats
-    squares: Floats
     splines: Floats
 
     @staticmethod
@@ -44,7 +44,7 @@ class Sites(NamedTuple):
         hinges = np.sqrt((along[..., None] - _KNOTS) ** 2 + _SOFTNESS)
         splines = hinges - at_centre + along[..., None] * _KNOTS / at_centre  # level at the centre
         splines = splines.reshape(*along.shape[:-1], len(_KNOTS) * along.shape[-1])
-        return Sites(frame.features(points), along**2 / (3 * d) ** 0.5, splines / d**0.5)
+        return Sites(frame.features(points), splines / d**0.5)
 
 
 def matern(distances: Floats, length: float) -> Floats:
@@ -63,22 +63,25 @@ def surface_parts(a: Sites, b: Sites, smooth: Callable[[Floats], Floats] | None 
         Part.SLOPES: dot,
         Part.BOWL: of_a * of_b,
         Part.QUADRATIC: dot * dot,
-        Part.AXES: _dot(a.squares, b.squares),
         Part.SPLINES: _dot(a.splines, b.splines),
-        Part.POINT: 1.0 * (distances < 1e-6),
+        Part.POINT: 1 / (1 + (distances / _SAME_POINT) ** 2) ** 2,
     }
     if smooth is not None:
         return parts | {Part.HILLS: _between(smooth, a.features, b.features)}
     return parts | {Part.HILLS: matern(distances, LONG), Part.BUMPS: matern(distances, SHORT)}
 
 
-def noise_parts(a: Floats, b: Floats, same: Floats) -> dict[Part, Floats]:
-    """For pairs of runs on one scenario, whose features are the rows of `a` and `b`. Some are the `same` run."""
+def noise_parts(a: Floats, b: Floats, same: Floats, counts: Ints) -> dict[Part, Floats]:
+    """For pairs of rows of one block, whose features are `a` and `b`. Some are the `same` row.
+
+    A row is the mean of `counts` runs, which thins all but the remainder.
+    """
     return {
-        Part.LEVEL: np.ones(len(a)),
-        Part.TILT: (a * b).sum(axis=1),
-        Part.WARP: matern(np.linalg.norm(a - b, axis=1), SHORT),
-        Part.OWN: same,
+        Part.LEVEL: 1 / counts,
+        Part.TILT: (a * b).sum(axis=1) / counts,
+        Part.WARP: matern(np.linalg.norm(a - b, axis=1), SHORT) / counts,
+        Part.OWN: same / counts,
+        Part.REMAINDER: same * (a * a).sum(axis=1) ** 3,
     }
 
 

@@ -23,16 +23,16 @@ _PRIORS = {
     Part.SLOPES: (-1.0, 2.0),
     Part.BOWL: (-1.0, 2.0),
     Part.QUADRATIC: (-3.0, 2.5),
-    Part.AXES: (-2.0, 2.0),
     Part.SPLINES: (0.0, 0.7),
     Part.HILLS: (-1.0, 2.5),
     Part.BUMPS: (-4.0, 2.5),
-    Part.POINT: (-7.0, 2.0),
+    Part.POINT: (-5.0, 3.0),
     Part.APPROXIMATION: (-1.0, 1.0),
     Part.LEVEL: (-1.0, 8.0),
     Part.TILT: (-2.0, 4.0),
     Part.WARP: (-3.0, 4.0),
     Part.OWN: (-3.0, 4.0),
+    Part.REMAINDER: (-4.0, 2.0),
 }
 _SHARED = Part.LEVEL, Part.TILT, Part.WARP
 _LOWEST_LOG, _HIGHEST_LOG = -16.0, 30.0
@@ -108,8 +108,8 @@ class Surface:
         first, second = np.nonzero(runs.blocks[:, None] == runs.blocks)
         features, same = self._sites.features, 1.0 * (first == second)
         surface = self._surface_parts(self._sites, self._sites, self._approximate, self._approximate)
-        noise = noise_parts(features[first], features[second], same)
-        noise = {part: entries / runs.counts[first] for part, entries in noise.items() if part not in without}
+        noise = noise_parts(features[first], features[second], same, runs.counts[first])
+        noise = {part: entries for part, entries in noise.items() if part not in without}
         names = [*surface, *noise]
         parts = Covariances(np.stack([*surface.values()]), np.stack([*noise.values()]), first, second, self._constant)
         means = self._prior(dict.fromkeys(names, -1.0))[0]
@@ -132,7 +132,8 @@ class Surface:
             means[part] += math.log(np.median(self.runs.counts))
         means[Part.LEVEL] += math.log(max(self._scatter, 1))
         means[Part.SPLINES] = logs.get(Part.BOWL, 0.0) + self._assumptions.splines_over_bowl
-        return np.array([means[part] for part in logs]), np.array([_PRIORS[part][1] for part in logs])
+        devs = {part: _PRIORS[part][1] for part in Part}
+        return np.array([means[part] for part in logs]), np.array([devs[part] for part in logs])
 
     def _bounded(self, logs: Floats, names: list[Part]) -> Floats:
         lowest = [self._assumptions.least_slopes if part is Part.SLOPES else _LOWEST_LOG for part in names]
@@ -206,6 +207,14 @@ class Surface:
 
     def distances(self, point: Floats, points: Floats) -> Floats:
         return self.frame.moved(point).distance(points)
+
+    def most_promising(self) -> int:
+        """The position that has run whose mean is highest, with a share of the luck of its runs taken at face value."""
+        at = np.searchsorted(self.positions, self.runs.positions)
+        counts = np.bincount(at, self.runs.counts)
+        fitted = np.bincount(at, self.fitted * self.runs.counts) / counts
+        luck = np.bincount(at, self.variances[Part.OWN] * self._process.weights) / counts
+        return int(self.positions[np.round(fitted + luck / (1 + counts), _DIGITS).argmax()])
 
     def noise_at_a_probe(self) -> tuple[float, float]:
         """The standard deviations of the noise that grows with distance, and of a run's own."""

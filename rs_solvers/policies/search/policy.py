@@ -65,7 +65,7 @@ class SearchPolicy(BasePolicy):
         anywhere = sampler.design(1 if formula is None else _FORMULA_STARTS)  # which refuses a lattice with no point
         self._first = _first_point(sampler, anywhere, start, formula)
         view.admit(anywhere[:1] if self._first is None else self._first[None])  # so that a result has a row
-        self._scale, self._starts = Scale(view, sampler), Starts(self._territory)
+        self._scale, self._starts = Scale(view, sampler), Starts(self._territory, self._tuning)
         self._planned = 0  # the runs that it has proposed, or has taken over from elsewhere
         self._begin()
 
@@ -137,7 +137,7 @@ class SearchPolicy(BasePolicy):
         values = int(np.where(geometry.unordered, geometry.high + 1, 0).max())
         size = max(min(4 * max(values, self._territory.d + 2), view.remaining / 4), 2) + np.count_nonzero(~view.active)
         unasked = np.flatnonzero(view.active & (view.asked == 0))[:1]
-        positions = np.union1d(unasked, self._starts.sample(int(size), None))
+        positions = np.union1d(unasked, self._starts.sample(int(size), None).indices)
         return [Request(positions)] if len(positions) else []
 
     def _region_at(self, point: Floats, *, catch_up: bool) -> TrustRegion:
@@ -172,10 +172,8 @@ class SearchPolicy(BasePolicy):
             return []
         left, reason = view.remaining - self._reserve(), self._why_done(restarts.best)
         if left >= 2 and not (reason and restarts.has_looked_enough):
-            may_restart = view.spent < _LAST_RESTART * (self.settings.budget or math.inf)
-            self._territory.runs_left = int(left) if left < math.inf else None
-            request = restarts.step(may_restart=may_restart, best_is_done=reason is not None)
-            self._territory.runs_left = None
+            is_closing = view.spent >= _LAST_RESTART * (self.settings.budget or math.inf)
+            request = restarts.step(left, is_closing=is_closing, best_is_done=reason is not None)
             if not len(request.indices):  # all of the region has been excluded
                 self._first = None
                 self._begin()
@@ -185,7 +183,7 @@ class SearchPolicy(BasePolicy):
         if view.pending:
             return []
         self._ending = reason if reason and restarts.has_looked_enough else "budget"
-        restarts.finish()
+        restarts.best.update(at_once=True)
         self._answer = int(view.admit(restarts.best.answer()[None])[0])
         if self._ending == "confidence":
             self._finals = Finals(view, self._finalists(restarts, self._answer))

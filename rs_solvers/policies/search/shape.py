@@ -89,16 +89,17 @@ def rescaled(surface: Surface, frame: Frame, found: Slices, move: Floats, extent
     for_noise = np.nan_to_num(np.sqrt(wanted_drop / np.maximum(found.drops, 1e-12)))
     for_doubt = np.sqrt(found.doubts**2 + tuning.momentum * move**2) / tuning.doubt_radius
     most = tuning.change_at_wall if surface.has_just_met_wall else tuning.fastest_change
+    widest = np.interp(own, [0, 1], [tuning.widest_when_shared, tuning.widest_spread])
     factors = np.clip(np.sqrt(np.maximum(for_noise, for_doubt)), 1 / tuning.fastest_change, most)
-    return within_limits(Frame(frame.geometry, frame.centre, factors[:, None] * frame.root), extent, tuning)
+    return within_limits(Frame(frame.geometry, frame.centre, factors[:, None] * frame.root), extent, widest, tuning)
 
 
-def within_limits(frame: Frame, extent: Floats, tuning: Tuning) -> Frame:
-    """No wider than a share of each axis's `extent`, and wide enough to reach the next value of each axis."""
+def within_limits(frame: Frame, extent: Floats, widest: float, tuning: Tuning) -> Frame:
+    """No wider than a `widest` share of each axis's `extent`, and wide enough to reach the next value of each axis."""
     geometry, centre = frame.geometry, frame.centre
     if not len(frame.root):
         return frame
-    excess = (np.abs(frame.root) / (tuning.widest_spread * extent[geometry.sliding])).max(axis=1)
+    excess = (np.abs(frame.root) / (widest * extent[geometry.sliding])).max(axis=1)
     root = frame.root / np.maximum(excess, 1)[:, None]
     resolution = 1e-9 * (np.abs(centre) + 1e-3 * extent)  # so that rounding cannot make a frame singular
     least = np.maximum(tuning.least_spacing * geometry.spacing(centre), resolution)[geometry.sliding]

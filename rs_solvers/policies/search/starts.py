@@ -1,6 +1,7 @@
-"""Where a restart begins: at a good point of a sample of the whole lattice that has no better point nearby.
+"""Where a restart begins: at a good point of a sample of the whole lattice that seems to be on another hill.
 
-This is nearest-better clustering (Preuss 2010). What counts as nearby is drawn anew each time.
+Candidates have no better point nearby, which is nearest-better clustering (Preuss 2010). One is on another hill if the
+line from it to the nearest known top goes downhill somewhere, which is the hill-valley test (Ursem 1999).
 """
 
 from typing import NamedTuple
@@ -8,12 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
+from rs_solvers.engine.requests import Request
+from rs_solvers.policies.search.comparison import Comparison
 from rs_solvers.policies.search.territory import Territory
+from rs_solvers.policies.search.tuning import Tuning
 from rs_solvers.surrogate.frame import Frame
 
 _NEARBY = -0.8, -0.1  # the range of log10 of the distance that counts as nearby, against the largest
-_BASIN = 1.5  # a hill's radius, against the distance from which a restart was led to it
-_MOST_COMPARED = 500  # points of the sample
+_LINE = np.array([1, 0.75, 0.5, 0.25, 0])  # the points of a hill-valley test, as shares of the way to the top
+_CANDIDATES = 3  # that are tested after each sample
+_CLEAR = 2.0  # standard deviations of a run
+_MOST_COMPARED = 500  # points of the samples
 
 
 class Start(NamedTuple):
@@ -24,56 +30,83 @@ class Start(NamedTuple):
 
 
 class Starts:
-    def __init__(self, territory: Territory) -> None:
-        self._territory = territory
-        self._leads: dict[int, float] = {}  # of each sampled position, its output less that of the best point then
-        self._pending: list[tuple[Ints, int | None]] = []
-        self._used: list[int] = []
-        self._basins: list[tuple[Floats, float]] = []  # a top and a radius
+    """A round is a `sample`, and then calls of `next` until that gives a start or nothing."""
 
-    def sample(self, n: int, reference: int | None) -> Ints:
+    def __init__(self, territory: Territory, tuning: Tuning) -> None:
+        self._territory = territory
+        self._tuning = tuning
+        self._leads: dict[int, float] = {}  # of each sampled position, its output less that of the best point then
+        self._samples: list[Comparison] = []  # those that have not been read. The first position is the best point
+        self._used: list[int] = []
+        self._test: tuple[Start, Comparison] | None = None
+        self.on_known_hills = 0.0  # the rounds whose candidates were clearly on known hills
+        self._untested = 0  # the candidates that this round may still test
+
+    @property
+    def is_waiting(self) -> bool:
+        comparisons = self._samples if self._test is None else [self._test[1]]
+        return any(comparison.is_waiting for comparison in comparisons)
+
+    def sample(self, n: int, reference: int | None) -> Request:
         """A Latin hypercube, to be run on one scenario with the best point so far."""
         territory = self._territory
         positions = territory.positions(territory.sampler.design(n, with_start=reference is None))
-        self._pending.append((positions, reference))
-        return positions if reference is None else np.array(list(dict.fromkeys([reference, *positions.tolist()])))
-
-    def has_led_to(self, top: Floats) -> None:
-        """The last start has led to a known top, as all that are about as near to it would."""
-        if self._used:
-            start = self._territory.points[self._used[-1]]
-            self._basins.append((top, _BASIN * float(self._whole(top).distance(start))))
-
-    def _whole(self, centre: Floats) -> Frame:
-        return Frame.upright(self._territory.geometry, centre, self._territory.sampler.extent(centre))
+        if reference is not None:
+            positions = np.r_[reference, positions]
+        self._untested = _CANDIDATES
+        comparison = Comparison(territory.view, positions)
+        if len(positions):
+            self._samples.append(comparison)
+        return comparison.request()
 
     def _ranked(self) -> Ints:
-        """The sample's points that have run, best first."""
-        territory, runs = self._territory, self._territory.runs
-        means, waiting = runs.by_row(runs.outputs), []
-        for positions, reference in self._pending:
-            rows = np.flatnonzero(np.isin(runs.positions, positions))
-            if not len(rows):
-                waiting.append((positions, reference))
-                continue
-            if reference is None:
-                level = means[rows].max()
-            else:
-                of_reference = runs.positions == reference
-                beside = of_reference & (runs.blocks == runs.blocks[rows[-1]])
-                level = means[beside if beside.any() else of_reference].mean()
-            self._leads.update(zip(runs.positions[rows].tolist(), (means[rows] - level).tolist()))
-        self._pending = waiting
+        """The sampled points that have run, best first."""
+        for sample in [each for each in self._samples if not each.is_waiting]:
+            self._samples.remove(sample)
+            outputs = sample.outputs()[:, 0]
+            made = ~np.isnan(outputs)
+            if made.any():
+                level = outputs[0] if made[0] and self._leads else outputs[made].max()
+                self._leads.update(zip(sample.positions[made].tolist(), (outputs[made] - level).tolist()))
         ranked = np.array(sorted(self._leads, key=lambda position: -self._leads[position]), dtype=np.int64)
-        return ranked[territory.has_run[ranked]][:_MOST_COMPARED]
+        return ranked[self._territory.has_run[ranked]][:_MOST_COMPARED]
 
     def best_with(self, axis: int, value: int) -> int | None:
         """The best sampled position that has this value of an unordered axis."""
         ranked = self._ranked()
         return next(iter(ranked[self._territory.points[ranked, axis] == value].tolist()), None)
 
-    def next(self, tops: Floats) -> Start | None:
-        """One that has not been used, and is away from the known `tops`."""
+    def next(self, tops: Floats, noise: float) -> Start | Request | None:
+        """A start that is on none of the hills with these `tops`, or else the runs that test a candidate.
+
+        A valley must be deep against the standard deviation of a run's own `noise`.
+        """
+        territory = self._territory
+        if self._test is not None:
+            (start, test), self._test = self._test, None
+            top, *between, own = test.outputs()[:, 0]
+            margin = _CLEAR * noise
+            if not (np.array([top, *between]) >= own - margin).all():
+                return start
+            if top > own + margin:
+                self.on_known_hills += 1 / _CANDIDATES
+        if not self._untested or (candidate := self._candidate(tops)) is None:
+            return None
+        self._untested -= 1
+        point = territory.points[candidate.position]
+        top_point = tops[self._whole(point).distance(tops).argmin()]
+        line = territory.geometry.snap(point + _LINE[:, None] * (top_point - point))
+        has_line = (top_point == point)[territory.geometry.unordered].all() and territory.sampler.feasible(line).all()
+        if not (has_line and self._tuning.tests_valleys):
+            return candidate
+        self._test = candidate, Comparison(territory.view, territory.view.admit(line))
+        return self._test[1].request()
+
+    def _whole(self, centre: Floats) -> Frame:
+        return Frame.upright(self._territory.geometry, centre, self._territory.sampler.extent(centre))
+
+    def _candidate(self, tops: Floats) -> Start | None:
+        """The best that has not been used, and has no better point nearby. What counts as nearby is drawn anew."""
         from scipy.spatial.distance import cdist
 
         territory, ranked = self._territory, self._ranked()
@@ -82,14 +115,12 @@ class Starts:
         whole = self._whole(tops[0])
         features = whole.features(territory.points[ranked])
         to_better = np.where(np.tri(len(ranked), k=-1), cdist(features, features), np.inf).min(axis=1)
-        rooms = np.round(np.minimum(to_better, cdist(features, whole.features(tops)).min(axis=1)), 9)
+        to_top = cdist(features, whole.features(tops)).min(axis=1)
+        rooms = np.round(np.minimum(to_better, to_top), 9)
         rooms[np.isin(ranked, self._used)] = 0
-        for top, radius in self._basins:
-            beyond = self._whole(top).distance(territory.points[ranked]) > radius
-            if rooms[beyond].any():
-                rooms[~beyond] = 0
         if not rooms.any():
             return None
-        at = int((rooms >= rooms.max() * 10 ** territory.rng.uniform(*_NEARBY)).argmax())
+        nearby = rooms.max() * 10 ** territory.rng.uniform(*_NEARBY)
+        at = int((rooms >= nearby).argmax())
         self._used.append(int(ranked[at]))
         return Start(int(ranked[at]), float(rooms[at]))

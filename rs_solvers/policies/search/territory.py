@@ -1,5 +1,6 @@
 """What all regions of a search share: the lattice, and the runs so far."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,6 @@ class Territory:
         self.view, self.sampler, self.rng, self.geometry = view, sampler, rng, sampler.geometry
         self.d = int(np.count_nonzero(self.geometry.high > self.geometry.low))
         self.most_rows = max(min(100 + 15 * self.d, 700), 3 * (self.d + 2))  # a fit's time is cubic in them
-        self.runs_left: int | None = None  # so that no point gets a position that the budget cannot run
         self._runs: tuple[int, Any] = 0, None
 
     @property
@@ -54,7 +54,8 @@ class Territory:
         to_bad = np.round(cdist(here, known[bad]).min(axis=1), 9)
         return allowed & (to_good <= to_bad)
 
-    def positions(self, points: Floats) -> Ints:
-        """Of different points that are not excluded."""
-        positions = self.view.admit(self.sampler.distinct(points)[: self.runs_left])
+    def positions(self, points: Floats, most: float = math.inf) -> Ints:
+        """Of different points that are not excluded. Those beyond the `most` get no position."""
+        different = self.sampler.distinct(points)
+        positions = self.view.admit(different[: int(min(most, len(different)))])
         return positions[self.view.active[positions]]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints
+from rs_solvers.engine.requests import Request
 from rs_solvers.policies.search import shape
 from rs_solvers.policies.search.ascent import ascend, switches
 from rs_solvers.policies.search.territory import Territory
@@ -13,6 +14,9 @@ from rs_solvers.surrogate.frame import Frame
 from rs_solvers.surrogate.surface import Surface
 
 _REFIT_SHARE = 1 / 30  # of its runs, that must be new before it fits again. This bounds the solver's time
+_FEWEST_TO_JUMP = 3  # runs of a point, before the centre may go there without climbing
+_TWIN_EVERY = 4  # designs
+_TWIN_DISTANCE = 0.2  # in standard deviations
 _MOST_SWITCHED = 0.35  # the share of probes that have another value of an unordered axis
 
 
@@ -20,7 +24,7 @@ class TrustRegion:
     """It starts at a point with a standard deviation for each axis, and never changes the axis that is `held`.
 
     `regrets` are draws of how far its centre is below the top, and `depth` the most by which it has seen a point fall
-    short of that, both in the outputs' units. `value` is the model's mean at its centre, with a standard `error`.
+    short of that, both in the outputs' units.
     `last_moves` are the lengths of its last two, and `steps` counts its fits.
     """
 
@@ -29,10 +33,9 @@ class TrustRegion:
     ) -> None:
         self._territory, self._tuning, self.held = territory, tuning, held
         frame = Frame.upright(territory.geometry, start, spread)
-        self.frame = shape.within_limits(frame, territory.sampler.extent(start), tuning)
+        self.frame = shape.within_limits(frame, territory.sampler.extent(start), tuning.widest_spread, tuning)
         self.surface: Surface | None = None
         self.regrets, self.depth, self.last_moves = np.array([math.inf]), 0.0, (math.inf, math.inf)
-        self.value, self.error = 0.0, math.inf
         self.steps = self.spent = self._designs = 0
         self.scenarios = 1  # of its next design
         self._path: list[tuple[int, Floats]] = []  # its runs so far and its centre, at each fit
@@ -40,7 +43,6 @@ class TrustRegion:
         self._switches = switches(self.frame, start)
         self._chances = np.full(len(self._switches), 1.0)  # that each is better than the centre
         self._own: set[int] = set()  # the positions that it models. Other regions' may have quite another scale
-        self._inherited = 0  # runs of those that were made before it began
         self._batches = 0  # those that the study had at its last fit
         self._spent_at_fit = 0
 
@@ -52,6 +54,11 @@ class TrustRegion:
         return next((position for position in reversed(self._centres) if usable[position]), None)
 
     @property
+    def own_noise(self) -> float:
+        """The standard deviation of what no two runs share, in the outputs' units."""
+        return math.inf if self.surface is None else self.surface.unit * self.surface.noise_at_a_probe()[1]
+
+    @property
     def _walls(self) -> Ints:
         return np.empty(0, dtype=np.int64) if self.surface is None else self.surface.walls
 
@@ -61,31 +68,55 @@ class TrustRegion:
             allowed &= points[:, self.held] == self.frame.centre[self.held]
         return allowed
 
-    def design(self) -> Ints:
-        """The positions of its centre and of probes around it, to be run on the same scenarios."""
-        territory, frame, rng = self._territory, self.frame, self._territory.rng
-        sliding = len(frame.root)
-        standard = self._tuning.design(territory.d, rng)[:, :sliding]
-        origins = self._switched(len(standard))
-        self._designs += 1
-        dither = rng.uniform(-0.5, 0.5, origins.shape) * frame.geometry.spacing(frame.centre) * frame.geometry.sliding
-        probes = territory.sampler.towards(origins, standard @ frame.directions + dither, frame.spread)
-        probes = probes[self.allows(probes)]
-        if len(territory.sampler.distinct(np.vstack([frame.centre, probes]))) < 2:
-            probes = territory.sampler.around(frame.centre[None], territory.d + 1, np.diag(frame.spread), 0.0)
-        if (self._designs - 1) % self._tuning.centre_every == 0 or len(territory.sampler.distinct(probes)) < 2:
-            probes = np.vstack([frame.centre, probes])
+    def request(self, runs_left: float = math.inf) -> Request:
+        """Its next step."""
+        positions = self.design(runs_left)
+        self.spent += len(positions) * self.scenarios
+        return Request(positions, self.scenarios)
+
+    def design(self, most: float = math.inf) -> Ints:
+        """The positions of probes around its centre, and of that centre or else of the best point that it has run."""
+        territory, tuning, frame = self._territory, self._tuning, self.frame
+        points = self._probes()
+        if self._designs % tuning.centre_every == 0 or len(territory.sampler.distinct(points)) < 2:
+            points = np.vstack([frame.centre, points])
             self._centres.append(int(territory.view.admit(frame.centre[None])[0]))
-        if self._tuning.checked_move < self.last_moves[1] < math.inf and (incumbent := self.incumbent) is not None:
-            probes = np.vstack([probes, territory.points[incumbent]])  # on the same scenario, it shows a bad move
-        positions = territory.positions(np.vstack([probes, territory.points[self._to_retest()]]))
+        elif self.surface is not None and tuning.repeats_best:
+            points = np.vstack([points, territory.points[self.surface.most_promising()]])
+        if tuning.has_twins and self._designs % _TWIN_EVERY == 1 and len(frame.root):
+            twin = self._twin_of(points[0])
+            points = np.vstack([points, twin[self.allows(twin)]])
+        self._designs += 1
+        positions = territory.positions(points, most)
         self._own.update(positions.tolist())
         return positions
+
+    def _twin_of(self, probe: Floats) -> Floats:
+        """A row: the probe, moved a little towards the centre on one axis."""
+        frame, twin = self.frame, probe.copy()
+        axis = self._territory.rng.choice(np.flatnonzero(frame.geometry.sliding))
+        distance = max(_TWIN_DISTANCE * frame.spread[axis], frame.geometry.spacing(probe)[axis])
+        twin[axis] += np.copysign(distance, frame.centre[axis] - probe[axis])
+        return frame.geometry.snap(twin[None])
+
+    def _probes(self) -> Floats:
+        territory, frame = self._territory, self.frame
+        geometry, sampler = frame.geometry, territory.sampler
+        standard = self._tuning.design(territory.d, territory.rng)[:, : len(frame.root)]
+        origins = self._switched(len(standard))
+        steps = standard @ frame.directions
+        to_bound = np.where(steps > 0, geometry.high - frame.centre, frame.centre - geometry.low)
+        steps = np.sign(steps) * np.minimum(np.abs(steps), self._tuning.towards_bound * to_bound)
+        dither = territory.rng.uniform(-0.5, 0.5, origins.shape) * geometry.spacing(frame.centre) * geometry.sliding
+        probes = sampler.towards(origins, steps + dither, frame.spread)
+        probes = probes[self.allows(probes)]
+        if len(sampler.distinct(np.vstack([frame.centre, probes]))) < 2:
+            return sampler.around(frame.centre[None], territory.d + 1, np.diag(frame.spread), 0.0)
+        return probes
 
     def take_over(self, positions: Ints) -> None:
         """Count the runs of these points among its own."""
         self._own.update(positions.tolist())
-        self._inherited = int(self._territory.view.tally.counts[positions].sum())
 
     def _switched(self, n: int) -> Floats:
         """n copies of the centre, of which some have another value of an unordered axis that may be better."""
@@ -96,15 +127,6 @@ class TrustRegion:
             rows = np.flatnonzero(rng.random(n) < min(chances.sum(), most))
             origins[rows] = self._switches[rng.choice(len(chances), len(rows), p=chances / chances.sum())]
         return origins
-
-    def _to_retest(self) -> Ints:
-        """The nearest point whose only run was pulled in. A second shows whether that was a wall or bad luck."""
-        surface, view = self.surface, self._territory.view
-        if surface is None or not self._tuning.retests:
-            return np.empty(0, dtype=np.int64)
-        positions = surface.pulled_in[view.asked[surface.pulled_in] == 1]
-        distances = np.round(self.frame.distance(self._territory.points[positions]), 9)
-        return positions[np.argsort(distances, kind="stable")[:1]]
 
     def surface_at(self, point: Floats) -> Surface | None:
         """A model of all runs so far around a point. This changes nothing in the region."""
@@ -120,9 +142,7 @@ class TrustRegion:
         rows = np.flatnonzero(np.isin(territory.runs.positions, list(self._own)))
         distances = np.round(frame.distance(territory.points[territory.runs.positions[rows]]), 9)
         nearest = np.sort(distances)[: 3 * (territory.d + 2)]
-        rows = rows[distances <= nearest.max(initial=self._tuning.window)]
-        later = np.cumsum(territory.runs.counts[rows][::-1])[::-1]
-        return rows[later <= max(self._tuning.memory * (self.spent + self._inherited), 6 * (territory.d + 2))]
+        return rows[distances <= nearest.max(initial=self._tuning.window)]
 
     def update(self, *, at_once: bool = False) -> bool:
         """Fit the model, move to its best point and take a new shape, if enough runs have come. Says whether it did."""
@@ -138,7 +158,6 @@ class TrustRegion:
         in_window = territory.runs.counts[self._window(self.frame)].sum()
         self.scenarios = max(round(tuning.replication * in_window / territory.most_rows), 1)
 
-        self.value, self.error = surface.at(self.frame.centre)  # before the move, which would flatter it
         best = self._best_point(surface)
         move = self.frame.standard(best)
         self.last_moves = self.last_moves[1], float(self.frame.distance(best))
@@ -160,7 +179,11 @@ class TrustRegion:
             return frame.centre
         longest = self._tuning.longest_move * territory.sampler.extent(frame.centre)[frame.geometry.sliding]
         radii = np.minimum(self._tuning.trust_radius, 1 / (np.abs(frame.root) / longest).max(axis=1, initial=0))
-        return ascend(surface.mean, frame, np.maximum(radii, 1), self.allows, territory.sampler)
+        best = ascend(surface.mean, frame, np.maximum(radii, 1), self.allows, territory.sampler)
+        counts = territory.view.tally.counts[surface.positions]
+        repeated = territory.points[surface.positions[counts >= _FEWEST_TO_JUMP]]
+        candidates = np.vstack([best, repeated[self.allows(repeated)]])
+        return candidates[np.round(surface.mean(candidates), 6).argmax()]
 
     def _weigh_switches(self, surface: Surface) -> Floats | float:
         """Find how likely each other value of an unordered axis is to be better, and give draws of the best gain."""

@@ -20,14 +20,15 @@ class Tuning:
 
     # A region's steps
     first_spread: float = 0.08  # its first standard deviation, as a share of each axis
-    widest_spread: float = 0.12  # and its largest
+    widest_spread: float = 0.14  # and its largest
+    widest_when_shared: float = 0.05  # its largest where runs have no noise of their own
     longest_move: float = 0.15  # as a share of each axis
     trust_radius: float = 3.0  # the same as a distance, along each direction
     window: float = 4.0  # the distance within which runs are modelled
     centre_every: int = 3  # one design in so many has the centre
-    memory: float = 0.7  # the share of its runs, the latest, that are modelled
-    checked_move: float = 1.0  # after a longer move, the last centre is run again
-    retests: bool = True  # whether a point that gave a very bad output is run again
+    repeats_best: bool = True  # whether the others have the most promising point that has run
+    has_twins: bool = True  # whether some designs have two probes that nearly coincide, to show a run's own noise
+    towards_bound: float = 0.75  # the most that a probe goes of the way to a bound, where a surface is often steep
     replication: float = 1.5  # a step's scenarios, against the runs in the window for each row that a model can take
     averages: bool = True  # whether the answer starts from the average of the path
 
@@ -45,5 +46,7 @@ class Tuning:
     patience: float = 24  # the steps after which the best region shares its runs with restarts
     converged: float = 0.01  # or sooner, once what it may still gain is this share of the depth that it has seen
     restart_share: float = 4.0  # over d + 1, their runs for each of its own, until some have led back to known hills
+    untried_share: float = 3.0  # the same, and not over d + 1, while an unordered axis has a value to try
+    tests_valleys: bool = True  # whether a start must first show a valley between itself and the known hills
     sample: int = 4  # times d + 2, the points that are sampled before each. Each fruitless one adds as many
     restarts_to_stop: int = 4  # those that must find nothing before `delta` or `cost` ends the search

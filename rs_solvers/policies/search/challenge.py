@@ -1,0 +1,50 @@
+"""A restart's answer against the best region's, on new scenarios, which the choice of neither has flattered."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.inference.means import students_factor
+from rs_solvers.policies.search.comparison import Comparison
+from rs_solvers.policies.search.territory import Territory
+from rs_solvers.policies.search.trust_region import TrustRegion
+
+_DOUBT = 2.0  # the standard errors within which two hills count as level
+
+
+class Lead(NamedTuple):
+    """How far one region's answer is above another's. It would owe this much to `luck` as the noisier of the two."""
+
+    estimate: float
+    error: float
+    luck: float = 0.0
+
+    @property
+    def doubt(self) -> float:
+        return _DOUBT * self.error
+
+    @property
+    def is_decided(self) -> bool:
+        return abs(self.estimate) > self.doubt
+
+    def less(self, other: "Lead") -> "Lead":
+        return Lead(self.estimate - other.estimate, math.hypot(self.error, other.error))
+
+
+class Challenge(Comparison):
+    def __init__(self, territory: Territory, best: TrustRegion, restart: TrustRegion) -> None:
+        super().__init__(territory.view, territory.view.admit(np.array([best.answer(), restart.answer()])))
+        self._noise = best.own_noise, restart.own_noise
+
+    def lead(self) -> Lead:
+        """A few runs may show no loss, so a difference is taken to be at least as noisy as the regions have found."""
+        of_best, of_restart = self.outputs()
+        differences = of_restart - of_best
+        differences = differences[~np.isnan(differences)]
+        n = len(differences)
+        if n < 2:
+            return Lead(0.0, math.inf)
+        deviation = max(students_factor(n) * float(differences.std(ddof=1)), math.hypot(*self._noise))
+        noisier = max(self._noise[1] - self._noise[0], 0)
+        return Lead(float(differences.mean()), deviation / math.sqrt(n), _DOUBT * noisier / math.sqrt(n))
