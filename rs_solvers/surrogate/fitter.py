@@ -128,7 +128,8 @@ def _is_covariance(matrix: Floats) -> bool:
 
 def fitted_surface(fitter: Fitter, points: Floats, values: Floats, noise: Floats) -> Surface:
     """The prior that `fitter` makes of the data, which it sees on a standard scale."""
-    low, width = points.min(axis=0), np.ptp(points, axis=0)
+    low = points.min(axis=0)
+    width = np.ptp(points, axis=0)
     width[width == 0] = 1.0
     centre = float(np.median(values))
     scale = float(np.sqrt(values.var() + noise.mean())) or 1.0

@@ -11,7 +11,8 @@ from rs_solvers.surrogate.frame import Frame
 
 _KNOTS = np.array([-2.0, -0.7, 0.7, 2.0])  # of each axis's spline, in standard deviations
 _SOFTNESS = 0.5  # of a knot: the square of the distance over which the slope changes
-LONG, SHORT = 3.0, 1.0  # the lengths of the two Matérn kernels
+LONG = 3.0  # the length of one Matérn kernel
+SHORT = 1.0  # and of the other
 _SAME_POINT = 0.02  # the distance within which two points count as one
 
 
@@ -39,7 +40,8 @@ class Sites(NamedTuple):
 
     @staticmethod
     def of(frame: Frame, points: Floats) -> "Sites":
-        along, d = frame.by_axis(points), max(len(frame.root), 1)
+        along = frame.by_axis(points)
+        d = max(len(frame.root), 1)
         at_centre = np.sqrt(_KNOTS**2 + _SOFTNESS)
         hinges = np.sqrt((along[..., None] - _KNOTS) ** 2 + _SOFTNESS)
         splines = hinges - at_centre + along[..., None] * _KNOTS / at_centre  # level at the centre

@@ -36,7 +36,9 @@ class Process:
     def __init__(self, parts: Covariances, values: Floats, logs: Floats) -> None:
         from scipy.linalg import cho_solve, cholesky
 
-        self.logs, k, n = logs, len(parts.surface), len(values)
+        self.logs = logs
+        k = len(parts.surface)
+        n = len(values)
         variances = np.exp(logs)
         noise = variances[k:] @ parts.noise
         total = (variances[:k] @ parts.surface.reshape(k, -1)).reshape(n, n) + parts.constant

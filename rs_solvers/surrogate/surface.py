@@ -35,7 +35,8 @@ _PRIORS = {
     Part.REMAINDER: (-4.0, 2.0),
 }
 _SHARED = Part.LEVEL, Part.TILT, Part.WARP
-_LOWEST_LOG, _HIGHEST_LOG = -16.0, 30.0
+_LOWEST_LOG = -16.0
+_HIGHEST_LOG = 30.0
 _STEPS = 2, 6  # of the fit: from an earlier one, and from the prior
 _DIGITS = 6  # values are rounded, so that a change of units cannot send the fit down another path
 _MOST_FOR_FITTER = 130  # rows
@@ -73,18 +74,24 @@ class Surface:
     def __init__(
         self, frame: Frame, points: Floats, runs: Runs, assumptions: Assumptions, earlier: "Surface | None" = None
     ) -> None:
-        self.frame, self._assumptions = frame, assumptions
+        self.frame = frame
+        self._assumptions = assumptions
         self._smooth: Callable[[Floats], Floats] | None = None
         is_probe = np.abs(np.round(frame.distance(points[runs.positions]), _DIGITS) - 1) <= 0.5
         warping = Warping.of(runs, is_probe, assumptions.knee, earlier.unit if earlier else math.inf)
-        self.origin, self.unit, self.knee, self.flat = warping.origin, warping.unit, warping.knee, warping.flat
+        self.origin = warping.origin
+        self.unit = warping.unit
+        self.knee = warping.knee
+        self.flat = warping.flat
         knees = np.round(warping.gaps / self.knee, _DIGITS)
         self.pulled_in: Ints = runs.positions[knees > 1]
         self.walls: Ints = runs.positions[knees > WALL]
         self.has_just_met_wall = bool((knees[runs.blocks == runs.blocks[-1]] > WALL).any())
         kept = np.flatnonzero(knees <= WALL)
-        self.runs, self.values = runs.only(kept), np.round(warping.values[kept], _DIGITS)
-        self.positions, points = np.unique(self.runs.positions), points[self.runs.positions]
+        self.runs = runs.only(kept)
+        self.values = np.round(warping.values[kept], _DIGITS)
+        self.positions = np.unique(self.runs.positions)
+        points = points[self.runs.positions]
         self._sites = Sites.of(frame, points)
         self._scatter = round(float(np.var(warping.levels[kept])), _DIGITS)
         self._constant = 10 + self._scatter
@@ -102,11 +109,13 @@ class Surface:
             self._fit_users_kernel(assumptions.fitter)
 
     def _fit(self, steps: int) -> None:
-        runs, without = self.runs, set(self._assumptions.without)
+        runs = self.runs
+        without = set(self._assumptions.without)
         if not runs.share_scenarios:
             without.update(_SHARED)
         first, second = np.nonzero(runs.blocks[:, None] == runs.blocks)
-        features, same = self._sites.features, 1.0 * (first == second)
+        features = self._sites.features
+        same = 1.0 * (first == second)
         surface = self._surface_parts(self._sites, self._sites, self._approximate, self._approximate)
         noise = noise_parts(features[first], features[second], same, runs.counts[first])
         noise = {part: entries for part, entries in noise.items() if part not in without}
@@ -120,7 +129,8 @@ class Surface:
             logs = process.better_logs(parts, *self._prior(dict(zip(names, process.logs))))
             process = Process(parts, values, self._bounded(logs, names))
         self.fitted: Floats = process.fitted + self._approximate
-        self._process, self.variances = process, dict(zip(names, np.exp(process.logs).tolist()))
+        self._process = process
+        self.variances = dict(zip(names, np.exp(process.logs).tolist()))
 
     def _prior(self, logs: dict[Part, float]) -> tuple[Floats, Floats]:
         """For the parts whose `logs` are these at present.
@@ -145,7 +155,8 @@ class Surface:
 
     def _fit_users_kernel(self, fitter: Fitter) -> None:
         """To the latest rows, without what their scenarios share."""
-        latest, own = slice(-_MOST_FOR_FITTER, None), self.variances[Part.OWN] / self.runs.counts
+        latest = slice(-_MOST_FOR_FITTER, None)
+        own = self.variances[Part.OWN] / self.runs.counts
         values = self._process.fitted + own * self._process.weights
         self._smooth = fitted_surface(fitter, self._sites.features[latest], values[latest], own[latest]).kernel
         self.variances[Part.HILLS] = 1.0
@@ -153,7 +164,8 @@ class Surface:
 
     def _trend(self, points: Floats) -> Floats:
         """The approximation against that at the centre, warped as the outputs are."""
-        approximation, geometry = self._assumptions.approximation, self.frame.geometry
+        approximation = self._assumptions.approximation
+        geometry = self.frame.geometry
         if approximation is None:
             return np.zeros(points.shape[:-1])
         rows = geometry.snap(np.vstack([self.frame.centre, points.reshape(-1, points.shape[-1])]))
@@ -184,7 +196,8 @@ class Surface:
         shape = groups.shape[:2]
         mean, across = self._across(groups.reshape(-1, groups.shape[-1]))
         whitened = self._process.whitened(across).reshape(*shape, -1)
-        sites, trend = Sites.of(self.frame, groups), self._trend(groups)
+        sites = Sites.of(self.frame, groups)
+        trend = self._trend(groups)
         return mean.reshape(shape), self._covariance(sites, sites, trend, trend) - whitened @ whitened.swapaxes(1, 2)
 
     def against_first(self, points: Floats) -> tuple[Floats, Floats]:

@@ -19,7 +19,9 @@ class Approximation:
 
         if not callable(function):
             raise ValueError(f"approximation must be a function of a point; got {function!r}")
-        self._function, self._lattice, self._goal = wrap_non_picklable_objects(function), lattice, goal
+        self._function = wrap_non_picklable_objects(function)
+        self._lattice = lattice
+        self._goal = goal
         self._known: dict[Any, float] = {}
 
     def __call__(self, rows: Floats) -> Floats:

@@ -43,13 +43,15 @@ def ascend(
         better = better[allows(candidates[better])]
         if len(better):
             chosen = better[gains[better].argmax()]
-            best, value = candidates[chosen], value + gains[chosen]
+            best = candidates[chosen]
+            value = value + gains[chosen]
     return best
 
 
 def switches(frame: Frame, point: Floats) -> Floats:
     """The point with each other value of each unordered axis."""
-    geometry, found = frame.geometry, []
+    geometry = frame.geometry
+    found = []
     for axis in np.flatnonzero(geometry.unordered):
         for value in range(int(geometry.high[axis]) + 1):
             if value != point[axis]:
@@ -70,10 +72,12 @@ def _neighbours(frame: Frame, point: Floats, width: float) -> Floats:
 def _newton_step(offsets: Floats, gains: Floats, radii: Floats) -> Floats:
     """To the top of the parabola through each direction's two neighbours. At a bound, to the better of them."""
     d = len(radii)
-    forward, back = np.diagonal(offsets[:d]), np.diagonal(offsets[d:])
+    forward = np.diagonal(offsets[:d])
+    back = np.diagonal(offsets[d:])
     to_better = np.where(gains[:d] > gains[d:], forward, back) * (np.maximum(gains[:d], gains[d:]) > 0)
     two_sided = (forward > 1e-9) & (back < -1e-9)
-    forward, back = np.where(two_sided, forward, 1.0), np.where(two_sided, back, -1.0)
+    forward = np.where(two_sided, forward, 1.0)
+    back = np.where(two_sided, back, -1.0)
     curvature = 2 * (gains[d:] / back - gains[:d] / forward) / (forward - back)
     slope = gains[:d] / forward + curvature * forward / 2
     to_top = slope / np.maximum(curvature, 1e-12)

@@ -34,7 +34,8 @@ class Comparison:
             others = np.setdiff1d(self.positions, self.positions[:1])
             shared = np.isin(scenarios, scenarios[np.isin(positions, others)])
             columns = np.unique(scenarios[shared], return_inverse=True)[1]
-            positions, outputs = positions[shared], outputs[shared]
+            positions = positions[shared]
+            outputs = outputs[shared]
         found = np.full((len(self.positions), self.scenarios), np.nan)
         for row, position in enumerate(self.positions):
             own = np.flatnonzero(positions == position)

@@ -30,22 +30,29 @@ def selection(view: View, leader: int, surfaces: Sequence[Model], runs: Fresh | 
 
     Under constraints, other points may well have a better objective than the answer.
     """
-    tally, points, rare = view.tally, view.space.coordinates(), view.settings.rare
+    tally = view.tally
+    points = view.space.coordinates()
+    rare = view.settings.rare
     fresh = runs.gains(leader)[:, 0] if runs else ()
     positions, _, outputs = tally.runs()
     own = Sample.of_groups(positions, outputs, len(points))
     plain = standard_errors(own, rare, np.sqrt(view.variances(own=True) / np.where(tally.counts, tally.counts, np.nan)))
-    few, near = tally.counts < _ENOUGH, Neighbours.of(view, 0, leader, surfaces[-1])
+    few = tally.counts < _ENOUGH
+    near = Neighbours.of(view, 0, leader, surfaces[-1])
     level, error = surfaces[-1].at(points[leader]) if is_local or few[leader] else (tally.means[leader], plain[leader])
     if len(fresh) > 1:
         level, error = near.mean_and_error(np.asarray(fresh), rare)
 
-    gaps, errors, modelled = level - tally.means, np.hypot(plain, error), np.zeros(len(points), dtype=bool)
+    gaps = level - tally.means
+    errors = np.hypot(plain, error)
+    modelled = np.zeros(len(points), dtype=bool)
     exact = tally.counts[leader] > 0 and is_unvaried(own)
     if exact:
         plain = errors_of_unvaried(view, 0, own)
-        level, error = tally.means[leader], plain[leader]
-        gaps, errors = level - tally.means, 0 * tally.means
+        level = tally.means[leader]
+        error = plain[leader]
+        gaps = level - tally.means
+        errors = 0 * tally.means
     for surface in [] if exact else surfaces:
         known = surface.positions if surface is not surfaces[0] else np.flatnonzero(tally.counts * few)
         mean, spread = surface.against_first(points[np.r_[leader, known]])
@@ -54,11 +61,9 @@ def selection(view: View, leader: int, surfaces: Sequence[Model], runs: Fresh | 
             np.abs(gaps[known]) - _SURE * np.nan_to_num(errors[known]) > surface.knee
         )
         at = known[faithful]
-        gaps[at], errors[at], modelled[at] = (
-            behind[faithful],
-            surface.unit * spread[1:][faithful] * (not surface.flat),
-            True,
-        )
+        gaps[at] = behind[faithful]
+        errors[at] = surface.unit * spread[1:][faithful] * (not surface.flat)
+        modelled[at] = True
     gaps[leader] = errors[leader] = 0
 
     means = level - (gaps if view.goal.constraints else _if_positive(gaps, np.nan_to_num(errors)))
@@ -67,11 +72,15 @@ def selection(view: View, leader: int, surfaces: Sequence[Model], runs: Fresh | 
     keys = np.where(view.active, np.fmax(means, -np.finfo(float).max), -np.inf)
     keys[leader] = np.inf
     order = np.argsort(-keys, kind="stable")[: np.count_nonzero(view.active)]
-    rivals, behind = order[1:], np.tile([-np.inf, np.inf], (len(means), 1))
-    n, allowance, alpha = np.maximum(tally.counts[rivals], 1), view.allowance, view.settings.alpha
+    rivals = order[1:]
+    behind = np.tile([-np.inf, np.inf], (len(means), 1))
+    n = np.maximum(tally.counts[rivals], 1)
+    allowance = view.allowance
+    alpha = view.settings.alpha
     worst, clear = (0.0, 0.0) if exact else (near.worst, near.depths[0])
     evidence = evidence_of(errors[rivals], n)._replace(unseen=worst, known=clear, witnesses=near.scenarios)
-    tail, long_enough = alpha / 2 / max(len(rivals), 1), int((n >= allowance.fewest(alpha / 2)).sum()) or 1
+    tail = alpha / 2 / max(len(rivals), 1)
+    long_enough = int((n >= allowance.fewest(alpha / 2)).sum()) or 1
     behind[rivals, 0] = gaps[rivals] - margins(evidence, Bar(tail, alpha / 2), allowance)
     behind[rivals, 1] = gaps[rivals] + margins(
         evidence._replace(witnesses=n), Bar(tail, alpha / 2 / long_enough), allowance

@@ -20,7 +20,9 @@ class Finals:
     """Its guarantee holds among the `finalists`."""
 
     def __init__(self, view: View, finalists: Ints) -> None:
-        self._view, self.finalists, self.rule = view, finalists, replace(Rule.of(view), known=None)
+        self._view = view
+        self.finalists = finalists
+        self.rule = replace(Rule.of(view), known=None)
         self.ladder = Ladder(len(view.space))
         self.verdicts = Verdicts(self.ladder, finalists, self.rule, view.tally.width)
 
@@ -56,11 +58,10 @@ class LimitedFinals(Finals):
 
     def __init__(self, view: View, finalists: Ints) -> None:
         super().__init__(view, finalists)
-        self.rule, self.slacks = (
-            replace(self.rule, alpha=COMPARE_SHARE * self.rule.alpha),
-            Slacks(view.goal.constraints, len(view.space)),
-        )
-        self.checks, self.step = Feasibility(self.slacks, view.settings.alpha, self.rule.rare), Step(None, finalists)
+        self.rule = replace(self.rule, alpha=COMPARE_SHARE * self.rule.alpha)
+        self.slacks = Slacks(view.goal.constraints, len(view.space))
+        self.checks = Feasibility(self.slacks, view.settings.alpha, self.rule.rare)
+        self.step = Step(None, finalists)
 
     @property
     def leader(self) -> int:
@@ -78,7 +79,8 @@ class LimitedFinals(Finals):
         if batch.rung is not None:
             self.slacks.learn(batch)
         if self.ladder.filled[self.finalists].min() >= FEWEST_TO_SETTLE:
-            view, verdicts = self._view, self.verdicts
+            view = self._view
+            verdicts = self.verdicts
             self.checks = Feasibility(self.slacks, view.settings.alpha, self.rule.rare)
             exact = not (np.any(verdicts.own.squares[self.finalists]) or view.tally.width)
             judged = self.ladder, self.checks, self.finalists, verdicts.means, self.rule, view.tally.width

@@ -50,7 +50,8 @@ class Neighbours(NamedTuple):
                 if batch.measures is not None
             ]
             outputs = np.concatenate([each[~np.isnan(each)] for each in gains])
-        levels, distances = np.zeros(len(points)), np.full(len(points), np.inf)
+        levels = np.zeros(len(points))
+        distances = np.full(len(points), np.inf)
         if model is not None:
             away = model.distances(points[position], points)
             nearest = np.argsort(away, kind="stable")[: 2 * len(model.positions)]
@@ -82,7 +83,8 @@ class Neighbours(NamedTuple):
 
     def interval(self, fresh: Floats, alpha: float, allowance: Allowance) -> Floats:
         """(low, high) for the mean of these runs. Only the low end needs the scenarios that show a loss."""
-        own, bar = Sample.of([fresh]), means.Bar(alpha / 2, alpha / 2)
+        own = Sample.of([fresh])
+        bar = means.Bar(alpha / 2, alpha / 2)
         losing = means.evidence_of(own, allowance)._replace(
             unseen=self.depths[0], witnesses=max(self.scenarios, len(fresh))
         )

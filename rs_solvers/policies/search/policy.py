@@ -54,25 +54,31 @@ class SearchPolicy(BasePolicy):
 
     def __init__(self, view: View, options: Options, rng: np.random.Generator, tuning: Tuning | None = None) -> None:
         super().__init__(view, replace(options, approximation=None), rng)  # a lambda would not pickle
-        lattice, settings, tuning = lattice_to_search(view), view.settings, tuning or Tuning()
+        lattice = lattice_to_search(view)
+        settings = view.settings
+        tuning = tuning or Tuning()
         given = settings.baseline if options.start is None else options.start
         start = None if given is None else lattice.geometry.locate(given)
         sampler = Sampler(lattice, start, rng)
         formula = None if options.approximation is None else Approximation(options.approximation, lattice, view.goal)
         noise = None if settings.noise is None else float(settings.noise)
         model = replace(tuning.model, noise=noise, approximation=formula, fitter=checked_fitter(options.fitter))
-        self._tuning, self._territory = replace(tuning, model=model), Territory(view, sampler, rng)
+        self._tuning = replace(tuning, model=model)
+        self._territory = Territory(view, sampler, rng)
         anywhere = sampler.design(1 if formula is None else _FORMULA_STARTS)  # which refuses a lattice with no point
         self._first = _first_point(sampler, anywhere, start, formula)
         view.admit(anywhere[:1] if self._first is None else self._first[None])  # so that a result has a row
-        self._scale, self._starts = Scale(view, sampler), Starts(self._territory, self._tuning)
+        self._scale = Scale(view, sampler)
+        self._starts = Starts(self._territory, self._tuning)
         self._planned = 0  # the runs that it has proposed, or has taken over from elsewhere
         self._begin()
 
     def _begin(self) -> None:
         self._phase = Phase.START
         self._restarts: Restarts | None = None
-        self._ending, self._agreeing, self._judged = "budget", 0, 0
+        self._ending = "budget"
+        self._agreeing = 0
+        self._judged = 0
         self._answer: int | None = None
         self._finals: Finals | None = None
         self._fresh: Fresh | None = None
@@ -112,7 +118,8 @@ class SearchPolicy(BasePolicy):
 
     def _start_step(self) -> list[Request] | None:
         """Runs that find a first centre, if none is at hand. Gives nothing once the climb has begun."""
-        view, territory = self.view, self._territory
+        view = self.view
+        territory = self._territory
         inherited = self._has_inherited_runs
         if inherited or self._first is None or not territory.allows(self._first[None], self._whole(self._first))[0]:
             if not territory.has_run.any():
@@ -131,7 +138,8 @@ class SearchPolicy(BasePolicy):
 
     def _first_sample(self) -> list[Request]:
         """A Latin hypercube. There are more for workers that would be idle, or if all its points have failed."""
-        view, geometry = self.view, self._territory.geometry
+        view = self.view
+        geometry = self._territory.geometry
         if view.pending and (not view.may_guess or view.spent > view.remaining):
             return []
         values = int(np.where(geometry.unordered, geometry.high + 1, 0).max())
@@ -166,11 +174,13 @@ class SearchPolicy(BasePolicy):
         return int(max(_FRESH_SHARE * total, min(_FEWEST_FRESH, budget / 16), 2))
 
     def _climb_step(self) -> list[Request] | None:
-        view, restarts = self.view, self._restarts
+        view = self.view
+        restarts = self._restarts
         assert restarts is not None
         if view.pending and not view.may_guess:
             return []
-        left, reason = view.remaining - self._reserve(), self._why_done(restarts.best)
+        left = view.remaining - self._reserve()
+        reason = self._why_done(restarts.best)
         if left >= 2 and not (reason and restarts.has_looked_enough):
             is_closing = view.spent >= _LAST_RESTART * (self.settings.budget or math.inf)
             request = restarts.step(left, is_closing=is_closing, best_is_done=reason is not None)
@@ -192,14 +202,16 @@ class SearchPolicy(BasePolicy):
 
     def _why_done(self, region: TrustRegion) -> str | None:
         """Why a region needs no more runs. Its regret falls as one over its runs, which gives the worth of a run."""
-        settings, regrets = self.settings, region.regrets
+        settings = self.settings
+        regrets = region.regrets
         reason = None
         if settings.delta is not None and np.mean(regrets > settings.delta / 2) <= settings.alpha:
             reason = "confidence"
         elif settings.cost is not None and regrets.mean() < settings.cost * max(region.spent, 1):
             reason = "cost"
         if region.steps != self._judged:
-            self._judged, self._agreeing = region.steps, self._agreeing + 1 if reason else 0
+            self._judged = region.steps
+            self._agreeing = self._agreeing + 1 if reason else 0
         return reason if self._agreeing >= _AGREEING_STEPS else None
 
     def _finalists(self, restarts: Restarts, answer: int) -> Ints:
@@ -272,7 +284,8 @@ class SearchPolicy(BasePolicy):
         territory = self._territory
         if not territory.has_run.any():
             return super().selection()
-        leader, region = self.leader(), self._best_region
+        leader = self.leader()
+        region = self._best_region
         with one_thread():
             surfaces = [self._surface_of_all(territory.points[leader])]
             if region and (local := region.surface_at(territory.points[leader])):
@@ -283,7 +296,8 @@ class SearchPolicy(BasePolicy):
 
     def _surface_of_all(self, centre: Floats) -> Surface:
         """A coarse model of the whole lattice, on rows from all through the study."""
-        territory, runs = self._territory, self._territory.runs
+        territory = self._territory
+        runs = self._territory.runs
         kept = np.unique(np.linspace(0, len(runs.positions) - 1, territory.most_rows).astype(np.int64))
         return Surface(self._whole(centre), territory.points, runs.only(kept), self._tuning.model)
 

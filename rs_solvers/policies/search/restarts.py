@@ -109,7 +109,8 @@ class Restarts:
 
     def _with_untried_value(self) -> TrustRegion | None:
         """A region that keeps to a value of an unordered axis that has not had its turn."""
-        territory, tuning = self._territory, self._tuning
+        territory = self._territory
+        tuning = self._tuning
         while self._untried:
             axis, value = self._untried.pop()
             position = self._starts.best_with(axis, value)

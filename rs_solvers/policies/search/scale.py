@@ -21,13 +21,17 @@ class Scale:
     """It is `known` from the start where every axis has its ends, or a start gives the scale."""
 
     def __init__(self, view: View, sampler: Sampler) -> None:
-        self._view, self._sampler, self.known, self._rounds = view, sampler, not sampler.lacks_scale, 0
+        self._view = view
+        self._sampler = sampler
+        self.known = not sampler.lacks_scale
+        self._rounds = 0
         self._pairs: tuple[Ints, Ints] | None = None
         self._was_worse = False
 
     def request(self) -> Request | None:
         """The next pairs, once the last have run. Gives nothing when the scale is known."""
-        view, sampler = self._view, self._sampler
+        view = self._view
+        sampler = self._sampler
         if self._pairs is not None:
             worse = self._is_worse_further_out(*self._pairs)
             if worse and self._was_worse:

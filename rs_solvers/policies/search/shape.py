@@ -18,6 +18,7 @@ from rs_solvers.surrogate.surface import Surface
 _OFFSETS = np.array([0, -1.3, 1.3, -0.5, 0.5, -2.5, 2.5])  # along a direction. The first pair shows the drop
 _DRAWS = 200
 _MOST_ROTATED = 24  # variables. The time to find the contours grows with their square
+_LEAST_DROP = 0.05  # against that of a discrete axis that can get no narrower, or its next value would look like a wall
 _MOST_TURN = 5.0  # the largest ratio of curvatures that one step believes
 
 
@@ -58,7 +59,10 @@ def gains_over_first(surface: Surface, groups: Floats, rng: np.random.Generator)
 
 def rotated(surface: Surface, frame: Frame, tuning: Tuning) -> Frame:
     """Turned towards the contours of the model's mean, with the same volume. Directions that meet a bound stay."""
-    geometry, centre, directions, d = frame.geometry, frame.centre, frame.directions, len(frame.root)
+    geometry = frame.geometry
+    centre = frame.centre
+    directions = frame.directions
+    d = len(frame.root)
     if not 1 < d <= _MOST_ROTATED or not tuning.rotation:
         return frame
     i, j = np.triu_indices(d, 1)
@@ -86,6 +90,8 @@ def rescaled(surface: Surface, frame: Frame, found: Slices, move: Floats, extent
     growing, own = surface.noise_at_a_probe()
     noise = np.hypot(tuning.shared_noise_depth * growing, tuning.own_noise_depth * own)
     wanted_drop = noise / surface.runs.counts.sum() ** (1 / 3)
+    is_finest = (frame.spread < frame.geometry.spacing(frame.centre))[frame.geometry.sliding]
+    wanted_drop = max(wanted_drop, _LEAST_DROP * np.nan_to_num(found.drops[is_finest]).max(initial=0))
     for_noise = np.nan_to_num(np.sqrt(wanted_drop / np.maximum(found.drops, 1e-12)))
     for_doubt = np.sqrt(found.doubts**2 + tuning.momentum * move**2) / tuning.doubt_radius
     most = tuning.change_at_wall if surface.has_just_met_wall else tuning.fastest_change
@@ -96,7 +102,8 @@ def rescaled(surface: Surface, frame: Frame, found: Slices, move: Floats, extent
 
 def within_limits(frame: Frame, extent: Floats, widest: float, tuning: Tuning) -> Frame:
     """No wider than a `widest` share of each axis's `extent`, and wide enough to reach the next value of each axis."""
-    geometry, centre = frame.geometry, frame.centre
+    geometry = frame.geometry
+    centre = frame.centre
     if not len(frame.root):
         return frame
     excess = (np.abs(frame.root) / (widest * extent[geometry.sliding])).max(axis=1)

@@ -83,7 +83,8 @@ class Starts:
         """
         territory = self._territory
         if self._test is not None:
-            (start, test), self._test = self._test, None
+            (start, test) = self._test
+            self._test = None
             top, *between, own = test.outputs()[:, 0]
             margin = _CLEAR * noise
             if not (np.array([top, *between]) >= own - margin).all():
@@ -109,7 +110,8 @@ class Starts:
         """The best that has not been used, and has no better point nearby. What counts as nearby is drawn anew."""
         from scipy.spatial.distance import cdist
 
-        territory, ranked = self._territory, self._ranked()
+        territory = self._territory
+        ranked = self._ranked()
         if not len(ranked):
             return None
         whole = self._whole(tops[0])

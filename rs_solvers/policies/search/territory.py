@@ -18,7 +18,10 @@ class Territory:
     """`d` is the number of axes that have more than one value, and `most_rows` the most that a model takes."""
 
     def __init__(self, view: View, sampler: Sampler, rng: np.random.Generator) -> None:
-        self.view, self.sampler, self.rng, self.geometry = view, sampler, rng, sampler.geometry
+        self.view = view
+        self.sampler = sampler
+        self.rng = rng
+        self.geometry = sampler.geometry
         self.d = int(np.count_nonzero(self.geometry.high > self.geometry.low))
         self.most_rows = max(min(100 + 15 * self.d, 700), 3 * (self.d + 2))  # a fit's time is cubic in them
         self._runs: tuple[int, Any] = 0, None
@@ -43,13 +46,16 @@ class Territory:
         """Which points `where` admits, and are nearer to a sound point than to an excluded one or a surface's wall."""
         from scipy.spatial.distance import cdist
 
-        allowed, good, bad = self.sampler.feasible(points), self.has_run, ~self.view.active
+        allowed = self.sampler.feasible(points)
+        good = self.has_run
+        bad = ~self.view.active
         if surface is not None and len(surface.walls):
             bad[surface.walls] = True
             good &= np.isin(np.arange(len(good)), surface.positions) & ~bad
         if not (bad.any() and good.any()):
             return allowed
-        here, known = frame.features(points), frame.features(self.points)
+        here = frame.features(points)
+        known = frame.features(self.points)
         to_good = np.round(cdist(here, known[good]).min(axis=1), 9)
         to_bad = np.round(cdist(here, known[bad]).min(axis=1), 9)
         return allowed & (to_good <= to_bad)

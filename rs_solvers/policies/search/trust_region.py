@@ -31,11 +31,15 @@ class TrustRegion:
     def __init__(
         self, territory: Territory, tuning: Tuning, start: Floats, spread: Floats, held: int | None = None
     ) -> None:
-        self._territory, self._tuning, self.held = territory, tuning, held
+        self._territory = territory
+        self._tuning = tuning
+        self.held = held
         frame = Frame.upright(territory.geometry, start, spread)
         self.frame = shape.within_limits(frame, territory.sampler.extent(start), tuning.widest_spread, tuning)
         self.surface: Surface | None = None
-        self.regrets, self.depth, self.last_moves = np.array([math.inf]), 0.0, (math.inf, math.inf)
+        self.regrets = np.array([math.inf])
+        self.depth = 0.0
+        self.last_moves = (math.inf, math.inf)
         self.steps = self.spent = self._designs = 0
         self.scenarios = 1  # of its next design
         self._path: list[tuple[int, Floats]] = []  # its runs so far and its centre, at each fit
@@ -76,7 +80,9 @@ class TrustRegion:
 
     def design(self, most: float = math.inf) -> Ints:
         """The positions of probes around its centre, and of that centre or else of the best point that it has run."""
-        territory, tuning, frame = self._territory, self._tuning, self.frame
+        territory = self._territory
+        tuning = self._tuning
+        frame = self.frame
         points = self._probes()
         if self._designs % tuning.centre_every == 0 or len(territory.sampler.distinct(points)) < 2:
             points = np.vstack([frame.centre, points])
@@ -93,15 +99,18 @@ class TrustRegion:
 
     def _twin_of(self, probe: Floats) -> Floats:
         """A row: the probe, moved a little towards the centre on one axis."""
-        frame, twin = self.frame, probe.copy()
+        frame = self.frame
+        twin = probe.copy()
         axis = self._territory.rng.choice(np.flatnonzero(frame.geometry.sliding))
         distance = max(_TWIN_DISTANCE * frame.spread[axis], frame.geometry.spacing(probe)[axis])
         twin[axis] += np.copysign(distance, frame.centre[axis] - probe[axis])
         return frame.geometry.snap(twin[None])
 
     def _probes(self) -> Floats:
-        territory, frame = self._territory, self.frame
-        geometry, sampler = frame.geometry, territory.sampler
+        territory = self._territory
+        frame = self.frame
+        geometry = frame.geometry
+        sampler = territory.sampler
         standard = self._tuning.design(territory.d, territory.rng)[:, : len(frame.root)]
         origins = self._switched(len(standard))
         steps = standard @ frame.directions
@@ -120,7 +129,8 @@ class TrustRegion:
 
     def _switched(self, n: int) -> Floats:
         """n copies of the centre, of which some have another value of an unordered axis that may be better."""
-        origins, rng = np.tile(self.frame.centre, (n, 1)), self._territory.rng
+        origins = np.tile(self.frame.centre, (n, 1))
+        rng = self._territory.rng
         chances = self._chances * self.allows(self._switches)
         if chances.any():
             most = max(_MOST_SWITCHED, 1 - len(self.frame.root) / self._territory.d)
@@ -130,7 +140,8 @@ class TrustRegion:
 
     def surface_at(self, point: Floats) -> Surface | None:
         """A model of all runs so far around a point. This changes nothing in the region."""
-        territory, frame = self._territory, self.frame.moved(point)
+        territory = self._territory
+        frame = self.frame.moved(point)
         if not len(window := self._window(frame)):
             return None
         runs = territory.runs.only(window[-territory.most_rows :])
@@ -146,14 +157,18 @@ class TrustRegion:
 
     def update(self, *, at_once: bool = False) -> bool:
         """Fit the model, move to its best point and take a new shape, if enough runs have come. Says whether it did."""
-        territory, tuning, view = self._territory, self._tuning, self._territory.view
+        territory = self._territory
+        tuning = self._tuning
+        view = self._territory.view
         has_news = len(view.tally.batches) > self._batches
         is_due = self.spent - self._spent_at_fit > _REFIT_SHARE * self.spent
         if not (at_once or (has_news and is_due)) or not territory.has_run.any():
             return False
         if (surface := self.surface_at(self.frame.centre)) is None:
             return False
-        self._batches, self._spent_at_fit, self.steps = len(view.tally.batches), self.spent, self.steps + 1
+        self._batches = len(view.tally.batches)
+        self._spent_at_fit = self.spent
+        self.steps = self.steps + 1
         self.surface = surface
         in_window = territory.runs.counts[self._window(self.frame)].sum()
         self.scenarios = max(round(tuning.replication * in_window / territory.most_rows), 1)
@@ -170,7 +185,8 @@ class TrustRegion:
         return True
 
     def _best_point(self, surface: Surface) -> Floats:
-        territory, frame = self._territory, self.frame
+        territory = self._territory
+        frame = self.frame
         if not self.allows(frame.centre[None])[0]:  # it has been excluded, or is beyond a wall
             known = territory.points[territory.has_run]
             known = known[allowed] if (allowed := self.allows(known)).any() else known
@@ -179,7 +195,14 @@ class TrustRegion:
             return frame.centre
         longest = self._tuning.longest_move * territory.sampler.extent(frame.centre)[frame.geometry.sliding]
         radii = np.minimum(self._tuning.trust_radius, 1 / (np.abs(frame.root) / longest).max(axis=1, initial=0))
-        best = ascend(surface.mean, frame, np.maximum(radii, 1), self.allows, territory.sampler)
+        unordered = frame.geometry.unordered
+        seen = np.vstack([frame.centre, territory.points[surface.positions]])[:, unordered]
+
+        def may_go(points: Floats) -> Bools:
+            """A value of an unordered axis is no better than a guess until the model has runs of it."""
+            return self.allows(points) & (points[:, None, unordered] == seen).any(axis=1).all(axis=1)
+
+        best = ascend(surface.mean, frame, np.maximum(radii, 1), may_go, territory.sampler)
         counts = territory.view.tally.counts[surface.positions]
         repeated = territory.points[surface.positions[counts >= _FEWEST_TO_JUMP]]
         candidates = np.vstack([best, repeated[self.allows(repeated)]])
@@ -198,7 +221,8 @@ class TrustRegion:
 
     def answer(self) -> Floats:
         """The average of the later half of its path, moved towards its centre as far as the model is sure to gain."""
-        geometry, centre = self.frame.geometry, self.frame.centre
+        geometry = self.frame.geometry
+        centre = self.frame.centre
         if self.surface is not None and len(self._walls):  # a point that has not run may be just beyond one
             positions = self.surface.positions
             safe = self._territory.points[positions[self._territory.has_run[positions]]]
