@@ -17,10 +17,10 @@ BOX = rs.Lattice(dict.fromkeys("abc", rs.Interval(-9, 9))).geometry
 FRAME = Frame.upright(BOX, np.zeros(3), np.ones(3))
 
 
-def fitted(simulate, blocks=25, size=6, seed=0):
+def fitted(simulate, blocks=25, size=6, seed=0, repeats=1):
     rng = np.random.default_rng(seed)
-    points = rng.standard_normal((blocks * size, 3))
-    rows = np.arange(len(points)).reshape(blocks, size)
+    points = rng.standard_normal((blocks * size // repeats, 3))
+    rows = np.concatenate([rng.permutation(len(points)) for _ in range(repeats)]).reshape(blocks, size)
     runs = Runs.of([Block(own, simulate(points[own], rng)[:, None]) for own in rows])
     return Surface(FRAME, points, runs, Assumptions(knee=np.inf))
 
@@ -89,7 +89,7 @@ def test_noise_that_grows_with_distance_is_told_from_a_runs_own(tilt, own):
     def simulate(x, rng):
         return x[:, 0] + 5 * rng.normal() + tilt * x @ rng.normal(size=3) / 3**0.5 + own * rng.normal(size=len(x))
 
-    surface = fitted(simulate, blocks=40, size=8)
+    surface = fitted(simulate, blocks=40, size=8, repeats=2)  # only a repeat tells noise from a point's own worth
     found = surface.unit * np.array(surface.noise_at_a_probe())
     assert found[1] == pytest.approx(own, rel=0.2) and found[0] == pytest.approx(tilt, abs=0.4)
 

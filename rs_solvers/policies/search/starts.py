@@ -19,6 +19,7 @@ _NEARBY = -0.8, -0.1  # the range of log10 of the distance that counts as nearby
 _LINE = np.array([1, 0.75, 0.5, 0.25, 0])  # the points of a hill-valley test, as shares of the way to the top
 _CANDIDATES = 3  # that are tested after each sample
 _CLEAR = 2.0  # standard deviations of a run
+_MOST_SCENARIOS = 4  # of a test that stays undecided
 _MOST_COMPARED = 500  # points of the samples
 
 
@@ -83,11 +84,14 @@ class Starts:
         """
         territory = self._territory
         if self._test is not None:
-            (start, test) = self._test
+            start, test = self._test
+            top, *between, own = test.outputs().mean(axis=1)
+            margin = _CLEAR * noise / test.scenarios**0.5
+            depth = own - np.min([top, *between])
+            if abs(depth) < margin and test.scenarios < _MOST_SCENARIOS:
+                return test.request(test.scenarios)
             self._test = None
-            top, *between, own = test.outputs()[:, 0]
-            margin = _CLEAR * noise
-            if not (np.array([top, *between]) >= own - margin).all():
+            if not depth <= margin:  # a run that failed counts as a valley
                 return start
             if top > own + margin:
                 self.on_known_hills += 1 / _CANDIDATES
