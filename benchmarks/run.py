@@ -177,7 +177,7 @@ def solver_time(args):
 
 
 def ablation(args):
-    """Each cell is the geometric mean of paired ratios of regrets, to which a tenth of the case's mean is added."""
+    """A cell is the geometric mean of paired ratios of regrets. Each has a tenth of its case's mean added, or 0.01."""
     from ablations import ABLATIONS  # which an earlier release could not import
 
     small = [f"{name}{how}" for name in ("appointments 4", "stock 4", "line 8") for how in ("", ", unsynchronised")]
@@ -186,7 +186,9 @@ def ablation(args):
         "larger models": [
             (name, seed) for name in ("shifts 12", "appointments 20", "reserves 9") for seed in (1000, 1001)
         ],
-        "traps": [(name, seed) for name in ("losses", "cliff", "plateau", "supply_chain") for seed in (1000, 1001)],
+        "traps": [
+            (name, seed) for name in ("losses", "cliff", "noisy_region", "late_bloomer") for seed in (1000, 1001, 1002)
+        ],
     }
     yield "taken away", *sets
     whole = {}
@@ -195,7 +197,7 @@ def ablation(args):
         for kind, studies in sets.items():
             found = np.maximum(each(regret, [("`auto`", *study, 1, {"tuning": tuning}) for study in studies]), 0)
             base, of_case = whole.setdefault(kind, found), np.array([name for name, _ in studies])
-            floor = np.array([base[of_case == name].mean() / 10 + 1e-9 for name in of_case])
+            floor = np.array([max(base[of_case == name].mean() / 10, 0.01) for name in of_case])
             logs = np.log((found + floor) / (base + floor))
             cells.append(f"{np.exp(logs.mean()):.2f} ({100 * logs.std(ddof=1) / len(logs) ** 0.5:.0f}%)")
         if mechanism != "nothing":

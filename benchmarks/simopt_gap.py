@@ -12,8 +12,9 @@ from simopt.base import Solution
 from simopt.directory import problem_directory, solver_directory
 from simopt.experiment.run_solver import _run_mrep, run_solver
 
-from common import arguments, each, each_released, mean_and_worst, table, with_error
+from common import arguments, each, mean_and_worst, table, with_error
 from rs_adapters.simopt import register
+from run import RELEASE, released
 
 # Post-replications, the best of simoptlib 1.2.4's own solvers, and the best value known.
 PROBLEMS = {
@@ -63,7 +64,7 @@ def end_of(name, solver, macroreplication):
 
 def against_release(names, args):
     jobs = [(name, "RS-AUTO", i) for name in names for i in range(args.macroreplications)]
-    ends = [dict(zip(jobs, run(end_of, jobs))) for run in (each, each_released)]
+    ends = [dict(zip(jobs, run(end_of, jobs))) for run in (each, released)]
     for name in names:
         own = [[x for job, x in found.items() if job[0] == name] for found in ends]
         now, then = (gaps_of(name, problem_directory[name](), xs) for xs in own)
@@ -96,7 +97,7 @@ if __name__ == "__main__":
     names = args.problems.split(",")
     known = [name for name in names if name in PROBLEMS]
     if "release" in args.only:
-        table(["problem", "gap in %; worst", "version 0.1.0's", "difference"], against_release(known, args))
+        table(["problem", "gap in %; worst", f"at {RELEASE}", "difference"], against_release(known, args))
     if "built-in" in args.only:
         table(["problem", "the best built-in solver's gap in %"], built_in(known, args))
     if "others" in args.only:

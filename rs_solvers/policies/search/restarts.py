@@ -93,7 +93,7 @@ class Restarts:
                 territory.sampler.widen()
             size = self._tuning.sample * (territory.d + 2) * (1 + self.fruitless)
             size = max(size, territory.view.spent // 30)
-            return self._starts.sample(int(min(size, territory.most_rows, runs_left)), self.best.incumbent)
+            return self._starts.sample(int(min(size, territory.most_rows, runs_left / 2)), self.best.incumbent)
         self._restart = self._with_untried_value()
         if self._restart is None:
             found = self._starts.next(self._tops(), self.best.own_noise)

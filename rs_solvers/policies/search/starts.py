@@ -19,6 +19,7 @@ _NEARBY = -0.8, -0.1  # the range of log10 of the distance that counts as nearby
 _LINE = np.array([1, 0.75, 0.5, 0.25, 0])  # the points of a hill-valley test, as shares of the way to the top
 _CANDIDATES = 3  # that are tested after each sample
 _CLEAR = 2.0  # standard deviations of a run
+_STANDS_OUT = 4.0  # the same, for the best of a sample against its median
 _MOST_SCENARIOS = 4  # of a test that stays undecided
 _MOST_COMPARED = 500  # points of the samples
 
@@ -95,7 +96,7 @@ class Starts:
                 return start
             if top > own + margin:
                 self.on_known_hills += 1 / _CANDIDATES
-        if not self._untested or (candidate := self._candidate(tops)) is None:
+        if not self._untested or self._is_level(noise) or (candidate := self._candidate(tops)) is None:
             return None
         self._untested -= 1
         point = territory.points[candidate.position]
@@ -106,6 +107,11 @@ class Starts:
             return candidate
         self._test = candidate, Comparison(territory.view, territory.view.admit(line))
         return self._test[1].request()
+
+    def _is_level(self, noise: float) -> bool:
+        """Whether no sampled point stands out from the noise. More samples are then worth more than any restart."""
+        leads = [self._leads[position] for position in self._ranked().tolist()]
+        return not leads or bool(leads[0] - np.median(leads) <= _STANDS_OUT * noise)
 
     def _whole(self, centre: Floats) -> Frame:
         return Frame.upright(self._territory.geometry, centre, self._territory.sampler.extent(centre))
