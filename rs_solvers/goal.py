@@ -214,6 +214,11 @@ class Goal:
                 raise ValueError(f"expected {expression.text!r} to be a finite number {where}; got {value}")
         return values
 
+    def of_variables(self, expression: Expression, alternative: Any) -> float:
+        """The value of an expression that names no output, with no run. It is NaN where there is none."""
+        variables = {str(name): value for name, value in (fields_of(alternative) or {}).items()}
+        return expression.value([_input(name, {}, variables, expression, "") for name in expression.names])
+
     def number(self, output: Any, where: str) -> float:
         """A value of the objective, checked."""
         low, high = self.bounds or (-LARGEST_OUTPUT, LARGEST_OUTPUT)

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints, checks
+from rs_solvers.base.expressions import Expression
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.failures import Failures
 from rs_solvers.engine.record import Record
-from rs_solvers.engine.requests import Request
+from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.engine.scenarios import Scenarios
 from rs_solvers.engine.tally import Tally, locked
 from rs_solvers.engine.tickets import Tickets
@@ -97,8 +98,15 @@ class View:
 
     @property
     def objective_is_fixed(self) -> bool:
-        """Whether the runs have shown the objective to be made of the alternatives' variables alone."""
-        return self.goal.objective is not None and self._books.record.is_fixed(self.goal.objective)
+        return self.goal.objective is not None and self.is_fixed(self.goal.objective)
+
+    def is_fixed(self, expression: Expression) -> bool:
+        """Whether the runs have shown it to be made of the alternatives' variables alone."""
+        return self._books.record.is_fixed(expression)
+
+    def gains(self, batch: Batch) -> Floats:
+        """By row and column, each objective and slack of a batch's runs."""
+        return batch.outputs[..., None] if batch.measures is None else self.goal.gains(batch.measures)
 
     @property
     def allowance(self) -> Allowance:

@@ -16,8 +16,8 @@ from rs_solvers.policies.classic.knowledge_gradient import CorrelatedKG, KGStar,
 from rs_solvers.policies.constrained.policy import ConstrainedPolicy
 from rs_solvers.policies.front.policy import FrontPolicy
 from rs_solvers.policies.race.policy import RacePolicy
-from rs_solvers.policies.regions.limited import LimitedSearchPolicy
-from rs_solvers.policies.regions.trade_off import FrontSearchPolicy
+from rs_solvers.policies.search.fronts import FrontSearchPolicy
+from rs_solvers.policies.search.limited import LimitedSearchPolicy
 from rs_solvers.policies.search.policy import SearchPolicy
 from rs_solvers.targets import Best
 

@@ -16,12 +16,16 @@ class Block(NamedTuple):
 
 
 def blocks_of(batches: Iterable[Batch]) -> list[Block]:
-    """One block for each set of alternatives that shared a scenario, in order of first appearance."""
+    """One block for each set of alternatives that shared a scenario, in order of first appearance.
+
+    The outputs may have a third dimension, with an entry for each objective and slack.
+    """
     parts: dict[tuple[int, ...], list[Floats]] = defaultdict(list)
-    loose: dict[int, dict[int, float]] = defaultdict(dict)
+    loose: dict[int, dict[int, Floats]] = defaultdict(dict)
     for batch in batches:
-        if batch.observed or batch.rung is not None or np.isnan(batch.outputs).any():
-            for row, column in np.argwhere(~np.isnan(batch.outputs)).tolist():
+        missing = np.isnan(batch.outputs if batch.outputs.ndim == 2 else batch.outputs[..., 0])
+        if batch.observed or batch.rung is not None or missing.any():
+            for row, column in np.argwhere(~missing).tolist():
                 loose[batch.scenarios[column]][int(batch.indices[row])] = batch.outputs[row, column]
         else:  # its scenarios are its own
             order = np.argsort(batch.indices)

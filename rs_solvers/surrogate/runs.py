@@ -11,7 +11,7 @@ from rs_solvers.surrogate.blocks import Block
 class Runs(NamedTuple):
     """A row is one point on all the scenarios of one block. `positions`, `blocks` and `counts` have an entry for each.
 
-    `rows`, `scenarios` and `outputs` have one for each run.
+    `rows`, `scenarios` and `outputs` have one for each run. With several outputs, they have a column for each.
     """
 
     positions: Ints
@@ -23,14 +23,14 @@ class Runs(NamedTuple):
 
     @staticmethod
     def of(blocks: list[Block]) -> "Runs":
-        sizes, lengths = np.transpose([block.outputs.shape for block in blocks])
+        sizes, lengths = np.transpose([block.outputs.shape[:2] for block in blocks])
         numbers = np.repeat(np.arange(len(blocks)), sizes)
         counts = lengths[numbers]
         rows = np.repeat(np.arange(len(counts)), counts)
         columns = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
         scenarios = (np.cumsum(lengths) - lengths)[numbers[rows]] + columns
         positions = np.concatenate([block.positions for block in blocks])
-        outputs = np.concatenate([block.outputs.ravel() for block in blocks])
+        outputs = np.concatenate([block.outputs.reshape(-1, *block.outputs.shape[2:]) for block in blocks])
         return Runs(positions, numbers, counts, rows, scenarios, outputs)
 
     def only(self, kept: Ints) -> "Runs":
@@ -39,6 +39,9 @@ class Runs(NamedTuple):
         rows = np.searchsorted(kept, self.rows[among])
         scenarios = np.unique(self.scenarios[among], return_inverse=True)[1]
         return Runs(self.positions[kept], self.blocks[kept], self.counts[kept], rows, scenarios, self.outputs[among])
+
+    def column(self, column: int) -> "Runs":
+        return self._replace(outputs=self.outputs[:, column])
 
     def by_row(self, values: Floats) -> Floats:
         """The means of a value for each run."""

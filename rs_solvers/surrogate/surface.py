@@ -92,6 +92,7 @@ class Surface:
         self.values = np.round(warping.values[kept], _DIGITS)
         self.positions = np.unique(self.runs.positions)
         points = points[self.runs.positions]
+        self.n_runs = int(self.runs.counts.sum())
         self._sites = Sites.of(frame, points)
         self._scatter = round(float(np.var(warping.levels[kept])), _DIGITS)
         self._constant = 10 + self._scatter

@@ -24,7 +24,7 @@ def ascend(
     value = mean(best[None])[0]
     rounding = frame.geometry.spacing(best)[frame.geometry.sliding] / 2 @ np.abs(frame.inverse) + 1e-6
     for width in _WIDTHS:
-        neighbours = _neighbours(frame, best, width)
+        neighbours = neighbours_of(frame, best, width)
         gains = mean(neighbours) - value
         step = _newton_step(frame.moved(best).standard(neighbours), gains, radii)
         standard = np.clip(frame.standard(best) + _LENGTHS[:, None] * step, -radii, radii)
@@ -59,7 +59,7 @@ def switches(frame: Frame, point: Floats) -> Floats:
     return np.reshape(found, (-1, len(point)))
 
 
-def _neighbours(frame: Frame, point: Floats, width: float) -> Floats:
+def neighbours_of(frame: Frame, point: Floats, width: float) -> Floats:
     """One forward along each direction, and then one back. On a discrete axis they are at least the next value."""
     geometry = frame.geometry
     steps = width * np.vstack([frame.directions, -frame.directions])

@@ -36,10 +36,14 @@ class Challenge(Comparison):
     def __init__(self, territory: Territory, best: TrustRegion, restart: TrustRegion) -> None:
         super().__init__(territory.view, territory.view.admit(np.array([best.answer(), restart.answer()])))
         self._noise = best.own_noise, restart.own_noise
+        self._prices = np.array([np.r_[1.0, best.prices], np.r_[1.0, restart.prices]])
 
     def lead(self) -> Lead:
-        """A few runs may show no loss, so a difference is taken to be at least as noisy as the regions have found."""
-        of_best, of_restart = self.outputs()
+        """A few runs may show no loss, so a difference is taken to be at least as noisy as the regions have found.
+
+        Under limits, each answer's slacks count at its region's prices, as if it were moved onto its limits.
+        """
+        of_best, of_restart = (self.gains() * self._prices[:, None]).sum(axis=2)
         differences = of_restart - of_best
         differences = differences[~np.isnan(differences)]
         n = len(differences)

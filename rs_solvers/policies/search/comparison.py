@@ -27,18 +27,19 @@ class Comparison:
         last = self.positions[-1]
         return bool(self._view.active[last] and self._view.asked[last] > self._view.tally.counts[last])
 
-    def outputs(self) -> Floats:
-        """A row for each position and a column for each scenario, with NaN where a run gave nothing."""
-        positions, scenarios, outputs = self._view.tally.runs(self._since)
-        if self._view.crn:
-            others = np.setdiff1d(self.positions, self.positions[:1])
-            shared = np.isin(scenarios, scenarios[np.isin(positions, others)])
-            columns = np.unique(scenarios[shared], return_inverse=True)[1]
-            positions = positions[shared]
-            outputs = outputs[shared]
-        found = np.full((len(self.positions), self.scenarios), np.nan)
-        for row, position in enumerate(self.positions):
-            own = np.flatnonzero(positions == position)
-            at = columns[own] if self._view.crn else np.arange(len(own))
-            found[row, at[at < self.scenarios]] = outputs[own[at < self.scenarios]]
+    def gains(self) -> Floats:
+        """By position and scenario, each objective and slack, with NaN where a run gave nothing."""
+        view = self._view
+        runs: dict[int, dict[int, Floats]] = {position: {} for position in self.positions.tolist()}
+        for batch in view.tally.batches[self._since :]:
+            for position, row in zip(batch.indices.tolist(), view.gains(batch)):
+                if position in runs:
+                    runs[position].update((at, run) for at, run in zip(batch.scenarios, row) if not np.isnan(run[0]))
+        others = [made for position, made in runs.items() if position != self.positions[0]] or runs.values()
+        shared = sorted({scenario for made in others for scenario in made})
+        found = np.full((len(self.positions), self.scenarios, max(len(view.goal.expressions), 1)), np.nan)
+        for row, position in enumerate(self.positions.tolist()):
+            scenarios = shared if view.crn else list(runs[position])
+            for column, scenario in enumerate(scenarios[: self.scenarios]):
+                found[row, column] = runs[position].get(scenario, np.nan)
         return found

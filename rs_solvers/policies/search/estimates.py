@@ -18,14 +18,15 @@ from rs_solvers.engine.protocol import Selection
 from rs_solvers.engine.view import View
 from rs_solvers.inference.means import Bar, Evidence, is_exact, margins, standard_errors
 from rs_solvers.inference.sample import Sample
-from rs_solvers.policies.search.neighbours import Model, Neighbours
+from rs_solvers.policies.search.neighbours import Neighbours
+from rs_solvers.surrogate.surface import Surface
 
 _FEWEST_TO_JUDGE = 3  # runs of its own, before a point can be ruled out
 _SURE = 3.0  # standard errors
 _ENOUGH = 6  # runs, for a point's own standard error
 
 
-def selection(view: View, leader: int, surfaces: Sequence[Model], runs: Fresh | None, *, is_local: bool) -> Selection:
+def selection(view: View, leader: int, surfaces: Sequence[Surface], runs: Fresh | None, *, is_local: bool) -> Selection:
     """The first of the `surfaces` is of the whole lattice, and the last `is_local` to the answer if there was a climb.
 
     Under constraints, other points may well have a better objective than the answer.

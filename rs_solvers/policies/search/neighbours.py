@@ -13,19 +13,13 @@ from rs_solvers.inference.sample import Sample
 _SCENARIOS = 2  # times those that show a loss, on which the nearest runs are taken
 
 
-class Model(Protocol):
-    """What an answer's estimates need of a surface. `surrogate.surface.Surface` explains each."""
+class Estimator(Protocol):
+    """What estimates need of any model of an output. `surrogate.surface.Surface` explains each."""
 
-    positions: Ints
-    unit: float
-    knee: float
-    flat: bool
-
-    def at(self, point: Floats) -> tuple[float, float]: ...
+    @property
+    def positions(self) -> Ints: ...
 
     def each(self, points: Floats) -> tuple[Floats, Floats]: ...
-
-    def against_first(self, points: Floats) -> tuple[Floats, Floats]: ...
 
     def is_faithful(self, means: Floats) -> Bools: ...
 
@@ -39,7 +33,7 @@ class Neighbours(NamedTuple):
     scenarios: int
 
     @staticmethod
-    def of(view: View, column: int, position: int, model: Model | None) -> "Neighbours":
+    def of(view: View, column: int, position: int, model: Estimator | None) -> "Neighbours":
         """For one column of the goal's gains. Without a model, or where it is not faithful, no other point counts."""
         points = view.space.coordinates()
         positions, scenarios, outputs = view.tally.runs()

@@ -1,10 +1,7 @@
-"""The phases of a search."""
+"""The search with one objective."""
 
-import enum
-import logging
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,68 +10,30 @@ from rs_solvers.base.threads import one_thread
 from rs_solvers.engine.fresh import Fresh
 from rs_solvers.engine.protocol import Capabilities, Selection, Stop
 from rs_solvers.engine.requests import Batch, Request
-from rs_solvers.engine.sampler import Sampler
-from rs_solvers.engine.view import View
-from rs_solvers.policies.base import BasePolicy
 from rs_solvers.policies.search import estimates
-from rs_solvers.policies.search.approximation import Approximation
+from rs_solvers.policies.search.base import Phase, Search
 from rs_solvers.policies.search.finals import Finals
-from rs_solvers.policies.search.options import Options, lattice_to_search
+from rs_solvers.policies.search.options import Options
 from rs_solvers.policies.search.restarts import Restarts
-from rs_solvers.policies.search.scale import Scale
-from rs_solvers.policies.search.starts import Starts
-from rs_solvers.policies.search.territory import Territory
 from rs_solvers.policies.search.trust_region import TrustRegion
-from rs_solvers.policies.search.tuning import Tuning
-from rs_solvers.surrogate.fitter import checked_fitter
-from rs_solvers.surrogate.frame import Frame
 from rs_solvers.surrogate.surface import Surface
 
-log = logging.getLogger(__name__)
-
-_FRESH_SHARE = 0.04  # of all runs, for the answer's mean
-_FEWEST_FRESH = 12  # where the budget allows
-_LAST_RESTART = 0.85  # the share of a budget after which none starts
+FEWEST_FRESH = 12  # runs for the answer's mean, where the budget allows
+_FRESH_SHARE = 0.04  # of all runs, for the same
+_CLOSING = 0.115  # the last share of the climb, in which no restart begins
 _AGREEING_STEPS = 3  # those in a row that must find `delta` or `cost` reached
 _FINALISTS = 8
-_FORMULA_STARTS = 50  # points from which the approximation is climbed
 _CATCH_UP = 12  # the fits with which a region takes its shape from runs that were made elsewhere
 
 
-class Phase(enum.Enum):
-    START = "finding a point to start from"
-    CLIMB = "trust regions climb hills"
-    VALIDATION = "runs on new scenarios: with `delta` a race among finalists, and then runs of the answer alone"
-
-
-class SearchPolicy(BasePolicy):
-    """Only the last steps depend on the budget, so a study that is stopped early has lost little."""
+class SearchPolicy(Search):
+    """Trust regions climb hills. With `delta` a race among finalists follows, and then the answer is run alone."""
 
     can = Capabilities(Stop.ANY, noise=True, crn=True, rare=True, searches=True, promise="guarantee", options=Options)
-
-    def __init__(self, view: View, options: Options, rng: np.random.Generator, tuning: Tuning | None = None) -> None:
-        super().__init__(view, replace(options, approximation=None), rng)  # a lambda would not pickle
-        lattice = lattice_to_search(view)
-        settings = view.settings
-        tuning = tuning or Tuning()
-        given = settings.baseline if options.start is None else options.start
-        start = None if given is None else lattice.geometry.locate(given)
-        sampler = Sampler(lattice, start, rng)
-        formula = None if options.approximation is None else Approximation(options.approximation, lattice, view.goal)
-        noise = None if settings.noise is None else float(settings.noise)
-        model = replace(tuning.model, noise=noise, approximation=formula, fitter=checked_fitter(options.fitter))
-        self._tuning = replace(tuning, model=model)
-        self._territory = Territory(view, sampler, rng)
-        anywhere = sampler.design(1 if formula is None else _FORMULA_STARTS)  # which refuses a lattice with no point
-        self._first = _first_point(sampler, anywhere, start, formula)
-        view.admit(anywhere[:1] if self._first is None else self._first[None])  # so that a result has a row
-        self._scale = Scale(view, sampler)
-        self._starts = Starts(self._territory, self._tuning)
-        self._planned = 0  # the runs that it has proposed, or has taken over from elsewhere
-        self._begin()
+    region_kind: ClassVar[type[TrustRegion]] = TrustRegion
 
     def _begin(self) -> None:
-        self._phase = Phase.START
+        super()._begin()
         self._restarts: Restarts | None = None
         self._ending = "budget"
         self._agreeing = 0
@@ -87,91 +46,37 @@ class SearchPolicy(BasePolicy):
     def _best_region(self) -> TrustRegion | None:
         return None if self._restarts is None else self._restarts.best
 
-    def _enter(self, phase: Phase) -> None:
-        log.info("after %d runs: %s", self.view.n_runs, phase.value)
-        self._phase = phase
-
-    def propose(self) -> Sequence[Request]:
-        with one_thread():
-            if self._phase is Phase.CLIMB and self._has_inherited_runs:
-                self._begin()
-            requests = self._start_step() if self._phase is Phase.START else None
-            if requests is None and self._phase is Phase.CLIMB:
-                requests = self._climb_step()
-            if requests is None:
-                requests = self._validation_step()
-        if requests and self._phase is not Phase.VALIDATION:
-            requests = [self._with_unproven(request) for request in requests]
-        self._planned += sum(len(request.indices) * request.beta for request in requests)
-        return requests
+    def _earlier_answer(self) -> int | None:
+        return int(self._endings[-1].positions[0]) if self._endings else None
 
     @property
-    def _has_inherited_runs(self) -> bool:
-        """Whether most runs were made elsewhere: under an earlier budget, by another release, or by the user."""
-        return int(self.tally.counts.sum()) > 2 * self._planned + self._territory.d + 2
-
-    def _with_unproven(self, request: Request) -> Request:
-        """A point whose only runs were skipped joins each step, until it gives an output or is given up."""
-        view = self.view
-        unproven = [i for i in view.failures.skipped if view.active[i] and not view.asked[i]]
-        return request._replace(indices=np.array(list(dict.fromkeys([*request.indices.tolist(), *unproven]))))
+    def _references(self) -> Ints:
+        """What the answer should be no worse than: the starts, the baseline and an earlier answer."""
+        earlier = self._earlier_answer()
+        return np.union1d(self._opening.given, np.array([] if earlier is None else [earlier], dtype=np.int64))
 
     def _start_step(self) -> list[Request] | None:
-        """Runs that find a first centre, if none is at hand. Gives nothing once the climb has begun."""
-        view = self.view
         territory = self._territory
-        inherited = self._has_inherited_runs
-        if inherited or self._first is None or not territory.allows(self._first[None], self._whole(self._first))[0]:
-            if not territory.has_run.any():
-                return self._first_sample()
-            if view.pending and not (self._scale.known and view.may_guess):
-                return []
-            if not inherited and not self._scale.known and (request := self._scale.request()) is not None:
-                return [request] if len(request.indices) else self._start_step()
-            region = self._region_at(territory.points[self._best_run(trust_counts=inherited)], catch_up=inherited)
-        else:
-            region = self._region_at(self._first, catch_up=False)
-        self._planned = max(self._planned, int(self.tally.counts.sum()))
-        self._restarts = Restarts(territory, self._tuning, self._starts, region)
-        self._enter(Phase.CLIMB)
-        return None
-
-    def _first_sample(self) -> list[Request]:
-        """A Latin hypercube. There are more for workers that would be idle, or if all its points have failed."""
-        view = self.view
-        geometry = self._territory.geometry
-        if view.pending and (not view.may_guess or view.spent > view.remaining):
-            return []
-        values = int(np.where(geometry.unordered, geometry.high + 1, 0).max())
-        size = max(min(4 * max(values, self._territory.d + 2), view.remaining / 4), 2) + np.count_nonzero(~view.active)
-        unasked = np.flatnonzero(view.active & (view.asked == 0))[:1]
-        positions = np.union1d(unasked, self._starts.sample(int(size), None).indices)
-        return [Request(positions)] if len(positions) else []
-
-    def _region_at(self, point: Floats, *, catch_up: bool) -> TrustRegion:
-        spread = self._tuning.first_spread * self._territory.sampler.local_extent(point)
-        region = TrustRegion(self._territory, self._tuning, point, spread)
-        if catch_up:
+        inherited = self._has_inherited_runs or bool(self._inherited and self._planned and self._opening.is_comparing)
+        if (requests := self._opening.requests(inherited=inherited, earlier_answer=self._earlier_answer())) is not None:
+            return requests
+        first = self._opening.first
+        assert first is not None
+        spread = self._tuning.first_spread * territory.sampler.local_extent(first)
+        region = self.region_kind(territory, self._tuning, first, spread)
+        if inherited:
             region.take_over(np.flatnonzero(self.tally.counts))
             for _ in range(_CATCH_UP):
                 region.update(at_once=True)
-        return region
-
-    def _best_run(self, *, trust_counts: bool = False) -> int:
-        """The best average. If counts are to be trusted, one with many runs was an earlier answer, and comes first."""
-        counts = self.tally.counts * self.view.active
-        if trust_counts and counts.max() >= max(_FEWEST_FRESH, 2 * np.median(counts)):
-            return int(counts.argmax())
-        return int(np.where(self.view.active, np.fmax(self.tally.means, -np.finfo(float).max), -np.inf).argmax())
-
-    def _whole(self, centre: Floats) -> Frame:
-        return Frame.upright(self._territory.geometry, centre, self._territory.sampler.extent(centre) / 4)
+        self._restarts = Restarts(territory, self._tuning, self._starts, region)
+        self._begin_climb()
+        return None
 
     def _reserve(self) -> int:
         """The runs that are kept for the answer's mean."""
         budget = self.settings.budget or math.inf
         total = budget if self._ending == "budget" and budget < math.inf else self.view.spent
-        return int(max(_FRESH_SHARE * total, min(_FEWEST_FRESH, budget / 16), 2))
+        return int(max(_FRESH_SHARE * total, min(FEWEST_FRESH, budget / 16), 2))
 
     def _climb_step(self) -> list[Request] | None:
         view = self.view
@@ -182,10 +87,10 @@ class SearchPolicy(BasePolicy):
         left = view.remaining - self._reserve()
         reason = self._why_done(restarts.best)
         if left >= 2 and not (reason and restarts.has_looked_enough):
-            is_closing = view.spent >= _LAST_RESTART * (self.settings.budget or math.inf)
+            is_closing = left < math.inf and left <= _CLOSING * (view.spent + left)
             request = restarts.step(left, is_closing=is_closing, best_is_done=reason is not None)
             if not len(request.indices):  # all of the region has been excluded
-                self._first = None
+                self._opening.first = None
                 self._begin()
                 return self._start_step() or []
             scenarios = int(max(min(request.beta, left / len(request.indices)), 1))
@@ -194,11 +99,17 @@ class SearchPolicy(BasePolicy):
             return []
         self._ending = reason if reason and restarts.has_looked_enough else "budget"
         restarts.best.update(at_once=True)
-        self._answer = int(view.admit(restarts.best.answer()[None])[0])
-        if self._ending == "confidence":
-            self._finals = Finals(view, self._finalists(restarts, self._answer))
+        self._choose(restarts)
         self._enter(Phase.VALIDATION)
         return None
+
+    def _choose(self, restarts: Restarts) -> None:
+        """Settle on an answer, or on finalists."""
+        view = self.view
+        point = restarts.best.unless_no_better(restarts.best.answer(), self._territory.points[self._references])
+        self._answer = int(view.admit(point[None])[0])
+        if self._ending == "confidence":
+            self._finals = Finals(view, self._finalists(restarts, self._answer))
 
     def _why_done(self, region: TrustRegion) -> str | None:
         """Why a region needs no more runs. Its regret falls as one over its runs, which gives the worth of a run."""
@@ -238,12 +149,13 @@ class SearchPolicy(BasePolicy):
             self._fresh.issued(request)
 
     def learn(self, batch: Batch) -> None:
+        super().learn(batch)
         if self._fresh is not None:
             self._fresh.learn(batch)
         elif self._finals is not None:
             self._finals.learn(batch)
         elif batch.observed and self._phase is Phase.CLIMB and self._overlooks(int(batch.indices[0])):
-            self._first = self._territory.points[batch.indices[0]]
+            self._opening.first = self._territory.points[batch.indices[0]]
             self._begin()
 
     def _overlooks(self, position: int) -> bool:
@@ -255,15 +167,11 @@ class SearchPolicy(BasePolicy):
         return bool(is_beyond and self.tally.means[position] > region.surface.at(region.frame.centre)[0])
 
     def dropped(self, position: int) -> None:
-        if not self.view.active.any():  # a result needs a row
-            self.view.admit(self._territory.sampler.design(len(self.view.space) + 1))
+        super().dropped(position)
         is_finalist = self._finals is not None and position in self._finals.finalists
         if is_finalist or position == self._answer or not self._territory.has_run.any():
-            self._first = None
+            self._opening.first = None
             self._begin()
-
-    def could_ask(self, request: Request) -> bool:
-        return request.rung is None
 
     def stop(self) -> str | None:
         if self._fresh is None or not self._fresh.over:
@@ -275,46 +183,36 @@ class SearchPolicy(BasePolicy):
 
     def leader(self) -> int:
         region = self._best_region
-        for position in (self._chosen(), None if region is None else region.incumbent):
+        for position in (self._chosen(), None if region is None else region.incumbent, self._earlier_answer()):
             if position is not None and self._territory.has_run[position]:
                 return position
-        return self._best_run(trust_counts=self._has_inherited_runs)
+        return self._opening.best_run(trust_counts=self._has_inherited_runs)
 
     def selection(self) -> Selection:
         territory = self._territory
         if not territory.has_run.any():
             return super().selection()
-        leader = self.leader()
-        region = self._best_region
         with one_thread():
-            surfaces = [self._surface_of_all(territory.points[leader])]
-            if region and (local := region.surface_at(territory.points[leader])):
-                surfaces.append(local)
-            found = estimates.selection(self.view, leader, surfaces, self._fresh, is_local=len(surfaces) > 1)
+            found = self._table(self.leader())
         finalists = self._finals.finalists if self._finals else None
         return found._replace(finalists=finalists, notes=[*self.notes(), *found.notes])
+
+    def _table(self, leader: int) -> Selection:
+        surfaces = self._surfaces_at(self._territory.points[leader])
+        return estimates.selection(self.view, leader, surfaces, self._fresh, is_local=len(surfaces) > 1)
+
+    def _surfaces_at(self, point: Floats) -> list[Surface]:
+        """The model of the whole lattice, and then the best region's if there is one."""
+        region = self._best_region
+        local = None if region is None else region.surface_at(point)
+        return [self._surface_of_all(point)] if local is None else [self._surface_of_all(point), local]
 
     def _surface_of_all(self, centre: Floats) -> Surface:
         """A coarse model of the whole lattice, on rows from all through the study."""
         territory = self._territory
         runs = self._territory.runs
         kept = np.unique(np.linspace(0, len(runs.positions) - 1, territory.most_rows).astype(np.int64))
-        return Surface(self._whole(centre), territory.points, runs.only(kept), self._tuning.model)
+        return Surface(territory.whole(centre, 1 / 4), territory.points, runs.only(kept), self._tuning.model)
 
     def notes(self) -> list[str]:
-        searched = f"The lattice was searched: {np.count_nonzero(self.tally.counts):,} of its points were run."
-        return [searched, *(self._finals.notes() if self._finals else [])]
-
-
-def _first_point(
-    sampler: Sampler, anywhere: Floats, start: Floats | None, formula: Approximation | None
-) -> Floats | None:
-    """The formula's best point, or else the start, or else the middle. Some lattices have no middle to speak of."""
-    if formula is not None:
-        return sampler.climb(formula, anywhere, sampler.width / 2)
-    if start is not None:
-        return start
-    if sampler.lacks_scale or sampler.geometry.unordered.any():
-        return None
-    middle = sampler.at(np.full(len(sampler.width), 0.5))
-    return middle if sampler.feasible(middle[None])[0] else None
+        return [*super().notes(), *(self._finals.notes() if self._finals else [])]

@@ -76,7 +76,7 @@ class Restarts:
         return self._credit > 0
 
     def _has_converged(self, region: TrustRegion) -> bool:
-        if region.surface is not None and region.surface.flat:
+        if region.is_flat:
             return True
         little_left = region.regrets.mean() <= self._tuning.converged * region.depth
         return region.steps >= self._tuning.patience or (region.steps >= _FEWEST_STEPS and bool(little_left))
@@ -87,9 +87,10 @@ class Restarts:
     def _look_for_start(self, runs_left: float) -> Request | None:
         """Runs that sample the lattice, or test a point of the sample. Gives nothing when a round ends."""
         territory = self._territory
+        self._starts.prices = self.best.prices
         if not self._has_sampled:
             self._has_sampled = True
-            if self.best.surface is not None and self.best.surface.flat:
+            if self.best.is_flat:
                 territory.sampler.widen()
             size = self._tuning.sample * (territory.d + 2) * (1 + self.fruitless)
             size = max(size, territory.view.spent // 30)
@@ -117,14 +118,14 @@ class Restarts:
             if self.best.frame.centre[axis] != value and position is not None:
                 start = territory.points[position]
                 spread = tuning.widest_spread * territory.sampler.extent(start)
-                return TrustRegion(territory, tuning, start, spread, held=axis)
+                return type(self.best)(territory, tuning, start, spread, held=axis)
         return None
 
     def _region_at(self, start: Start) -> TrustRegion:
         territory = self._territory
         log.debug("restart at %s", territory.view.space.label(start.position))
         point = territory.points[start.position]
-        return TrustRegion(territory, self._tuning, point, start.room / 3 * territory.sampler.extent(point))
+        return type(self.best)(territory, self._tuning, point, start.room / 3 * territory.sampler.extent(point))
 
     def _restart_step(self, runs_left: float, is_closing: bool) -> Request | None:
         restart = self._restart

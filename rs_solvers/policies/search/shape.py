@@ -6,20 +6,34 @@ most of that noise, the probes become narrow. They are never much narrower than 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from rs_solvers.base import Bools, Floats
 from rs_solvers.policies.search.tuning import Tuning
 from rs_solvers.surrogate.frame import Frame
-from rs_solvers.surrogate.surface import Surface
 
 _OFFSETS = np.array([0, -1.3, 1.3, -0.5, 0.5, -2.5, 2.5])  # along a direction. The first pair shows the drop
 _DRAWS = 200
 _MOST_ROTATED = 24  # variables. The time to find the contours grows with their square
 _LEAST_DROP = 0.05  # against that of a discrete axis that can get no narrower, or its next value would look like a wall
 _MOST_TURN = 5.0  # the largest ratio of curvatures that one step believes
+
+
+class Landscape(Protocol):
+    """What a region climbs: a `Surface`, which explains each of these, or under limits a Lagrangian."""
+
+    unit: float
+    flat: bool
+    has_just_met_wall: bool
+    n_runs: int
+
+    def mean(self, points: Floats) -> Floats: ...
+
+    def posterior(self, groups: Floats) -> tuple[Floats, Floats]: ...
+
+    def noise_at_a_probe(self) -> tuple[float, float]: ...
 
 
 class Slices(NamedTuple):
@@ -34,7 +48,7 @@ class Slices(NamedTuple):
     regrets: Floats
 
 
-def slices(surface: Surface, frame: Frame, allows: Callable[[Floats], Bools], rng: np.random.Generator) -> Slices:
+def slices(surface: Landscape, frame: Frame, allows: Callable[[Floats], Bools], rng: np.random.Generator) -> Slices:
     if not len(frame.root):
         return Slices(np.empty(0), np.empty(0), np.zeros(_DRAWS))
     points = frame.geometry.snap(frame.centre + _OFFSETS[:, None] * frame.directions[:, None])
@@ -48,7 +62,7 @@ def slices(surface: Surface, frame: Frame, allows: Callable[[Floats], Bools], rn
     return Slices(drops, np.abs(tops).mean(axis=1), draws.max(axis=2).sum(axis=0))
 
 
-def gains_over_first(surface: Surface, groups: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def gains_over_first(surface: Landscape, groups: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """How far each point of each group is above the group's first: the means, and draws by group, draw and point."""
     means, cov = surface.posterior(groups)
     cov = cov - cov[:, :1] - cov[:, :, :1] + cov[:, :1, :1]
@@ -57,7 +71,7 @@ def gains_over_first(surface: Surface, groups: Floats, rng: np.random.Generator)
     return gains, np.round(gains[:, None] + rng.standard_normal((_DRAWS, groups.shape[1])) @ root, 6)
 
 
-def rotated(surface: Surface, frame: Frame, tuning: Tuning) -> Frame:
+def rotated(surface: Landscape, frame: Frame, tuning: Tuning) -> Frame:
     """Turned towards the contours of the model's mean, with the same volume. Directions that meet a bound stay."""
     geometry = frame.geometry
     centre = frame.centre
@@ -85,11 +99,11 @@ def rotated(surface: Surface, frame: Frame, tuning: Tuning) -> Frame:
     return Frame(geometry, centre, _of_eigenvalues(correlation, stretches) @ frame.root)
 
 
-def rescaled(surface: Surface, frame: Frame, found: Slices, move: Floats, extent: Floats, tuning: Tuning) -> Frame:
+def rescaled(surface: Landscape, frame: Frame, found: Slices, move: Floats, extent: Floats, tuning: Tuning) -> Frame:
     """Half way, in logarithms, to the width that each direction should have. The centre has just made this `move`."""
     growing, own = surface.noise_at_a_probe()
     noise = np.hypot(tuning.shared_noise_depth * growing, tuning.own_noise_depth * own)
-    wanted_drop = noise / surface.runs.counts.sum() ** (1 / 3)
+    wanted_drop = noise / surface.n_runs ** (1 / 3)
     is_finest = (frame.spread < frame.geometry.spacing(frame.centre))[frame.geometry.sliding]
     wanted_drop = max(wanted_drop, _LEAST_DROP * np.nan_to_num(found.drops[is_finest]).max(initial=0))
     for_noise = np.nan_to_num(np.sqrt(wanted_drop / np.maximum(found.drops, 1e-12)))

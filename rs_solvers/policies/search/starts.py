@@ -13,7 +13,6 @@ from rs_solvers.engine.requests import Request
 from rs_solvers.policies.search.comparison import Comparison
 from rs_solvers.policies.search.territory import Territory
 from rs_solvers.policies.search.tuning import Tuning
-from rs_solvers.surrogate.frame import Frame
 
 _NEARBY = -0.8, -0.1  # the range of log10 of the distance that counts as nearby, against the largest
 _LINE = np.array([1, 0.75, 0.5, 0.25, 0])  # the points of a hill-valley test, as shares of the way to the top
@@ -42,6 +41,7 @@ class Starts:
         self._used: list[int] = []
         self._test: tuple[Start, Comparison] | None = None
         self.on_known_hills = 0.0  # the rounds whose candidates were clearly on known hills
+        self.prices: Floats | float = 0.0  # of the slacks, at the best point
         self._untested = 0  # the candidates that this round may still test
 
     @property
@@ -58,14 +58,21 @@ class Starts:
         self._untested = _CANDIDATES
         comparison = Comparison(territory.view, positions)
         if len(positions):
-            self._samples.append(comparison)
+            self.include(comparison)
         return comparison.request()
+
+    def include(self, comparison: Comparison) -> None:
+        """Take points that were run together as a sample."""
+        self._samples.append(comparison)
+
+    def _merits(self, comparison: Comparison) -> Floats:
+        return self._territory.merits(comparison.gains().mean(axis=1), self.prices)
 
     def _ranked(self) -> Ints:
         """The sampled points that have run, best first."""
         for sample in [each for each in self._samples if not each.is_waiting]:
             self._samples.remove(sample)
-            outputs = sample.outputs()[:, 0]
+            outputs = self._merits(sample)
             made = ~np.isnan(outputs)
             if made.any():
                 level = outputs[0] if made[0] and self._leads else outputs[made].max()
@@ -86,7 +93,7 @@ class Starts:
         territory = self._territory
         if self._test is not None:
             start, test = self._test
-            top, *between, own = test.outputs().mean(axis=1)
+            top, *between, own = self._merits(test)
             margin = _CLEAR * noise / test.scenarios**0.5
             depth = own - np.min([top, *between])
             if abs(depth) < margin and test.scenarios < _MOST_SCENARIOS:
@@ -100,7 +107,7 @@ class Starts:
             return None
         self._untested -= 1
         point = territory.points[candidate.position]
-        top_point = tops[self._whole(point).distance(tops).argmin()]
+        top_point = tops[territory.whole(point).distance(tops).argmin()]
         line = territory.geometry.snap(point + _LINE[:, None] * (top_point - point))
         has_line = (top_point == point)[territory.geometry.unordered].all() and territory.sampler.feasible(line).all()
         if not (has_line and self._tuning.tests_valleys):
@@ -113,9 +120,6 @@ class Starts:
         leads = [self._leads[position] for position in self._ranked().tolist()]
         return not leads or bool(leads[0] - np.median(leads) <= _STANDS_OUT * noise)
 
-    def _whole(self, centre: Floats) -> Frame:
-        return Frame.upright(self._territory.geometry, centre, self._territory.sampler.extent(centre))
-
     def _candidate(self, tops: Floats) -> Start | None:
         """The best that has not been used, and has no better point nearby. What counts as nearby is drawn anew."""
         from scipy.spatial.distance import cdist
@@ -124,7 +128,7 @@ class Starts:
         ranked = self._ranked()
         if not len(ranked):
             return None
-        whole = self._whole(tops[0])
+        whole = territory.whole(tops[0])
         features = whole.features(territory.points[ranked])
         to_better = np.where(np.tri(len(ranked), k=-1), cdist(features, features), np.inf).min(axis=1)
         to_top = cdist(features, whole.features(tops)).min(axis=1)

@@ -8,6 +8,7 @@ import numpy as np
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.engine.view import View
+from rs_solvers.inference.sample import Sample
 from rs_solvers.surrogate.blocks import blocks_of
 from rs_solvers.surrogate.frame import Frame
 from rs_solvers.surrogate.runs import Runs
@@ -15,7 +16,10 @@ from rs_solvers.surrogate.surface import Surface
 
 
 class Territory:
-    """`d` is the number of axes that have more than one value, and `most_rows` the most that a model takes."""
+    """`d` is the number of axes that have more than one value, and `most_rows` the most that a model takes.
+
+    `room` is the slack that a climb leaves at each limit, in standard deviations of a run.
+    """
 
     def __init__(self, view: View, sampler: Sampler, rng: np.random.Generator) -> None:
         self.view = view
@@ -24,6 +28,7 @@ class Territory:
         self.geometry = sampler.geometry
         self.d = int(np.count_nonzero(self.geometry.high > self.geometry.low))
         self.most_rows = max(min(100 + 15 * self.d, 700), 3 * (self.d + 2))  # a fit's time is cubic in them
+        self.room = 0.0
         self._runs: tuple[int, Any] = 0, None
 
     @property
@@ -37,10 +42,40 @@ class Territory:
 
     @property
     def runs(self) -> Runs:
+        """With the first objective."""
+        return self.gains.column(0)
+
+    @property
+    def gains(self) -> Runs:
+        """The runs, with a column for each objective and slack."""
         batches = self.view.tally.batches
         if self._runs[0] != len(batches):
-            self._runs = len(batches), Runs.of(blocks_of(batches))
+            blocks = blocks_of(batch._replace(outputs=self.view.gains(batch)) for batch in batches)
+            self._runs = len(batches), Runs.of(blocks)
         return self._runs[1]
+
+    def whole(self, centre: Floats, share: float = 1.0) -> Frame:
+        """A frame whose standard deviations are this share of each axis."""
+        return Frame.upright(self.geometry, centre, share * self.sampler.extent(centre))
+
+    def sample(self, column: int) -> Sample:
+        """Of each position's own runs, in one column of the gains."""
+        runs = self.gains
+        return Sample.of_groups(runs.positions[runs.rows], runs.outputs[:, column], len(self.points))
+
+    def merits(self, gains: Floats, prices: Floats | float = 0.0) -> Floats:
+        """The objective, less a penalty for each slack below 0. The gains have these in their last dimension.
+
+        A usual shortfall costs the objective's whole range, or else twice what `prices` say that it would gain.
+        """
+        if not self.view.goal.constraints:
+            return gains[..., 0]
+        m = len(self.view.goal.objectives)
+        objectives = self.gains.outputs[:, 0]
+        slacks = self.gains.outputs.T[m:]
+        usual = np.array([-np.median(each[each < 0]) if each.min() < 0 else np.inf for each in slacks])
+        penalties = np.maximum(2 * prices, (np.ptp(objectives) or 1.0) / usual)
+        return gains[..., 0] + np.minimum(gains[..., m:], 0) @ penalties
 
     def allows(self, points: Floats, frame: Frame, surface: Surface | None = None) -> Bools:
         """Which points `where` admits, and are nearer to a sound point than to an excluded one or a surface's wall."""

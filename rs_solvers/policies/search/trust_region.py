@@ -1,6 +1,7 @@
 """A trust region, which climbs one hill."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from rs_solvers.surrogate.surface import Surface
 
 _REFIT_SHARE = 1 / 30  # of its runs, that must be new before it fits again. This bounds the solver's time
 _FEWEST_TO_JUMP = 3  # runs of a point, before the centre may go there without climbing
+_BENEFIT_OF_DOUBT = 0.5  # standard errors, that a point which the user brought has against the answer
 _TWIN_EVERY = 4  # designs
 _TWIN_DISTANCE = 0.2  # in standard deviations
 _MOST_SWITCHED = 0.35  # the share of probes that have another value of an unordered axis
@@ -25,7 +27,8 @@ class TrustRegion:
 
     `regrets` are draws of how far its centre is below the top, and `depth` the most by which it has seen a point fall
     short of that, both in the outputs' units.
-    `last_moves` are the lengths of its last two, and `steps` counts its fits.
+    `last_moves` are the lengths of its last two, and `steps` counts its fits. `prices` say what the objective would
+    gain for each unit of each limit's slack.
     """
 
     def __init__(
@@ -37,6 +40,8 @@ class TrustRegion:
         frame = Frame.upright(territory.geometry, start, spread)
         self.frame = shape.within_limits(frame, territory.sampler.extent(start), tuning.widest_spread, tuning)
         self.surface: Surface | None = None
+        self._landscape: shape.Landscape | None = None
+        self.prices = np.zeros(len(territory.view.goal.constraints))
         self.regrets = np.array([math.inf])
         self.depth = 0.0
         self.last_moves = (math.inf, math.inf)
@@ -60,7 +65,12 @@ class TrustRegion:
     @property
     def own_noise(self) -> float:
         """The standard deviation of what no two runs share, in the outputs' units."""
-        return math.inf if self.surface is None else self.surface.unit * self.surface.noise_at_a_probe()[1]
+        return math.inf if self._landscape is None else self._landscape.unit * self._landscape.noise_at_a_probe()[1]
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether its runs show no way to go."""
+        return self._landscape is not None and self._landscape.flat
 
     @property
     def _walls(self) -> Ints:
@@ -88,7 +98,7 @@ class TrustRegion:
             points = np.vstack([frame.centre, points])
             self._centres.append(int(territory.view.admit(frame.centre[None])[0]))
         elif self.surface is not None and tuning.repeats_best:
-            points = np.vstack([points, territory.points[self.surface.most_promising()]])
+            points = np.vstack([points, self._point_to_repeat(self.surface)])
         if tuning.has_twins and self._designs % _TWIN_EVERY == 1 and len(frame.root):
             twin = self._twin_of(points[0])
             points = np.vstack([points, twin[self.allows(twin)]])
@@ -96,6 +106,9 @@ class TrustRegion:
         positions = territory.positions(points, most)
         self._own.update(positions.tolist())
         return positions
+
+    def _point_to_repeat(self, surface: Surface) -> Floats:
+        return self._territory.points[surface.most_promising()]
 
     def _twin_of(self, probe: Floats) -> Floats:
         """A row: the probe, moved a little towards the centre on one axis."""
@@ -173,51 +186,67 @@ class TrustRegion:
         in_window = territory.runs.counts[self._window(self.frame)].sum()
         self.scenarios = max(round(tuning.replication * in_window / territory.most_rows), 1)
 
-        best = self._best_point(surface)
+        best, landscape = self._best_point(surface)
+        self._landscape = landscape
         move = self.frame.standard(best)
         self.last_moves = self.last_moves[1], float(self.frame.distance(best))
-        self.frame = shape.rotated(surface, self.frame.moved(best), tuning)
-        found = shape.slices(surface, self.frame, self.allows, territory.rng)
-        self.frame = shape.rescaled(surface, self.frame, found, move, territory.sampler.extent(best), tuning)
-        self.regrets = surface.unit * (found.regrets + self._weigh_switches(surface)) * (not surface.flat)
+        self.frame = self._turned(self.frame.moved(best), landscape)
+        found = shape.slices(landscape, self.frame, self.allows, territory.rng)
+        self.frame = shape.rescaled(landscape, self.frame, found, move, territory.sampler.extent(best), tuning)
+        self.regrets = surface.unit * (found.regrets + self._weigh_switches(landscape)) * (not landscape.flat)
         self.depth = max(self.depth, surface.unit * float(np.ptp(surface.fitted)))
         self._path.append((self.spent, best))
         return True
 
-    def _best_point(self, surface: Surface) -> Floats:
+    def _turned(self, frame: Frame, landscape: shape.Landscape) -> Frame:
+        return shape.rotated(landscape, frame, self._tuning)
+
+    def _best_point(self, surface: Surface) -> tuple[Floats, shape.Landscape]:
         territory = self._territory
         frame = self.frame
         if not self.allows(frame.centre[None])[0]:  # it has been excluded, or is beyond a wall
             known = territory.points[territory.has_run]
             known = known[allowed] if (allowed := self.allows(known)).any() else known
             frame = frame.moved(known[frame.distance(known).argmin()])
-        if surface.flat:
-            return frame.centre
         longest = self._tuning.longest_move * territory.sampler.extent(frame.centre)[frame.geometry.sliding]
         radii = np.minimum(self._tuning.trust_radius, 1 / (np.abs(frame.root) / longest).max(axis=1, initial=0))
-        unordered = frame.geometry.unordered
-        seen = np.vstack([frame.centre, territory.points[surface.positions]])[:, unordered]
+        return self._top(surface, frame, np.maximum(radii, 1))
 
-        def may_go(points: Floats) -> Bools:
-            """A value of an unordered axis is no better than a guess until the model has runs of it."""
-            return self.allows(points) & (points[:, None, unordered] == seen).any(axis=1).all(axis=1)
-
-        best = ascend(surface.mean, frame, np.maximum(radii, 1), may_go, territory.sampler)
+    def _top(self, surface: Surface, frame: Frame, radii: Floats) -> tuple[Floats, shape.Landscape]:
+        """The model's best point within these radii of the frame's centre, or among those that were run again."""
+        if surface.flat:
+            return frame.centre, surface
+        territory = self._territory
+        best = ascend(surface.mean, frame, radii, self._may_go(surface), territory.sampler)
         counts = territory.view.tally.counts[surface.positions]
         repeated = territory.points[surface.positions[counts >= _FEWEST_TO_JUMP]]
         candidates = np.vstack([best, repeated[self.allows(repeated)]])
-        return candidates[np.round(surface.mean(candidates), 6).argmax()]
+        return candidates[np.round(surface.mean(candidates), 6).argmax()], surface
 
-    def _weigh_switches(self, surface: Surface) -> Floats | float:
+    def _may_go(self, surface: Surface) -> Callable[[Floats], Bools]:
+        """As `allows`. But a value of an unordered axis is no better than a guess until the model has runs of it."""
+        unordered = self.frame.geometry.unordered
+        seen = np.vstack([surface.frame.centre, self._territory.points[surface.positions]])[:, unordered]
+        return lambda points: self.allows(points) & (points[:, None, unordered] == seen).any(axis=1).all(axis=1)
+
+    def _weigh_switches(self, landscape: shape.Landscape) -> Floats | float:
         """Find how likely each other value of an unordered axis is to be better, and give draws of the best gain."""
         self._switches = switches(self.frame, self.frame.centre)
         if not len(self._switches):
             return 0.0
         points = np.vstack([self.frame.centre, self._switches])
-        gains = shape.gains_over_first(surface, points[None], self._territory.rng)[1][0, :, 1:]
+        gains = shape.gains_over_first(landscape, points[None], self._territory.rng)[1][0, :, 1:]
         gains = gains * self.allows(self._switches)
         self._chances = (gains > 0).mean(axis=0)
         return np.maximum(gains.max(axis=1), 0)
+
+    def unless_no_better(self, point: Floats, references: Floats) -> Floats:
+        """The point, or else a reference in its window that the model cannot show to be worse."""
+        references = references[self.allows(references) & (self.frame.distance(references) <= self._tuning.window)]
+        if self.surface is None or not len(references):
+            return point
+        means, errors = self.surface.against_first(np.vstack([point, references]))
+        return np.vstack([point, references])[np.round(means + _BENEFIT_OF_DOUBT * errors, 6).argmax()]
 
     def answer(self) -> Floats:
         """The average of the later half of its path, moved towards its centre as far as the model is sure to gain."""

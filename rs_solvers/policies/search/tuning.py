@@ -42,6 +42,13 @@ class Tuning:
     rotation: float = 0.5  # how far it turns towards the model's contours in one step
     least_spacing: float = 0.6  # its least standard deviation, in steps of a discrete axis
 
+    # Limits
+    most_confirming: float = 0.7  # the largest share of a budget that shows the answer to be feasible
+    least_confirming: float = 0.04
+    level_rounds: int = 3  # in which points that would save something are tried, before any test
+    level_share: float = 0.1  # of the confirmation's runs, for each
+    fallback_share: float = 0.2  # of the tests' runs, that are kept for a second test
+
     # Restarts
     patience: float = 24  # the steps after which the best region shares its runs with restarts
     converged: float = 0.01  # or sooner, once what it may still gain is this share of the depth that it has seen

@@ -1,4 +1,4 @@
-"""The fresh runs with which a search ended before, when its study goes on under another budget or other limits.
+"""The fresh runs with which a search ended before, in an earlier study or under another budget or other limits.
 
 They were made after their points were chosen, so they still say as much of them as they did then.
 """
@@ -29,6 +29,6 @@ def endings(view: View, batches: list[Batch]) -> list[Fresh]:
         fresh = Fresh(view, positions, sum(batch.outputs.size for batch in stretch) // len(positions))
         for batch in stretch:
             fresh.issued(Request(batch.indices, batch.outputs.shape[1], purpose=Purpose.FRESH))
-            fresh.learn(batch)
+            fresh.learn(batch._replace(observed=False))
         found.append(fresh)
     return found

@@ -1,1 +1,0 @@
-"""What `auto` does on a large lattice."""

@@ -1,0 +1,1 @@
+FrontSearchPolicy = None

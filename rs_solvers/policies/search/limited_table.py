@@ -1,0 +1,101 @@
+"""The table of a search under limits: how its answer stands, and why points that look better were passed over."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import Floats
+from rs_solvers.base.formatting import with_error
+from rs_solvers.beliefs import front, standing
+from rs_solvers.beliefs.slack import Slacks
+from rs_solvers.engine.constraints import Constrained
+from rs_solvers.engine.fresh import Fresh
+from rs_solvers.engine.protocol import Selection
+from rs_solvers.goal import Goal
+from rs_solvers.policies.search.columns import by_output, clearly_breaking
+from rs_solvers.policies.search.limits import Limits
+from rs_solvers.policies.search.neighbours import Estimator
+from rs_solvers.policies.search.territory import Territory
+from rs_solvers.surrogate.surface import Surface
+
+_DOUBT = 2.0  # standard errors
+
+
+class Verdict(NamedTuple):
+    """The runs on which the answer's limits were judged, and whether they showed it `feasible`, perhaps `by_finals`."""
+
+    slacks: Slacks
+    feasible: bool
+    by_finals: bool
+
+
+def with_limits(
+    found: Selection,
+    territory: Territory,
+    surfaces: Sequence[Surface],
+    local: Limits | None,
+    fresh: Fresh | None,
+    verdict: Verdict,
+) -> Selection:
+    """The objective's table, ordered by feasibility. The first of the `surfaces` is of the whole lattice."""
+    view = territory.view
+    settings = view.settings
+    leader = int(found.order[0])
+    means, errors = by_output(territory, _models(territory, surfaces, local), fresh)
+    slacks = means[:, 1:]
+    scores = np.nan_to_num(slacks / np.maximum(errors[:, 1:], 1e-100))
+    is_better = found.means > found.means[leader]
+    is_doubtful = (scores < _DOUBT).any(axis=1) | is_better
+    is_broken = np.asarray((slacks < 0).any(axis=1))
+    order = found.order
+    order = order[np.lexsort((is_doubtful[order] & verdict.feasible, is_broken[order], order != leader))]
+    if not verdict.feasible and is_broken[order].all():
+        scaled = slacks / front.ranges(slacks[order[territory.has_run[order]]])
+        order = order[np.lexsort((-scaled.min(axis=1)[order], order != leader))]
+    reasons = {i: _reason(view.goal, means[i], errors[i], scores[i]) for i in order[is_better[order]].tolist()}
+
+    judged = verdict.slacks
+    bar = standing.bar_beforehand(settings.alpha, 1)
+    stated = standing.estimates(judged, leader, bar, settings.rare, judged.margins[:, leader])
+    notes = list(found.notes)
+    if judged.counts[leader]:
+        notes.append(f"Its constraints were judged on {judged.counts[leader]:,} runs made after choosing it.")
+    else:
+        values = view.goal.values(means[leader])[1:].tolist()
+        stated = tuple(replace(each, estimate=value) for each, value in zip(stated, values))
+    notes.append("The other points' outputs are a model's estimates, where they are noisy and have few runs.")
+    if verdict.feasible and reasons and not verdict.by_finals:
+        notes.append(
+            "It is the best that these runs could show to be feasible. More runs can confirm a point that is "
+            "nearer to the limits, and with a store, a larger budget goes on from here."
+        )
+    ruled_out = clearly_breaking(slacks, errors[:, 1:], view.tally.counts, settings.alpha)
+    return found._replace(
+        order=order,
+        plausible=order[(np.isin(order, found.plausible) & ~ruled_out[order]) | (order == leader)],
+        notes=notes,
+        constrained=Constrained(verdict.feasible, stated, reasons),
+        gains=(means, errors),
+    )
+
+
+def _models(territory: Territory, surfaces: Sequence[Surface], local: Limits | None) -> list[list[Estimator]]:
+    """For each output, the model of the whole lattice and then the local one."""
+    models: list[list[Estimator]] = [list(surfaces), *([] for _ in territory.view.goal.constraints)]
+    rows = np.flatnonzero(np.isin(territory.runs.positions, surfaces[0].positions))
+    for limits in Limits(territory, surfaces[0], rows, None), local:
+        for at, output in zip(limits.modelled, limits.outputs) if limits else ():
+            models[1 + at].append(output)
+    return models
+
+
+def _reason(goal: Goal, gains: Floats, errors: Floats, scores: Floats) -> str:
+    """By the limit that a point seems to break, or else comes nearest to."""
+    row = int(scores.argmin())
+    about = with_error(goal.values(gains)[1 + row], errors[1 + row])[0]
+    text = goal.constraints[row].text
+    if gains[1 + row] < 0:
+        return f"it seems to break {text}, with {about}"
+    return f"with {about}, it was not shown to meet {text}"

@@ -1,0 +1,205 @@
+"""A model of one output that is cheap enough to have one for each of many.
+
+It is a Bayesian regression on a `Basis`, on the scale of a `Link`, with an effect for each scenario. It is fitted by
+iteratively reweighted least squares, and its time is linear in the runs. An output often depends on a few variables
+only, so the slopes' prior is learnt from the slopes themselves, by adaptive shrinkage (Stephens 2017).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import Floats, Ints
+from rs_solvers.surrogate.basis import Basis
+from rs_solvers.surrogate.links import Link
+from rs_solvers.surrogate.runs import Runs
+
+_ROUNDS = 3, 7  # of the fit: from an earlier one, and from the outputs alone
+_LONGEST_STEP = 2.0  # of a fitted value in one round, on the link's scale
+_BEND = 0.1  # a bend's variance against its slope's
+_GRID = 4.0 ** np.arange(-3, 9)  # the variances that a slope may have, against that of its estimate
+_DIGITS = 7  # values are rounded, so that a change of units cannot send the search down another path
+
+
+class Design(NamedTuple):
+    """The rows that all outputs share. `misfits` is what a row's model error adds to its variance, in a run's own."""
+
+    basis: Basis
+    points: Floats
+    features: Floats
+    misfits: Floats
+
+    @staticmethod
+    def of(basis: Basis, points: Floats, misfits: Floats) -> "Design":
+        return Design(basis, points, basis(points), misfits)
+
+
+class Regression:
+    """An `earlier` fit, with its mean for each row, saves rounds.
+
+    `weights` and `covariance` are the posterior of the basis's coefficients. `own` is the variance of what a run shares
+    with no other, `shared` that of a scenario's effect, and `deviation` the standard deviation of a run at the level.
+    All are on the link's scale. A `flat` output has not varied.
+    """
+
+    def __init__(
+        self, design: Design, runs: Runs, link: Link, earlier: "tuple[Regression, Floats] | None" = None
+    ) -> None:
+        self.basis = design.basis
+        self.positions: Ints = np.unique(runs.positions)
+        self.link = link
+        self.flat = bool(np.ptp(runs.outputs) <= 1e-13 * np.abs(runs.outputs).max())
+        self.weights = np.zeros(self.basis.size)
+        self.covariance = np.zeros((self.basis.size, self.basis.size))
+        self.own = 0.0
+        self.shared = 0.0
+        self.deviation = 0.0
+        self._priors = np.zeros(self.basis.size)
+        if self.flat:
+            self.weights[0] = self.link.linked(runs.outputs[:1])[0]
+        else:
+            self._fit(design, runs, earlier)
+
+    def _fit(self, design: Design, runs: Runs, earlier: "tuple[Regression, Floats] | None") -> None:
+        link = self.link
+        averages = runs.by_row(runs.outputs)
+        first_guess = link.linked(0.75 * averages + 0.25 * averages.mean())
+        scatter = float(first_guess.var()) + 1e-6
+        is_warm = earlier is not None and not earlier[0].flat and earlier[0].link.kind is link.kind
+        self._priors[:] = scatter / 4
+        self._priors[self.basis.slopes] = scatter / max(len(self.basis.slopes), 1)
+        self.own = self.shared = scatter / 4
+        linked = first_guess
+        if earlier is not None and is_warm:
+            self._take_variances(earlier[0])
+            linked = np.clip(link.linked(earlier[1]), first_guess.min() - 1, first_guess.max() + 1)
+        self._priors[0] = 100 * (1 + first_guess.mean() ** 2)
+        self.shared *= runs.share_scenarios
+        rounds = _ROUNDS[not is_warm]
+        for left in reversed(range(rounds)):
+            self._priors[self.basis.bends] = self._bends_prior()
+            means = link.means(linked)
+            working = np.round(linked + (averages - means) / link.slopes(means), _DIGITS)
+            precisions = link.weights(means) / (self.own * (1 / runs.counts + design.misfits))
+            squares = self._solve(design.features, working, precisions, runs)
+            step = design.features @ self.weights - linked
+            linked = linked + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP) if link.is_curved else linked + step
+            if left:
+                self._learn_noise(squares, working - design.features @ self.weights, precisions, runs, scatter)
+                self._learn_priors(scatter)
+        means = link.means(linked)
+        scores = (runs.outputs - means[runs.rows]) / link.slopes(means)[runs.rows]
+        counted = link.weights(means)[runs.rows] / (1 + design.misfits[runs.rows])
+        informative = np.minimum(link.weights(means), 1)[runs.rows] / (1 + design.misfits[runs.rows])
+        self.deviation = round(float(np.sqrt(counted @ scores**2 / informative.sum())), _DIGITS)
+        self.fitted: Floats = linked
+
+    def _take_variances(self, earlier: "Regression") -> None:
+        ratio = (earlier.link.scale / self.link.scale) ** 2
+        self.own = ratio * earlier.own
+        self.shared = ratio * earlier.shared
+        widening = (self.basis.frame.spread / np.maximum(earlier.basis.frame.spread, 1e-300)) ** 2
+        slopes = ratio * earlier._priors[earlier.basis.slopes] * widening[self.basis.frame.geometry.sliding]
+        self._priors[self.basis.slopes] = slopes + slopes.sum() / max(len(slopes), 1) ** 2
+        for kind in ("steps", "bowl", "hills"):
+            if len(known := earlier._priors[getattr(earlier.basis, kind)]):
+                self._priors[getattr(self.basis, kind)] = ratio * known[0]
+
+    def _bends_prior(self) -> Floats:
+        slopes = self._priors[self.basis.slopes]
+        return _BEND * self.basis.of_bends(slopes + _BEND * slopes.sum() / max(len(slopes), 1))
+
+    def _solve(self, features: Floats, working: Floats, precisions: Floats, runs: Runs) -> float:
+        """Find the posterior, and give the sum of squared standard residuals.
+
+        Taking a share of each block's mean from its rows makes them independent.
+        """
+        from scipy.linalg import lapack
+
+        deviations = np.sqrt(self._priors)
+        rows = np.column_stack([features * deviations, working])
+        firsts, blocks = np.unique(runs.blocks, return_index=True, return_inverse=True)[1:]
+        totals = np.add.reduceat(precisions, firsts)
+        shares = 1 - 1 / np.sqrt(1 + self.shared / runs.counts[firsts] * totals)
+        rows -= (np.add.reduceat(precisions[:, None] * rows, firsts) * (shares / totals)[:, None])[blocks]
+        rows *= np.sqrt(precisions)[:, None]
+        gram = rows.T @ rows
+        information = gram[:-1, :-1]
+        information.flat[:: len(information) + 1] += 1 + 1e-13 * information.diagonal().max()
+        half = np.tril(lapack.dpotri(lapack.dpotrf(information, lower=True)[0], lower=True)[0])
+        inverse = half + np.tril(half, -1).T
+        standard = inverse @ gram[:-1, -1]
+        self.weights = deviations * standard
+        self.covariance = inverse * np.outer(deviations, deviations)
+        return float(((rows[:, -1] - rows[:, :-1] @ standard) ** 2).sum())
+
+    @property
+    def _determined(self) -> Floats:
+        """How far the runs, and not the prior, have settled each coefficient."""
+        return np.clip(1 - self.covariance.diagonal() / self._priors, 1e-9, 1)
+
+    def _learn_noise(self, squares: float, residuals: Floats, precisions: Floats, runs: Runs, scatter: float) -> None:
+        freedom = max(len(residuals) - self._determined.sum(), 0)
+        self.own = (self.own * squares + scatter / len(residuals) ** 2) / (freedom + 1)
+        firsts, sizes = np.unique(runs.blocks, return_index=True, return_counts=True)[1:]
+        several = sizes > 1
+        if several.sum() < 2:
+            return
+        totals = np.add.reduceat(precisions, firsts)[several]
+        effects = np.add.reduceat(precisions * residuals, firsts)[several] / totals
+        counts = runs.counts[firsts[several]]
+        trust = 1 / (self.shared + counts / totals) ** 2
+        excess = counts * (effects**2 * len(effects) / (len(effects) - 1) - 1 / totals)
+        self.shared = max(float(np.average(excess, weights=trust)), 0.0)
+
+    def _learn_priors(self, scatter: float) -> None:
+        """MacKay's update for each kind of function but the slopes."""
+        basis = self.basis
+        determined = self._determined
+        least = 1e-9 * scatter
+        if len(basis.slopes):
+            errors = self.covariance.diagonal()[basis.slopes] / determined[basis.slopes]
+            estimates = self.weights[basis.slopes] / determined[basis.slopes]
+            self._priors[basis.slopes] = np.clip(shrinking_variances(estimates, errors), least, 100 * scatter)
+        for kind in (basis.steps, basis.bowl, basis.hills):
+            if len(kind):
+                found = ((self.weights[kind] ** 2).sum() + self._priors[kind[0]] / 10) / (determined[kind].sum() + 0.1)
+                self._priors[kind] = np.clip(found, least, 1e3 * scatter)
+
+    def each(self, points: Floats) -> tuple[Floats, Floats]:
+        """The means and their standard errors, in the output's units."""
+        features = self.basis(points)
+        means = self.link.means(features @ self.weights)
+        return means, self.link.slopes(means) * self.errors(features)
+
+    def errors(self, features: Floats) -> Floats:
+        """On the link's scale."""
+        return np.sqrt(np.maximum(((features @ self.covariance) * features).sum(axis=1), 0))
+
+
+def shrinking_variances(estimates: Floats, errors: Floats) -> Floats:
+    """For estimates whose errors have these variances: normal priors that shrink each as a fitted mixture would."""
+    grid = np.median(errors) * _GRID * max((estimates**2).max() / np.median(errors) / _GRID[-1], 1)
+    totals = grid + errors[:, None]
+    logs = -(estimates[:, None] ** 2 / totals + np.log(totals)) / 2
+    likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True))
+    mixture = np.ones(len(grid))
+    for _ in range(12):
+        memberships = likelihoods * mixture
+        memberships /= memberships.sum(axis=1, keepdims=True)
+        mixture = memberships.sum(axis=0) + 1 / len(grid)
+    kept = (memberships * grid / totals).sum(axis=1)
+    lost = (memberships * errors[:, None] / totals).sum(axis=1)
+    return errors * kept / lost
+
+
+def regressions(design: Design, runs: Runs, links: list[Link], earlier: list[Regression]) -> list[Regression]:
+    """One for each column of the runs' outputs."""
+    features = earlier[0].basis(design.points) if earlier else None
+    found = []
+    for column, link in enumerate(links):
+        start = None
+        if features is not None:
+            start = earlier[column], earlier[column].link.means(features @ earlier[column].weights)
+        found.append(Regression(design, runs.column(column), link, start))
+    return found
