@@ -36,14 +36,17 @@ class Challenge(Comparison):
     def __init__(self, territory: Territory, best: TrustRegion, restart: TrustRegion) -> None:
         super().__init__(territory.view, territory.view.admit(np.array([best.answer(), restart.answer()])))
         self._noise = best.own_noise, restart.own_noise
-        self._prices = np.array([np.r_[1.0, best.prices], np.r_[1.0, restart.prices]])
+        self._prices = np.array([best.prices, restart.prices])
 
     def lead(self) -> Lead:
         """A few runs may show no loss, so a difference is taken to be at least as noisy as the regions have found.
 
-        Under limits, each answer's slacks count at its region's prices, as if it were moved onto its limits.
+        Under limits, slack counts at the lower of the regions' prices, and a shortfall at the higher.
         """
-        of_best, of_restart = (self.gains() * self._prices[:, None]).sum(axis=2)
+        gains = self.gains()
+        is_short = np.nansum(gains[..., 1:], axis=1, keepdims=True) < 0
+        prices = np.where(is_short, self._prices.max(axis=0), self._prices.min(axis=0))
+        of_best, of_restart = gains[..., 0] + (prices * gains[..., 1:]).sum(axis=2)
         differences = of_restart - of_best
         differences = differences[~np.isnan(differences)]
         n = len(differences)

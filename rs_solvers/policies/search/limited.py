@@ -57,7 +57,7 @@ class LimitedSearchPolicy(SearchPolicy):
         if budget is None or (self._finals is not None and self._finals.over):
             return FEWEST_FRESH
         most = self._tuning.most_confirming * budget
-        least = min(max(self._tuning.least_confirming * budget, 2 * fewest_to_show(view)), 0.6 * budget, most)
+        least = min(max(self._tuning.least_confirming * budget, min(2 * fewest_to_show(view), 0.6 * budget)), most)
         region = self._region
         if region is None or not region.looks_feasible:
             return max(int(least), 2)

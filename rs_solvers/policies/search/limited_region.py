@@ -51,7 +51,9 @@ class LimitedRegion(TrustRegion):
         found = self.optimum(limits, frame, radii, self._territory.room * limits.deviations)
         self.looks_feasible = found.feasible
         self.prices = surface.unit * found.multipliers / limits.scales
-        return found.point, Lagrangian(limits, found.multipliers)
+        landscape = Lagrangian(limits, found.multipliers)
+        self.is_stuck = landscape.is_stuck
+        return frame.centre if self.is_stuck else found.point, landscape
 
     @property
     def cost_of_room(self) -> float:

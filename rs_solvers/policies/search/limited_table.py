@@ -86,8 +86,9 @@ def _models(territory: Territory, surfaces: Sequence[Surface], local: Limits | N
     models: list[list[Estimator]] = [list(surfaces), *([] for _ in territory.view.goal.constraints)]
     rows = np.flatnonzero(np.isin(territory.runs.positions, surfaces[0].positions))
     for limits in Limits(territory, surfaces[0], rows, None), local:
-        for at, output in zip(limits.modelled, limits.outputs) if limits else ():
-            models[1 + at].append(output)
+        for column, output in limits.outputs.items() if limits else ():
+            if column:
+                models[column].append(output)
     return models
 
 

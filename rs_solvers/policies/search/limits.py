@@ -15,10 +15,10 @@ _MISFIT = 0.03  # the variance of a model's error at a usual probe, in a run's o
 
 
 class Limits:
-    """The objective is the `surface`'s, in its unit, unless it is a formula.
+    """The objective is in the `surface`'s unit. Each limit has a standard slack, which is on its link's scale.
 
-    Each limit has a standard slack, which is on its link's scale: one of it is `scales` of the output at the limit.
-    `deviations` are those of a run there. `outputs` has the models of the limits that are not formulas.
+    One of a standard slack is `scales` of the output at the limit, and `deviations` are those of a run there.
+    `outputs` has a model for each column of the gains that is not a formula.
     """
 
     def __init__(self, territory: Territory, surface: Surface, rows: Ints, earlier: "Limits | None") -> None:
@@ -29,83 +29,70 @@ class Limits:
         points = territory.points[runs.positions]
         self.basis = Basis(frame, points, _HILLS, LONG)
         design = Design.of(self.basis, points, _MISFIT * np.round(frame.distance(points), 6) ** 4)
-        self.modelled: Ints = np.flatnonzero(~self._formulas.is_fixed[1:])
-        self.outputs = fitted_outputs(territory, design, runs, 1 + self.modelled, earlier.outputs if earlier else [])
-        weights = [each.sign * each.model.weights for each in self.outputs]
+        columns = np.flatnonzero(~self._formulas.is_fixed)
+        self.outputs = fitted_outputs(territory, design, runs, columns, earlier.outputs if earlier else {})
+        weights = [each.sign * each.model.weights for each in self.outputs.values()]
         self._weights = np.reshape(weights, (-1, self.basis.size)).T
         self.scales = np.abs(runs.outputs[:, 1:]).mean(axis=0)
         self.scales[self.scales == 0] = 1.0
         self.deviations = np.zeros(len(self.scales))
-        for at, each in zip(self.modelled, self.outputs):
-            self.scales[at] = each.model.link.slopes(np.array(each.model.link.level))
-            self.deviations[at] = 0.0 if each.is_exact else each.model.deviation
-
-    @property
-    def objective_is_known(self) -> bool:
-        return bool(self._formulas.is_fixed[0] or self.surface.flat)
+        for column, each in self.outputs.items():
+            if column:
+                self.scales[column - 1] = each.model.link.slopes(np.array(each.model.link.level))
+                self.deviations[column - 1] = 0.0 if each.is_exact else each.model.deviation
 
     def values(self, points: Floats) -> Floats:
         """A row for each point, with the objective and then each standard slack."""
-        surface = self.surface
         found = self._formulas.gains(points)
         found[:, 1:] /= self.scales
-        found[:, 1 + self.modelled] = self.basis(points) @ self._weights
-        if self._formulas.is_fixed[0]:
-            found[:, 0] = (found[:, 0] - surface.origin) / surface.unit
-        elif not surface.flat:
-            found[:, 0] = surface.mean(points)
+        found[:, list(self.outputs)] = self.basis(points) @ self._weights
+        if objective := self.outputs.get(0):
+            found[:, 0] = objective.sign * objective.model.link.means(objective.sign * found[:, 0])
+        found[:, 0] = (found[:, 0] - self.surface.origin) / self.surface.unit
         return np.round(found, 9)
 
     def errors(self, points: Floats) -> Floats:
         """The standard errors of the standard slacks."""
         features = self.basis(points)
-        found = np.zeros((len(points), len(self.scales)))
-        for at, each in zip(self.modelled, self.outputs):
-            found[:, at] = each.model.errors(features)
-        return np.round(found, 9)
+        found = np.zeros((len(points), 1 + len(self.scales)))
+        for column, each in self.outputs.items():
+            found[:, column] = each.model.errors(features)
+        return np.round(found[:, 1:], 9)
 
 
 class Lagrangian:
     """The objective plus each slack times its multiplier. Its top is the best point that keeps the limits.
 
-    It is `flat` where a limit is broken, and no run has shown how to mend it.
+    It `is_stuck` where a limit is broken, and no run has shown how to mend it.
     """
 
     def __init__(self, limits: Limits, multipliers: Floats) -> None:
-        self._limits = limits
-        self._multipliers = multipliers
         surface = limits.surface
+        self._limits = limits
+        self._weights = np.r_[1.0, multipliers]
         self.unit = surface.unit
         self.has_just_met_wall = surface.has_just_met_wall
         self.n_runs = surface.n_runs
-        self._binding = [(price, each) for price, each in zip(multipliers[limits.modelled], limits.outputs) if price]
-        is_stuck = any(each.model.flat for _, each in self._binding)
-        self.flat = is_stuck or (surface.flat and not multipliers.any())
+        self.is_stuck = any(each.model.flat and self._weights[at] for at, each in limits.outputs.items() if at)
+        self.flat = self.is_stuck or (surface.flat and not multipliers.any())
+        self._covariance = np.zeros((limits.basis.size, limits.basis.size))
+        self._noise = 0.0
+        for column, each in limits.outputs.items():
+            model = each.model
+            weight = self._weights[column]
+            if not column:
+                weight = model.link.slopes(model.each(surface.frame.centre[None])[0])[0] / surface.unit
+            self._covariance += weight**2 * model.covariance
+            self._noise += weight**2 * model.own * (not each.is_exact)
 
     def mean(self, points: Floats) -> Floats:
-        return self._limits.values(points) @ np.r_[1.0, self._multipliers]
+        return self._limits.values(points) @ self._weights
 
     def posterior(self, groups: Floats) -> tuple[Floats, Floats]:
-        limits = self._limits
         points = groups.reshape(-1, groups.shape[-1])
-        features = limits.basis(points).reshape(*groups.shape[:2], -1)
-        covariance = np.zeros((limits.basis.size, limits.basis.size))
-        for price, each in self._binding:
-            covariance += price**2 * each.model.covariance
-        within = features @ covariance @ features.swapaxes(1, 2)
-        if not limits.objective_is_known:
-            within += limits.surface.posterior(groups)[1]
-        return self.mean(points).reshape(groups.shape[:2]), within
+        features = self._limits.basis(points).reshape(*groups.shape[:2], -1)
+        return self.mean(points).reshape(groups.shape[:2]), features @ self._covariance @ features.swapaxes(1, 2)
 
     def noise_at_a_probe(self) -> tuple[float, float]:
-        """A limit's noise is taken to grow with distance as far as its scenarios are shared."""
-        growing, own = 0.0, 0.0
-        if not self._limits.objective_is_known:
-            growing, own = np.square(self._limits.surface.noise_at_a_probe())
-        for price, each in self._binding:
-            model = each.model
-            if not (model.flat or each.is_exact):
-                shared = model.shared / (model.shared + model.own)
-                growing += price**2 * model.own * shared
-                own += price**2 * model.own * (1 - shared)
-        return float(np.sqrt(growing)), float(np.sqrt(own))
+        """A regression takes all of it for a run's own."""
+        return 0.0, float(np.sqrt(self._noise))

@@ -68,8 +68,8 @@ class Output(NamedTuple):
 
 
 def fitted_outputs(
-    territory: Territory, design: Design, runs: Runs, columns: Ints, earlier: list[Output]
-) -> list[Output]:
+    territory: Territory, design: Design, runs: Runs, columns: Ints, earlier: dict[int, Output]
+) -> dict[int, Output]:
     """For these columns of the runs' gains. A limit's link is centred on it, and an objective's on a usual value."""
     goal = territory.view.goal
     origins = goal.values(np.zeros(len(goal.expressions)))
@@ -80,5 +80,5 @@ def fitted_outputs(
     for at, column in enumerate(columns.tolist()):
         level = origins[column] if column >= len(goal.objectives) else values[:, at].mean()
         links.append(Link.for_outputs(values[:, at], float(level), is_exact=exact[at]))
-    models = regressions(design, runs._replace(outputs=values), links, [each.model for each in earlier])
-    return list(map(Output, models, signs[columns].tolist(), origins[columns].tolist(), exact))
+    models = regressions(design, runs._replace(outputs=values), links, [each.model for each in earlier.values()])
+    return dict(zip(columns.tolist(), map(Output, models, signs[columns].tolist(), origins[columns].tolist(), exact)))

@@ -35,6 +35,7 @@ class Restarts:
         self.fruitless = 0  # the rounds that have ended since the best region became it
         self._arrived = 0  # the restarts that have led to a known hill
         self._has_sampled = False
+        self._spent_at_sample = 0
         self._restart: TrustRegion | None = None
         self._challenge: Challenge | None = None
         self._challenge_at = 0  # the restart's steps
@@ -52,7 +53,7 @@ class Restarts:
         while self._is_turn_of_restart(is_closing, best_is_done):
             request = self._restart_step(runs_left, is_closing) if self._restart else self._look_for_start(runs_left)
             if request is not None and len(request.indices):
-                if not best_is_done:
+                if not (best_is_done or self.best.is_stuck):
                     self._credit -= len(request.indices) * request.beta
                 return request
         self.best.update()
@@ -73,7 +74,7 @@ class Restarts:
             return self._restart is not None
         if best_is_done:
             return not self.has_looked_enough
-        return self._credit > 0
+        return self._credit > 0 or (self.best.is_stuck and self._territory.view.spent > self._spent_at_sample)
 
     def _has_converged(self, region: TrustRegion) -> bool:
         if region.is_flat:
@@ -92,6 +93,7 @@ class Restarts:
             self._has_sampled = True
             if self.best.is_flat:
                 territory.sampler.widen()
+            self._spent_at_sample = territory.view.spent
             size = self._tuning.sample * (territory.d + 2) * (1 + self.fruitless)
             size = max(size, territory.view.spent // 30)
             return self._starts.sample(int(min(size, territory.most_rows, runs_left / 2)), self.best.incumbent)

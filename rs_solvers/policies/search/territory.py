@@ -75,7 +75,8 @@ class Territory:
         slacks = self.gains.outputs.T[m:]
         usual = np.array([-np.median(each[each < 0]) if each.min() < 0 else np.inf for each in slacks])
         penalties = np.maximum(2 * prices, (np.ptp(objectives) or 1.0) / usual)
-        return gains[..., 0] + np.minimum(gains[..., m:], 0) @ penalties
+        is_any_feasible = (slacks >= 0).all(axis=0).any()  # until then the objective would only lead astray
+        return is_any_feasible * gains[..., 0] + np.minimum(gains[..., m:], 0) @ penalties
 
     def allows(self, points: Floats, frame: Frame, surface: Surface | None = None) -> Bools:
         """Which points `where` admits, and are nearer to a sound point than to an excluded one or a surface's wall."""

@@ -41,6 +41,7 @@ class TrustRegion:
         self.frame = shape.within_limits(frame, territory.sampler.extent(start), tuning.widest_spread, tuning)
         self.surface: Surface | None = None
         self._landscape: shape.Landscape | None = None
+        self.is_stuck = False  # whether more of its own runs would be wasted
         self.prices = np.zeros(len(territory.view.goal.constraints))
         self.regrets = np.array([math.inf])
         self.depth = 0.0
