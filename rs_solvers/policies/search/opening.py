@@ -54,6 +54,21 @@ class Opening:
             self.first = territory.points[earlier_answer if is_usable else self.best_run(trust_counts=inherited)]
         return self._compare()
 
+    def survey(self, size: int) -> list[Request] | None:
+        """For a search that sets out from a sample of so many points, with the given ones. Gives nothing at its end."""
+        territory = self._territory
+        view = territory.view
+        if not self._has_compared:
+            self._has_compared = True
+            size = int(min(size - np.count_nonzero(view.asked), view.remaining / 2))
+            sample = territory.positions(territory.sampler.design(size)) if size > 0 else self.given
+            first = self.given if self.first is None else view.admit(self.first[None])
+            positions = np.unique(np.r_[first, self.given, sample])
+            if len(positions := positions[view.active[positions] & (view.asked[positions] == 0)]):
+                return [Request(positions)]
+        self.first = None
+        return self.requests(inherited=False)
+
     @property
     def is_comparing(self) -> bool:
         return self._contest is not None

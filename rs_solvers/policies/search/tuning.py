@@ -49,6 +49,14 @@ class Tuning:
     level_share: float = 0.1  # of the confirmation's runs, for each
     fallback_share: float = 0.2  # of the tests' runs, that are kept for a second test
 
+    # Fronts. A lag is how far a point is behind the front, in the front's spans
+    front_band: float = 0.1  # the lag beyond which a run counts for less in the model
+    front_hills: int = 150  # in the model's basis
+    front_length: float = 1.5  # of those
+    front_optimism: float = 1.0  # standard errors, with which a variant is judged
+    front_blind: float = 0.3  # the share of a step's points that the model does not choose
+    front_repeats: float = 0.25  # and of those that have run before
+
     # Restarts
     patience: float = 24  # the steps after which the best region shares its runs with restarts
     converged: float = 0.01  # or sooner, once what it may still gain is this share of the depth that it has seen

@@ -1,0 +1,78 @@
+"""What each point has of its own, beyond a smooth model.
+
+A kink or a narrow dip looks like noise to a regression. But where seeds are common, a point that beats its neighbours on
+a scenario has done so for a reason. Points that were run again show how much of a residual is noise, and adaptive
+shrinkage keeps the rest.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import Floats, Ints
+from rs_solvers.inference.sample import Sample
+from rs_solvers.surrogate.links import Kind
+from rs_solvers.surrogate.regression import Regression, shrinking_variances
+from rs_solvers.surrogate.runs import Runs
+
+_ROUNDS = 3  # in which the scenarios' effects and the points' are estimated in turn
+_POOLED_RUNS = 2.0  # with which a point's variance leans to the pooled one
+_LEAST_SLOPE = 0.1  # of the link, against that at its level, by which a residual is divided
+_RUNS_FOR_EACH_TILT = 4  # that a scenario needs, before its effect may change along so many directions
+
+
+class Remainders(NamedTuple):
+    """For each position, in the output's units. Those that were not among the runs have 0."""
+
+    means: Floats
+    errors: Floats
+
+
+def remainders(model: Regression, runs: Runs, directions: Floats, k: int) -> Remainders:
+    """For k positions. Each row has its place along the `directions` in which a scenario's effect is likeliest to change."""
+    found = Remainders(np.zeros(k), np.zeros(k))
+    if model.flat:
+        return found
+    link = model.link
+    fitted = link.means(model.fitted)
+    scales = np.hypot(link.slopes(fitted), _LEAST_SLOPE * link.slopes(np.array(link.level)))
+    residuals = (runs.outputs - fitted[runs.rows]) / scales[runs.rows]
+    positions, firsts, owners = np.unique(runs.positions, return_index=True, return_inverse=True)
+    owners = owners[runs.rows]
+    directions = (directions - directions.mean(axis=0)) / np.maximum(directions.std(axis=0), 1e-9)
+    scenarios = [own for own in _groups(runs.scenarios) if len(own) > 1]
+    effects = np.zeros(len(positions))
+    for _ in range(_ROUNDS):
+        own_parts = residuals.copy()
+        for own in scenarios:
+            shared = _trend(residuals[own] - effects[owners[own]], directions[runs.rows[own]])
+            own_parts[own] -= shared
+            if link.kind is Kind.LOG:  # a scenario that doubles every output doubles each point's lead too
+                own_parts[own] /= max(1 + shared.mean(), 1e-3)
+        effects, variances = _shrunk(Sample.of_groups(owners, np.round(own_parts, 7), len(positions)))
+    found.means[positions] = effects * scales[firsts]
+    found.errors[positions] = np.sqrt(variances) * scales[firsts]
+    return found
+
+
+def _groups(labels: Ints) -> list[Ints]:
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _trend(values: Floats, directions: Floats) -> Floats:
+    """By ridge regression on as many of the directions as the values can bear."""
+    columns = directions[:, : len(values) // _RUNS_FOR_EACH_TILT]
+    columns = columns - columns.mean(axis=0)
+    slopes = np.linalg.solve(columns.T @ columns + np.eye(columns.shape[1]), columns.T @ values)
+    return values.mean() + columns @ slopes
+
+
+def _shrunk(sample: Sample) -> tuple[Floats, Floats]:
+    """Each point's posterior mean and variance. Until some have been run again, all of a residual counts as noise."""
+    repeats = sample.counts - 1
+    pooled = sample.squares.sum() / repeats.sum() if repeats.any() else (sample.means**2).mean()
+    errors = (sample.squares + _POOLED_RUNS * pooled) / (repeats + _POOLED_RUNS) / sample.counts + 1e-14
+    priors = shrinking_variances(sample.means, errors)
+    kept = priors / (priors + errors)
+    return kept * sample.means, kept * errors
