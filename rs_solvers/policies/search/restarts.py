@@ -38,6 +38,7 @@ class Restarts:
         self._restart: TrustRegion | None = None
         self._challenge: Challenge | None = None
         self._challenge_at = 0  # the restart's steps
+        self._best_spent = 0  # the best region's runs when the restart began, which show how long a climb takes
         self._credit = 0.0  # the runs that restarts may make before the best region's next step
         geometry = territory.geometry
         axes = np.flatnonzero(geometry.unordered).tolist()
@@ -105,6 +106,7 @@ class Restarts:
                 self._restart = self._region_at(found)
         self._has_sampled = bool(self._untried)
         self._challenge_at = _FEWEST_STEPS
+        self._best_spent = self.best.spent
         return None
 
     def _with_untried_value(self) -> TrustRegion | None:
@@ -151,7 +153,7 @@ class Restarts:
         """Its last challenge goes on while it is undecided, for up to half as many runs as the restart has had."""
         lead = challenge.lead()
         is_near_top = max(restart.last_moves) < _SLOW
-        patience = self.best.spent * (0.5 if is_near_top else 2)
+        patience = self._best_spent * (0.5 if is_near_top else 1)
         is_last = is_closing or restart.spent > patience
         is_hopeless = is_near_top and lead.estimate + lead.doubt + 2 * restart.regrets.mean() <= 0
         if (is_last or lead.estimate > 0) and not lead.is_decided and 8 * challenge.scenarios <= restart.spent:

@@ -96,7 +96,10 @@ class Starts:
                 return start
             if top > own + margin:
                 self.on_known_hills += 1 / _CANDIDATES
-        if not self._untested or self._is_level(noise) or (candidate := self._candidate(tops)) is None:
+        if self._untested and self._is_level(noise):
+            self.on_known_hills += np.median([0, *self._leads.values()]) < -noise
+            return None
+        if not self._untested or (candidate := self._candidate(tops)) is None:
             return None
         self._untested -= 1
         point = territory.points[candidate.position]
