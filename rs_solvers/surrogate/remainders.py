@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
-from rs_solvers.inference.sample import Sample
 from rs_solvers.surrogate.links import Kind
 from rs_solvers.surrogate.regression import Regression, shrinking_variances
 from rs_solvers.surrogate.runs import Runs
@@ -42,14 +41,15 @@ def remainders(model: Regression, runs: Runs, directions: Floats, k: int) -> Rem
     directions = (directions - directions.mean(axis=0)) / np.maximum(directions.std(axis=0), 1e-9)
     scenarios = [own for own in _groups(runs.scenarios) if len(own) > 1]
     effects = np.zeros(len(positions))
+    strengths = np.ones(len(residuals))
     for _ in range(_ROUNDS):
         own_parts = residuals.copy()
         for own in scenarios:
-            shared = _trend(residuals[own] - effects[owners[own]], directions[runs.rows[own]])
+            shared = _trend(residuals[own] - strengths[own] * effects[owners[own]], directions[runs.rows[own]])
             own_parts[own] -= shared
             if link.kind is Kind.LOG:  # a scenario that doubles every output doubles each point's lead too
-                own_parts[own] /= max(1 + shared.mean(), 1e-3)
-        effects, variances = _shrunk(Sample.of_groups(owners, np.round(own_parts, 7), len(positions)))
+                strengths[own] = max(1 + shared.mean(), 1e-3)
+        effects, variances = _shrunk(owners, np.round(own_parts, 7), np.round(strengths, 7))
     found.means[positions] = effects * scales[firsts]
     found.errors[positions] = np.sqrt(variances) * scales[firsts]
     return found
@@ -68,11 +68,17 @@ def _trend(values: Floats, directions: Floats) -> Floats:
     return values.mean() + columns @ slopes
 
 
-def _shrunk(sample: Sample) -> tuple[Floats, Floats]:
-    """Each point's posterior mean and variance. Until some have been run again, all of a residual counts as noise."""
-    repeats = sample.counts - 1
-    pooled = sample.squares.sum() / repeats.sum() if repeats.any() else (sample.means**2).mean()
-    errors = (sample.squares + _POOLED_RUNS * pooled) / (repeats + _POOLED_RUNS) / sample.counts + 1e-14
-    priors = shrinking_variances(sample.means, errors)
+def _shrunk(owners: Ints, values: Floats, strengths: Floats) -> tuple[Floats, Floats]:
+    """Each point's posterior mean and variance, from runs that show it with these strengths.
+
+    Until some have been run again, all of a residual counts as noise.
+    """
+    repeats = np.bincount(owners) - 1
+    information = np.bincount(owners, strengths**2)
+    means = np.bincount(owners, strengths * values) / information
+    squares = np.bincount(owners, (values - strengths * means[owners]) ** 2)
+    pooled = squares.sum() / repeats.sum() if repeats.any() else (values**2).mean()
+    errors = (squares + _POOLED_RUNS * pooled) / (repeats + _POOLED_RUNS) / information + 1e-14
+    priors = shrinking_variances(means, errors)
     kept = priors / (priors + errors)
-    return kept * sample.means, kept * errors
+    return kept * means, kept * errors

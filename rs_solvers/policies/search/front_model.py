@@ -11,8 +11,11 @@ from rs_solvers.surrogate.basis import Basis, spread_out
 from rs_solvers.surrogate.frame import Frame
 from rs_solvers.surrogate.regression import Design
 from rs_solvers.surrogate.remainders import remainders
+from rs_solvers.surrogate.runs import Runs
 
 _MOST_ROWS = 3000
+_MOST_BANDS = 30  # behind the front, beyond which a run's weight falls no further
+_CLEARLY = 0.01  # the share by which another length must lower the variance of the residuals
 _LEAST_SPREAD = 0.15  # of the frame, as a share of each axis
 
 
@@ -31,18 +34,14 @@ class FrontModel:
         runs = territory.gains
         lags = np.zeros(len(points)) if earlier is None else np.maximum(earlier.lags(earlier.smooth(points)), 0)
         runs = runs.only(np.sort(np.argsort(lags[runs.positions], kind="stable")[:_MOST_ROWS]))
-        self._basis = self._basis_along(points, np.unique(runs.positions), lags, tuning)
-        misfits = np.minimum(lags[runs.positions] / tuning.front_band, 30) ** 2
-        design = Design.of(self._basis, points[runs.positions], np.round(misfits, 6))
-        columns = np.flatnonzero(~self._formulas.is_fixed)
-        self.outputs = fitted_outputs(territory, design, runs, columns, earlier.outputs if earlier else {})
+        self._fit(runs, lags, tuning, earlier)
 
         self.gains = self.smooth(points)
         self.own_parts = np.zeros(self.gains.shape)
         self.errors = np.zeros(self.gains.shape)
         self.deviations = np.zeros(self.gains.shape[1])
         values = runs._replace(outputs=territory.view.goal.values(runs.outputs))
-        directions = np.c_[self.gains[runs.positions, : self._m], self._basis.frame.features(design.points)]
+        directions = np.c_[self.gains[runs.positions, : self._m], self._basis.frame.features(points[runs.positions])]
         for column, each in self.outputs.items():
             own = remainders(each.model, values.column(column), directions, len(points))
             self.own_parts[:, column] = each.sign * own.means
@@ -61,13 +60,40 @@ class FrontModel:
         whole = front.ranges(self.gains[territory.has_run, : self._m])
         self.spans = front.ranges(self.gains[self.members, : self._m]) if len(self.members) > 1 else whole
 
-    def _basis_along(self, points: Floats, run: Ints, lags: Floats, tuning: Tuning) -> Basis:
+    def _fit(self, runs: Runs, lags: Floats, tuning: Tuning, earlier: "FrontModel | None") -> None:
+        """Outputs may change faster along some axes. So each fit also tries another length for one of them."""
+        territory = self._territory
+        points = territory.points
+        self._fits: int = earlier._fits + 1 if earlier else 0
+        self._lengths: Floats = earlier._lengths if earlier else np.ones(points.shape[1])
+        tried = [self._lengths]
+        axes = np.flatnonzero(territory.geometry.sliding)
+        if earlier and len(axes) and tuning.front_stretch != 1:
+            turn, at = divmod(self._fits, len(axes))
+            tried.append(self._lengths.copy())
+            tried[1][axes[at]] *= tuning.front_stretch ** (-1) ** (turn + 1)
+        misfits = np.round(np.minimum(lags[runs.positions] / tuning.front_band, _MOST_BANDS) ** 2, 6)
+        columns = np.flatnonzero(~self._formulas.is_fixed)
+        least = np.inf
+        for lengths in tried:
+            basis = self._basis_along(np.unique(runs.positions), lags, lengths, tuning)
+            design = Design.of(basis, points[runs.positions], misfits)
+            outputs = fitted_outputs(territory, design, runs, columns, earlier.outputs if earlier else {})
+            noisy = [each.model.own for each in outputs.values() if not (each.model.flat or each.is_exact)]
+            if (misfit := round(np.log(noisy).sum(), 3)) < least:
+                least = misfit - _CLEARLY
+                self._basis = basis
+                self._lengths = lengths
+                self.outputs = outputs
+
+    def _basis_along(self, run: Ints, lags: Floats, lengths: Floats, tuning: Tuning) -> Basis:
         """Two thirds of its hills stand near the front."""
         territory = self._territory
+        points = territory.points
         near = points[run[lags[run] <= max(tuning.front_band, lags[run].min())]]
         least = _LEAST_SPREAD * territory.sampler.extent(near[0])
         centre = np.where(territory.geometry.unordered, near[0], near.mean(axis=0))
-        frame = Frame.upright(territory.geometry, centre, np.maximum(near.std(axis=0), least))
+        frame = Frame.upright(territory.geometry, centre, lengths * np.maximum(near.std(axis=0), least))
         n = min(tuning.front_hills, len(run) // 2) // 3 + 1
         tops = [near[spread_out(frame.features(near), 2 * n)], points[run[spread_out(frame.features(points[run]), n)]]]
         return Basis(frame, np.vstack(tops), 3 * n, tuning.front_length)
