@@ -283,9 +283,6 @@ class Geometry:
         """Those of a point that is known to be on the axes."""
         return np.array([_coordinate(axis, value) for axis, value in zip(self._axes.values(), point)])
 
-    def locate_each(self, given: Any) -> Floats:
-        return self.locate(given)[None]
-
     def locate(self, point: Any) -> Floats:
         """The coordinates of a feasible point, given as a sequence or a mapping."""
         if isinstance(point, Mapping) and set(point) == set(self._axes):

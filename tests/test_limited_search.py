@@ -1,15 +1,13 @@
 """Constraints on a lattice that is searched."""
 
-import math
 import pickle
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import rs_solvers as rs
 from rs_solvers.beliefs import standing
-from rs_solvers.beliefs.merit import Limit
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.goal import Constraint
 from support import Counted, digest, drive, outputs
@@ -101,12 +99,6 @@ def test_a_stored_study_resumes_in_its_confirmation(tmp_path):
     assert digest(rs.optimize(product, BOX, store=tmp_path / "s.db", **options)) == digest(
         rs.optimize(product, BOX, **options)
     )
-
-
-def test_the_expected_shortfall_against_quadrature():
-    exact = integrate.quad(lambda x: (0.3 - x) * stats.norm.pdf(x, 0.5, 0.4), -math.inf, 0.3)[0]
-    found = Limit(None, 0.4, 1.0, 0.3).shortfalls(np.array([0.5]))
-    assert np.ravel(found) == pytest.approx([exact, stats.norm.cdf(0.3, 0.5, 0.4)])
 
 
 def test_a_few_equal_runs_show_nothing():

@@ -40,12 +40,12 @@ def test_a_comparison_has_only_the_scenarios_that_its_points_shared(territory):
     comparison = Comparison(territory.view, positions)
     run(territory, Request(positions[:1]), sum)
     run(territory, comparison.request(2), sum)
-    assert comparison.outputs().tolist() == [[201, 301], [202, 302]]
+    assert comparison.gains()[..., 0].tolist() == [[201, 301], [202, 302]]
 
 
 @pytest.mark.parametrize("own_noise", [0.0, 30.0])
 def test_a_lead_is_as_doubtful_as_its_runs_or_the_regions_say(territory, own_noise):
-    regions = [SimpleNamespace(answer=lambda a=a: np.array([a, 0.0]), own_noise=own_noise) for a in (0, 1)]
+    regions = [SimpleNamespace(answer=lambda a=a: np.array([a, 0.0]), own_noise=own_noise, prices=[]) for a in (0, 1)]
     challenge = Challenge(territory, *regions)
     differences = np.random.default_rng(1).normal(2, 1, 40)
     run(territory, challenge.request(40), lambda x: x[0] * differences)

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import rs_solvers as rs
-from rs_solvers.surrogate.blocks import Block
+from rs_solvers.engine.requests import Batch
+from rs_solvers.surrogate.blocks import Block, blocks_of
 from rs_solvers.surrogate.frame import Frame
 from rs_solvers.surrogate.kernels import Sites, surface_parts
 from rs_solvers.surrogate.process import Covariances, Process
@@ -113,3 +114,14 @@ def test_a_bad_run_counts_in_full_once_its_point_has_also_done_well(again, count
     outputs = np.array([[0.0, 0], [-1, -1], [-1, -1], [-2, -2], [-500, again]])
     warping = Warping.of(Runs.of([Block(np.arange(5), outputs)]), np.ones(5, dtype=bool), 4.0)
     assert (warping.unit * warping.values[4] == pytest.approx(outputs[4].mean())) == counts_in_full
+
+
+def test_runs_are_grouped_by_who_shared_a_scenario():
+    batches = [
+        Batch(np.array([2, 0]), (0, 1), np.array([[1.0, 2], [3, 4]])),
+        Batch(np.array([0, 2]), (2, 3), np.array([[5.0, 6], [7, np.nan]])),
+        Batch(np.array([1]), (9,), np.array([[8.0]]), observed=True),
+        Batch(np.array([3]), (9,), np.array([[9.0]]), observed=True),
+    ]
+    found = {tuple(block.positions): block.outputs.tolist() for block in blocks_of(batches)}
+    assert found == {(0, 2): [[3, 4, 5], [1, 2, 7]], (0,): [[6]], (1, 3): [[8], [9]]}

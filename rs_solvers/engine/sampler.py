@@ -27,15 +27,6 @@ class Sampler:
         self.width = np.where(np.isfinite(high), high, centre + reach) - self._low
         self._reach = np.where(self.geometry.unordered | (start is None), np.inf, reach)
 
-    def near_start(self, n: int) -> Floats:
-        """Up to n points on the start's own scale, if that is much smaller than the axes."""
-        if self._start is None or not (small := _MUCH * self._reach < self.width).any():
-            return np.empty((0, len(self.width)))
-        low = np.where(small, np.maximum(self._start - self._reach, self.geometry.low), self._low)
-        high = np.where(small, np.minimum(self._start + self._reach, self.geometry.high), self._low + self.width)
-        cube = self.geometry.snap(low + self._hypercube(n) * (high - low))
-        return cube[self.feasible(cube)]
-
     def local_extent(self, point: Floats) -> Floats:
         """As `extent`, but on the start's own scale for a point that is so near to it."""
         near = self._start is not None and (np.abs(point - self._start) <= self._reach).all()
@@ -45,12 +36,6 @@ class Sampler:
         """The width of each axis. Of one without an end, that of the first guess, or more if `point` is far outside."""
         away = 2 * np.abs(point - self._low - self.width / 2)
         return np.where(np.isinf(self.geometry.high - self.geometry.low), np.maximum(self.width, away), self.width)
-
-    def remoteness(self, points: Floats) -> Floats:
-        """How far each is from the start, or else from the middle: on each ordered axis, 1 for half its width."""
-        middle = self._low + self.width / 2 if self._start is None else self._start
-        away = (2 * np.abs(points - middle) / np.where(self.width > 0, self.width, np.inf))[:, ~self.geometry.unordered]
-        return np.where(away <= 1, away**2, 1 + 2 * np.log(np.maximum(away, 1))).sum(axis=1)
 
     @property
     def lacks_scale(self) -> bool:
@@ -121,12 +106,6 @@ class Sampler:
             switched = rng.random((n, d)) < 0.5 / geometry.unordered.sum() ** 0.5
             steps = np.where(geometry.unordered, others * switched, steps)
         return self.distinct(self._reached(origins, steps, root))
-
-    def cloud(self, centre: Floats, n: int, root: Floats) -> Floats:
-        """Up to n feasible points that stand for a normal distribution. Unordered axes keep the centre's values."""
-        steps = self._rng.standard_normal((n // 2, len(centre))) @ root * ~self.geometry.unordered
-        points = self._reached(np.tile(centre, (2 * len(steps), 1)), np.vstack([steps, -steps]), root)
-        return points[(points != centre).any(axis=1)]
 
     def towards(self, origins: Floats, steps: Floats, spread: Floats) -> Floats:
         """Where steps from feasible points lead, or feasible points near there. `spread` is a usual step's size."""

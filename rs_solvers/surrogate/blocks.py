@@ -34,10 +34,3 @@ def blocks_of(batches: Iterable[Batch]) -> list[Block]:
         members = tuple(sorted(outputs))
         parts[members].append(np.array([[outputs[member]] for member in members]))
     return [Block(np.array(members), np.hstack(columns)) for members, columns in parts.items()]
-
-
-def rows_of(blocks: list[Block], kept: Ints) -> list[Block]:
-    """The blocks with only the `kept` rows, which are numbered through them all."""
-    sizes = [len(block.positions) for block in blocks]
-    masks = np.split(np.isin(np.arange(sum(sizes)), kept), np.cumsum(sizes)[:-1])
-    return [Block(block.positions[mask], block.outputs[mask]) for block, mask in zip(blocks, masks) if mask.any()]

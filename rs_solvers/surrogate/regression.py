@@ -13,6 +13,7 @@ from rs_solvers.base import Floats, Ints
 from rs_solvers.surrogate.basis import Basis
 from rs_solvers.surrogate.links import Link
 from rs_solvers.surrogate.runs import Runs
+from rs_solvers.surrogate.scenario_effects import ScenarioEffects, Variances
 
 _ROUNDS = 3, 7  # of the fit: from an earlier one, and from the outputs alone
 _LONGEST_STEP = 2.0  # of a fitted value in one round, on the link's scale
@@ -22,23 +23,27 @@ _DIGITS = 7  # values are rounded, so that a change of units cannot send the sea
 
 
 class Design(NamedTuple):
-    """The rows that all outputs share. `misfits` is what a row's model error adds to its variance, in a run's own."""
+    """The rows that all outputs share. `misfits` is what a row's model error adds to its variance, in a run's own.
+
+    A scenario may tilt along the `directions`, of which there may be none.
+    """
 
     basis: Basis
     points: Floats
     features: Floats
     misfits: Floats
+    directions: Floats
 
     @staticmethod
-    def of(basis: Basis, points: Floats, misfits: Floats) -> "Design":
-        return Design(basis, points, basis(points), misfits)
+    def of(basis: Basis, points: Floats, misfits: Floats, directions: Floats | None = None) -> "Design":
+        return Design(basis, points, basis(points), misfits, points[:, :0] if directions is None else directions)
 
 
 class Regression:
     """An `earlier` fit, with its mean for each row, saves rounds.
 
     `weights` and `covariance` are the posterior of the basis's coefficients. `own` is the variance of what a run shares
-    with no other, `shared` that of a scenario's effect, and `deviation` the standard deviation of a run at the level.
+    with no other, `shared` has those of a scenario's effects, and `deviation` the standard deviation of a run at the level.
     All are on the link's scale. A `flat` output has not varied.
     """
 
@@ -52,7 +57,7 @@ class Regression:
         self.weights = np.zeros(self.basis.size)
         self.covariance = np.zeros((self.basis.size, self.basis.size))
         self.own = 0.0
-        self.shared = 0.0
+        self.shared = Variances(0.0, 0.0)
         self.deviation = 0.0
         self._priors = np.zeros(self.basis.size)
         if self.flat:
@@ -68,24 +73,28 @@ class Regression:
         is_warm = earlier is not None and not earlier[0].flat and earlier[0].link.kind is link.kind
         self._priors[:] = scatter / 4
         self._priors[self.basis.slopes] = scatter / max(len(self.basis.slopes), 1)
-        self.own = self.shared = scatter / 4
+        self.own = scatter / 4
+        self.shared = Variances(scatter / 4, scatter / 4)
         linked = first_guess
         if earlier is not None and is_warm:
             self._take_variances(earlier[0])
             linked = np.clip(link.linked(earlier[1]), first_guess.min() - 1, first_guess.max() + 1)
         self._priors[0] = 100 * (1 + first_guess.mean() ** 2)
-        self.shared *= runs.share_scenarios
+        if not runs.share_scenarios:
+            self.shared = Variances(0.0, 0.0)
         rounds = _ROUNDS[not is_warm]
         for left in reversed(range(rounds)):
             self._priors[self.basis.bends] = self._bends_prior()
             means = link.means(linked)
             working = np.round(linked + (averages - means) / link.slopes(means), _DIGITS)
             precisions = link.weights(means) / (self.own * (1 / runs.counts + design.misfits))
-            squares = self._solve(design.features, working, precisions, runs)
+            effects = ScenarioEffects(runs, precisions, design.directions)
+            squares = self._solve(design.features, working, effects)
             step = design.features @ self.weights - linked
             linked = linked + np.clip(step, -_LONGEST_STEP, _LONGEST_STEP) if link.is_curved else linked + step
             if left:
-                self._learn_noise(squares, working - design.features @ self.weights, precisions, runs, scatter)
+                self._learn_own_noise(squares, len(working), scatter)
+                self.shared = effects.better(working - design.features @ self.weights, self.shared)
                 self._learn_priors(scatter)
         means = link.means(linked)
         scores = (runs.outputs - means[runs.rows]) / link.slopes(means)[runs.rows]
@@ -97,7 +106,7 @@ class Regression:
     def _take_variances(self, earlier: "Regression") -> None:
         ratio = (earlier.link.scale / self.link.scale) ** 2
         self.own = ratio * earlier.own
-        self.shared = ratio * earlier.shared
+        self.shared = Variances(ratio * earlier.shared.level, ratio * earlier.shared.tilt)
         widening = (self.basis.frame.spread / np.maximum(earlier.basis.frame.spread, 1e-300)) ** 2
         slopes = ratio * earlier._priors[earlier.basis.slopes] * widening[self.basis.frame.geometry.sliding]
         self._priors[self.basis.slopes] = slopes + slopes.sum() / max(len(slopes), 1) ** 2
@@ -109,20 +118,12 @@ class Regression:
         slopes = self._priors[self.basis.slopes]
         return _BEND * self.basis.of_bends(slopes + _BEND * slopes.sum() / max(len(slopes), 1))
 
-    def _solve(self, features: Floats, working: Floats, precisions: Floats, runs: Runs) -> float:
-        """Find the posterior, and give the sum of squared standard residuals.
-
-        Taking a share of each block's mean from its rows makes them independent.
-        """
+    def _solve(self, features: Floats, working: Floats, effects: ScenarioEffects) -> float:
+        """Find the posterior, and give the sum of squared standard residuals."""
         from scipy.linalg import lapack
 
         deviations = np.sqrt(self._priors)
-        rows = np.column_stack([features * deviations, working])
-        firsts, blocks = np.unique(runs.blocks, return_index=True, return_inverse=True)[1:]
-        totals = np.add.reduceat(precisions, firsts)
-        shares = 1 - 1 / np.sqrt(1 + self.shared / runs.counts[firsts] * totals)
-        rows -= (np.add.reduceat(precisions[:, None] * rows, firsts) * (shares / totals)[:, None])[blocks]
-        rows *= np.sqrt(precisions)[:, None]
+        rows = effects.whitened(np.column_stack([features * deviations, working]), self.shared)
         gram = rows.T @ rows
         information = gram[:-1, :-1]
         information.flat[:: len(information) + 1] += 1 + 1e-13 * information.diagonal().max()
@@ -138,19 +139,9 @@ class Regression:
         """How far the runs, and not the prior, have settled each coefficient."""
         return np.clip(1 - self.covariance.diagonal() / self._priors, 1e-9, 1)
 
-    def _learn_noise(self, squares: float, residuals: Floats, precisions: Floats, runs: Runs, scatter: float) -> None:
-        freedom = max(len(residuals) - self._determined.sum(), 0)
-        self.own = (self.own * squares + scatter / len(residuals) ** 2) / (freedom + 1)
-        firsts, sizes = np.unique(runs.blocks, return_index=True, return_counts=True)[1:]
-        several = sizes > 1
-        if several.sum() < 2:
-            return
-        totals = np.add.reduceat(precisions, firsts)[several]
-        effects = np.add.reduceat(precisions * residuals, firsts)[several] / totals
-        counts = runs.counts[firsts[several]]
-        trust = 1 / (self.shared + counts / totals) ** 2
-        excess = counts * (effects**2 * len(effects) / (len(effects) - 1) - 1 / totals)
-        self.shared = max(float(np.average(excess, weights=trust)), 0.0)
+    def _learn_own_noise(self, squares: float, rows: int, scatter: float) -> None:
+        freedom = max(rows - self._determined.sum(), 0)
+        self.own = (self.own * squares + scatter / rows**2) / (freedom + 1)
 
     def _learn_priors(self, scatter: float) -> None:
         """MacKay's update for each kind of function but the slopes."""

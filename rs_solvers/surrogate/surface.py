@@ -13,7 +13,7 @@ import numpy as np
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.surrogate.fitter import Fitter, fitted_surface
 from rs_solvers.surrogate.frame import Frame
-from rs_solvers.surrogate.kernels import Part, Sites, noise_parts, surface_parts
+from rs_solvers.surrogate.kernels import SHORT, Part, Sites, matern, noise_parts, surface_parts
 from rs_solvers.surrogate.process import Covariances, Process
 from rs_solvers.surrogate.runs import Runs
 from rs_solvers.surrogate.warping import WALL, Warping, pulled_in
@@ -229,6 +229,19 @@ class Surface:
         fitted = np.bincount(at, self.fitted * self.runs.counts) / counts
         luck = np.bincount(at, self.variances[Part.OWN] * self._process.weights) / counts
         return int(self.positions[np.round(fitted + luck / (1 + counts), _DIGITS).argmax()])
+
+    def noise(self, points: Floats) -> Floats:
+        """The covariance of runs at these different points on one scenario."""
+        from scipy.spatial.distance import cdist
+
+        features = self.frame.features(points)
+        parts = {
+            Part.LEVEL: np.ones((len(points), len(points))),
+            Part.TILT: features @ features.T,
+            Part.WARP: matern(cdist(features, features), SHORT),
+            Part.OWN: np.eye(len(points)),
+        }
+        return np.sum([self.variances.get(part, 0.0) * each for part, each in parts.items()], axis=0)
 
     def noise_at_a_probe(self) -> tuple[float, float]:
         """The standard deviations of the noise that grows with distance, and of a run's own."""

@@ -1,27 +1,31 @@
 """Correlated beliefs on a lattice, whose prior is fitted to the runs."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.threads import one_thread
-from rs_solvers.beliefs.ellipsoid import Ellipsoid
-from rs_solvers.beliefs.local_surface import Knowledge, LocalSurface
 from rs_solvers.beliefs.noise import Noise
 from rs_solvers.beliefs.normal import CorrelatedNormal
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.engine.view import View
 from rs_solvers.lattice import Lattice
 from rs_solvers.policies.classic.normal_models import CorrelatedModel
-from rs_solvers.surrogate.blocks import blocks_of, rows_of
+from rs_solvers.surrogate.blocks import blocks_of
 from rs_solvers.surrogate.fitter import SquaredExponentialFitter, checked_fitter, fitted_surface
+from rs_solvers.surrogate.frame import Frame
+from rs_solvers.surrogate.kernels import Part
+from rs_solvers.surrogate.runs import Runs
+from rs_solvers.surrogate.surface import Assumptions, Surface
 
 _MOST_FITTED = 150  # points that the kernel is fitted to, since that is cubic in them
 _CANDIDATES = 300
 _MOST_POINTS = 1000  # beyond these, a study stops trying new points
-_MOST_ROWS = 1500
+# The model is of the whole lattice, and must be faithful everywhere.
+_GLOBAL = Assumptions(knee=math.inf, least_slopes=-16.0, without=frozenset({Part.REMAINDER, Part.POINT}))
 
 
 class LatticeModel(CorrelatedModel):
@@ -64,7 +68,7 @@ class LatticeModel(CorrelatedModel):
 
 
 class SearchedModel(LatticeModel):
-    """For a lattice too large to list. The scenario process gives both the belief and the noise.
+    """For a lattice too large to list. A Gaussian process gives both the belief and the noise.
 
     They cover the points that have positions and, after them, candidates that are drawn anew at each rebuild.
     """
@@ -86,26 +90,24 @@ class SearchedModel(LatticeModel):
         return int(self.view.admit(self._points[k, None])[0])
 
     def rebuild(self) -> CorrelatedNormal:
-        view, sampler = self.view, self._sampler(self.runs)
+        view = self.view
+        sampler = self._sampler(self.runs)
         self._points = points = view.space.coordinates().copy()
-        known, radius = view.settings.noise, np.maximum(sampler.width, np.ptp(points, axis=0)) / 2 + 1e-30
-        knowledge = Knowledge(view.crn, fitter=self._fitter, noise=None if known is None else float(known))
-        blocks = blocks_of(view.tally.batches)
-        runs = np.concatenate([np.full(len(block.positions), block.outputs.shape[1]) for block in blocks])
-        blocks = rows_of(blocks, np.argsort(runs, kind="stable")[-_MOST_ROWS:])
+        radius = np.maximum(sampler.width, np.ptp(points, axis=0)) / 2 + 1e-30
+        runs = Runs.of(blocks_of(view.tally.batches))
+        runs = runs.only(np.sort(np.argsort(runs.counts, kind="stable")[-_MOST_POINTS:]))
         leader = int(np.nan_to_num(view.tally.means, nan=-np.inf).argmax())
+        noise = None if view.settings.noise is None else float(view.settings.noise)
         with one_thread():
-            surface = LocalSurface(
-                blocks, points, Ellipsoid.upright(sampler.geometry, points[leader], radius / 2), knowledge, None
-            )
+            frame = Frame.upright(sampler.geometry, points[leader], radius / 2)
+            surface = Surface(frame, points, runs, replace(_GLOBAL, noise=noise, fitter=self._fitter))
             if len(points) < _MOST_POINTS:
-                leading = points[np.argsort(-surface.process.mean(surface.sites(points)), kind="stable")[:5]]
+                leading = points[np.argsort(-surface.mean(points), kind="stable")[:5]]
                 drawn = [
                     sampler.around(leading, _CANDIDATES, np.diag(radius)),
                     sampler.around(points, 50, np.diag(radius)),
                 ]
                 self._points = sampler.distinct(np.vstack([points, *drawn]))
-            sites = surface.sites(self._points)
-            mean, cov = surface.process.posterior(sites)
-        self.noise = Noise.known(surface.unit**2 * surface.process.noise(sites))
-        return CorrelatedNormal(surface.origin + surface.unit * mean, surface.unit**2 * cov)
+            mean, cov = surface.posterior(self._points[None])
+        self.noise = Noise.known(surface.unit**2 * surface.noise(self._points))
+        return CorrelatedNormal(surface.origin + surface.unit * mean[0], surface.unit**2 * cov[0])

@@ -15,6 +15,7 @@ from rs_solvers.surrogate.runs import Runs
 
 _MOST_ROWS = 3000
 _MOST_BANDS = 30  # behind the front, beyond which a run's weight falls no further
+_MOST_TILTED = 8  # axes. With more, a scenario's few runs cannot tell its tilt from their own noise
 _CLEARLY = 0.01  # the share by which another length must lower the variance of the residuals
 _LEAST_SPREAD = 0.15  # of the frame, as a share of each axis
 
@@ -74,10 +75,12 @@ class FrontModel:
             tried[1][axes[at]] *= tuning.front_stretch ** (-1) ** (turn + 1)
         misfits = np.round(np.minimum(lags[runs.positions] / tuning.front_band, _MOST_BANDS) ** 2, 6)
         columns = np.flatnonzero(~self._formulas.is_fixed)
+        directions = territory.whole(points[runs.positions[0]], 1 / 4).by_axis(points[runs.positions])
+        directions = directions[:, : _MOST_TILTED * (len(axes) <= _MOST_TILTED)]
         least = np.inf
         for lengths in tried:
             basis = self._basis_along(np.unique(runs.positions), lags, lengths, tuning)
-            design = Design.of(basis, points[runs.positions], misfits)
+            design = Design.of(basis, points[runs.positions], misfits, directions)
             outputs = fitted_outputs(territory, design, runs, columns, earlier.outputs if earlier else {})
             noisy = [each.model.own for each in outputs.values() if not (each.model.flat or each.is_exact)]
             if (misfit := round(np.log(noisy).sum(), 3)) < least:

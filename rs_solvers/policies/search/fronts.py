@@ -21,7 +21,7 @@ from rs_solvers.policies.search.variation import Variation
 _FRESH_SHARE = 0.2  # of the budget, for the fresh runs of the front's points. With limits it is twice that
 _MOST_POINTS = 150
 _FRESH_RUNS = 3, 16  # the fewest and the most that each needs
-_FRESH_ERROR = 0.06  # of each objective's range, the standard error that they aim for
+_FRESH_ERROR = 0.1  # of each objective's range, the standard error that they aim for
 _LIMITED_RUNS = 40  # the fewest where its feasibility must be shown
 _ROOM = 2.8  # the slack that such a point needs, in standard errors
 _DESIGN_SHARE = 0.06  # of the budget, for a Latin hypercube
