@@ -5,7 +5,6 @@ from .lattice import Interval as Interval
 from .lattice import Lattice as Lattice
 from .plan import Plan as Plan
 from .policies.registry import SOLVERS as SOLVERS
-from .policies.registry import make_solver as make_solver
 from .population.selector import PopulationSelector as PopulationSelector
 from .priors import BetaPrior as BetaPrior
 from .priors import NormalPrior as NormalPrior
@@ -17,6 +16,7 @@ from .solver import Solver as Solver
 from .study.approximation import approximation_prior as approximation_prior
 from .study.compare import compare as compare
 from .study.optimize import optimize as optimize
+from .study.solvers import make_solver as make_solver
 from .study.store import StoreError as StoreError
 from .study.study import Study as Study
 from .surrogate.fitter import Surface as Surface

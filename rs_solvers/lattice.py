@@ -298,6 +298,30 @@ class Geometry:
             raise ValueError(f"the point {self.point(coordinates)} is ruled out by the lattice's `where`")
         return coordinates
 
+    def locate_each(self, given: Any) -> Floats:
+        """A row of coordinates for one feasible point, or for each different one of a list of them.
+
+        What can be read as one point is one point, even if its values are lists themselves.
+        """
+        try:
+            return self.locate(given)[None]
+        except ValueError:
+            if not _is_list(given) or not len(given) or not all(_is_list(x) or isinstance(x, Mapping) for x in given):
+                raise
+        rows: dict[tuple[float, ...], None] = {}
+        for number, point in enumerate(given, 1):
+            try:
+                rows[tuple(self.locate(point).tolist())] = None
+            except ValueError as error:
+                raise ValueError(f"in point {number} of the {len(given)} that were given, {error}") from None
+        return np.array(list(rows))
+
+
+def _is_list(value: Any) -> bool:
+    return (
+        value.ndim > 0 if isinstance(value, np.ndarray) else isinstance(value, Sequence) and not isinstance(value, str)
+    )
+
 
 def _holds(axis: Axis, value: Any) -> bool:
     if not isinstance(axis, Choice) and not (isinstance(value, numbers.Number | np.bool_) and abs(value) < math.inf):  # type: ignore[arg-type]

@@ -38,6 +38,13 @@ class Ladder:
         heights = self.reached, self.filled, self.next_free, self.claimed
         self.cells, self._used = _put(self.cells, self._used, self.starts, self._room, heights, indices, rung, outputs)
 
+    def free(self, position: int, rungs: list[int]) -> None:
+        """Take finished runs off. Those above them count again once these rungs have been run anew."""
+        self.cells[self.starts[position] + np.array(rungs, dtype=np.int64)] = _EMPTY
+        for height in (self.reached, self.filled, self.next_free, self.claimed):
+            height[position] = 0
+        self.put(np.array([position]), 0, np.empty((1, 0)))
+
     def claim(self, request: Request) -> None:
         self.put(request.indices, request.rung or 0, np.full((len(request.indices), request.beta), _PENDING))
 

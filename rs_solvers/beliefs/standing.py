@@ -22,11 +22,15 @@ class Standing(NamedTuple):
 
 
 class Standard(NamedTuple):
-    """What it takes to be shown feasible. The runs are `adaptive` if their outputs chose how many there were."""
+    """What it takes to be shown feasible. The runs are `adaptive` if their outputs chose how many there were.
+
+    Those that earlier runs have `proven` stay shown for as long as each would pass if it were the only one.
+    """
 
     alpha: float
     rare: float | None
     adaptive: bool = True
+    proven: Bools | None = None
 
     def bar(self, slacks: Slacks, members: Ints) -> Bar:
         """Its alpha is shared among those that are close to the limits, any of which might have passed by luck."""
@@ -37,7 +41,14 @@ class Standard(NamedTuple):
 
 def confirmed(slacks: Slacks, members: Ints, standard: Standard) -> Bools:
     """Those that clearly meet every limit."""
-    return np.asarray((slacks.to_meet(standard.bar(slacks, members), standard.rare) <= 1).all(axis=0))
+    shown = _passing(slacks, standard.bar(slacks, members), standard.rare)
+    if standard.proven is not None and standard.proven.any():
+        shown |= standard.proven & _passing(slacks, bar_beforehand(standard.alpha, 1), standard.rare)
+    return shown
+
+
+def _passing(slacks: Slacks, bar: Bar, rare: float | None) -> Bools:
+    return np.asarray((slacks.to_meet(bar, rare) <= 1).all(axis=0))
 
 
 def allowed(slacks: Slacks, members: Ints, standard: Standard) -> tuple[Ints, bool]:
@@ -106,7 +117,8 @@ def judge(slacks: Slacks, members: Ints, choice: int, means: Floats, standard: S
 
     # The margin that is stated is the largest that any verdict rested on.
     relied = np.where(passed & ~infeasible & (means > means[choice]), margins, 0).max(axis=1)
-    found = estimates(
-        slacks, choice, standard.bar(slacks, members), standard.rare, np.maximum(relied, margins[:, choice])
-    )
+    bar = standard.bar(slacks, members)
+    if sure[choice] and not _passing(slacks, bar, standard.rare)[choice]:
+        bar = bar_beforehand(standard.alpha, 1)
+    found = estimates(slacks, choice, bar, standard.rare, np.maximum(relied, margins[:, choice]))
     return Standing(order, infeasible, Constrained(bool(sure[choice]), found, reasons))

@@ -54,6 +54,11 @@ class Space:
     def __len__(self) -> int:
         return len(self.items)
 
+    @property
+    def has_labels(self) -> bool:
+        """Whether the user gave them."""
+        return self._labels is not None
+
     def label(self, position: int) -> str:
         return self._labels[position] if self._labels else label_of(self.items[position])
 
@@ -98,6 +103,18 @@ class Space:
         if len(matches) > 1:
             raise ValueError(f"{value!r} is ambiguous: it is at positions {reprlib.repr(matches)}. Pass index= instead")
         return matches[0]
+
+    def find_each(self, given: Any) -> list[int]:
+        """The position of one alternative, or those of a list of them. What can be read as one is one."""
+        try:
+            return [self.find(given)]
+        except ValueError:
+            several = isinstance(given, list | tuple | range) or np.ndim(given) > 0
+            if self.lattice is not None and not (several and all(isinstance(each, str) for each in given)):
+                return list(map(self.admit, self.lattice.geometry.locate_each(given)))
+            if not several or not len(given):
+                raise
+        return list(dict.fromkeys(map(self.find, given)))
 
 
 def space_for(alternatives: Any, settings: Settings, *, searches: bool) -> Space:

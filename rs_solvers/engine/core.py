@@ -1,8 +1,9 @@
 """The ask/tell contract: validation, the budget, pending plans and seeds."""
 
 import copy
+import zlib
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from rs_solvers.base.named import Named, as_named, named_runs
 from rs_solvers.engine.against_baseline import with_baseline
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.baseline import Baseline, position_of_baseline
+from rs_solvers.engine.earlier import EarlierBatch, further_rungs
 from rs_solvers.engine.failures import GIVE_UP_AFTER, Failure, too_many_excluded
 from rs_solvers.engine.findings import Findings, findings_of
 from rs_solvers.engine.protocol import Policy
@@ -41,6 +43,7 @@ class Engine:
         self.view = View(name, self._books, settings, goal, crn=kind.can.crn and settings.crn is not False)
         self.history: list[tuple[int, int]] = []  # (runs, position) for each change of the leader
         self.skipping = False  # whether a told output that would be refused is a run to skip
+        self.notes: list[str] = []  # for every result
         self._queue: deque[Request] = deque()
         self._observed: set[tuple[int, int]] = set()
         self._observed_only: set[int] = set()  # scenarios that no plan has used
@@ -116,8 +119,8 @@ class Engine:
         if purpose is Purpose.BASELINE:  # the study goes on, so they are runs like any others
             request = request._replace(purpose=Purpose.CHOOSE)
         own = self.policy.could_ask(request)
-        if own and rung is not None and self.view.crn:
-            own = self.scenarios.put_on_rungs(rung, scenarios)
+        if (own or self.policy.can.revisits) and rung is not None and self.view.crn:
+            own = self.scenarios.put_on_rungs(rung, scenarios) and own
         return self._hand_out(request, scenarios, own=own)
 
     def pace(self, budget: int, *, timed: bool) -> None:
@@ -303,6 +306,30 @@ class Engine:
         measures = self._measure([position], np.isnan(signed), named)
         self._record(Batch(np.array([position]), scenarios, signed, observed=True, measures=measures))
 
+    def take_earlier(self, earlier: list[EarlierBatch], left_out_seeds: Iterable[int]) -> None:
+        """Add runs that the study does not have yet, at no cost. They reach the policy as observed batches."""
+        batches = list(map(self._booked, earlier))
+        salt = zlib.crc32(b"".join(np.nan_to_num(batch.outputs).tobytes() for batch in batches))
+        self.scenarios.part_from(left_out_seeds, salt)
+        if self.policy.can.revisits and self.view.crn:
+            self.scenarios.add_rungs(further_rungs([*self.view.tally.batches, *batches], self.scenarios))
+        self._queue.clear()
+        for batch in batches:
+            self._record(batch)
+
+    def _booked(self, earlier: EarlierBatch) -> Batch:
+        positions = earlier.indices.tolist()
+        scenarios = tuple(map(self.scenarios.of_earlier, earlier.scenarios))
+        values = np.full((len(positions), len(scenarios)), np.nan)
+        for (row, column), run in earlier.runs.items():
+            values[row, column] = run.value
+            self._books.asked[positions[row]] += 1
+            self._observed.add((positions[row], scenarios[column]))
+        named = {cell: run.named for cell, run in earlier.runs.items() if run.named is not None}
+        measures = self._measure(positions, np.isnan(values), named)
+        signed = self.view.goal.signed(values)
+        return Batch(earlier.indices, scenarios, signed, observed=True, measures=measures, purpose=earlier.purpose)
+
     def refuse_repeats(self, position: int, seeds: list[int]) -> None:
         """The same alternative on the same seed is the same run, and must not count twice."""
         known = {self.scenarios.by_seed[seed] for seed in seeds if seed in self.scenarios.by_seed}
@@ -351,6 +378,7 @@ class Engine:
         selection, reason = self.policy.selection(), "time" if self._timed and reason == "budget" else reason
         history = self.history_with(int(selection.order[0])) if self.view.tally.batches else []
         found = findings_of(self.view, selection, reason, history, self.policy.can.promise, self._books.record)
+        found = replace(found, notes=(*found.notes, *self.notes))
         return found if self._baseline is None else with_baseline(found, self._baseline, self._books.record, self.view)
 
     def _stop_reason(self) -> str | None:

@@ -50,6 +50,7 @@ class Capabilities:
     targets: tuple[type[Target], ...] = ()  # besides `Best`
     binary_only: bool = False  # whether outputs must be 0 or 1
     always_runs: bool = False  # whether it wants runs also where there is nothing to compare
+    revisits: bool = False  # whether its rungs may be the scenarios of earlier runs, which are then not fresh
     searches: bool = False  # whether it can work on a lattice without listing it
     promise: Literal["posterior", "guarantee"] = "posterior"  # what a stop for confidence means
     options: type = NoOptions  # a frozen dataclass of its own options, with their defaults

@@ -8,6 +8,7 @@
 from dataclasses import replace
 from typing import Any
 
+from rs_solvers.base import OptionError
 from rs_solvers.engine.alternatives import MAX_MODELLED, count_if_few
 from rs_solvers.engine.protocol import Policy, Stop
 from rs_solvers.lattice import Lattice
@@ -51,6 +52,8 @@ def auto(alternatives: list[Any] | Lattice, settings: Settings, own: dict[str, A
             return SearchPolicy
     if not best_only or (settings.cost is None and (prior is None or settings.delta is not None)):
         return RacePolicy
+    if "start" in own and isinstance(alternatives, list):
+        raise OptionError("on a list, start= cannot be combined with cost= or prior=. Give it as baseline= instead")
     many = isinstance(alternatives, list) and len(alternatives) > _MOST_DENSE
     return KGStar if many and not (prior and prior.correlated) else PairKGStar
 

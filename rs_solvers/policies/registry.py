@@ -3,14 +3,14 @@
 import difflib
 from collections.abc import Callable, Iterable
 from types import SimpleNamespace
-from typing import Any, Unpack
+from typing import Any
 
 from rs_solvers.base import OptionError
 from rs_solvers.engine.alternatives import space_for, with_labels
 from rs_solvers.engine.core import Engine
 from rs_solvers.engine.protocol import Capabilities, Policy
 from rs_solvers.lattice import Lattice
-from rs_solvers.options import Options, Settings, Shared, with_options
+from rs_solvers.options import Settings, Shared
 from rs_solvers.policies.auto import AUTO_CAN, auto
 from rs_solvers.policies.classic.bayesrs import BayesRS
 from rs_solvers.policies.classic.bernoulli_dp import BernoulliDP
@@ -22,6 +22,7 @@ from rs_solvers.policies.classic.knowledge_gradient import KG, CorrelatedKG, KGS
 from rs_solvers.policies.classic.ll import LL
 from rs_solvers.policies.classic.ocba import OCBA
 from rs_solvers.policies.classic.pluck import PLUCK, Greedy
+from rs_solvers.policies.starts import ListOptions
 from rs_solvers.solver import Solver, skips
 
 Chooser = Callable[[Any, Settings, dict[str, Any]], type[Policy]]
@@ -39,7 +40,8 @@ def solver_class(name: str, can: Capabilities, choose: Chooser, title: str) -> t
         _refuse_unknown(name, own, can)
         settings, own = Settings(**options), {key: value for key, value in own.items() if value is not None}
         kind = choose(alternatives, settings, own)
-        _refuse_unknown(name, own, kind.can if isinstance(alternatives, Lattice) or name != "auto" else Capabilities())
+        on_list = name == "auto" and not isinstance(alternatives, Lattice)
+        _refuse_unknown(name, own, Capabilities(options=ListOptions) if on_list else kind.can)
         for feature in sorted(kind.can.lacks(settings), key=lambda feature: feature not in _GOALS):
             able = [other for other, cls in SOLVERS.items() if other != name and feature not in cls.can.lacks(settings)]
             if settings.goal.is_plural and feature not in _GOALS:
@@ -83,15 +85,7 @@ SOLVERS: dict[str, Any] = {"auto": solver_class("auto", AUTO_CAN, auto, "Auto")}
 SOLVERS |= {policy.name: solver_for(policy.name, policy) for policy in _PUBLISHED}
 
 
-@with_options
-def make_solver(name: str, alternatives: Any, *, on_failure: str = "raise", **options: Unpack[Options]) -> Solver:
-    """A solver for your own loop of `ask` and `tell`.
-
-    Args:
-        name: "auto", or another key of `rs.SOLVERS`.
-        alternatives: a count, a sequence of any objects, a mapping from labels to them, or an `rs.Lattice`.
-        on_failure: "raise" refuses an output such as NaN or None. "skip" takes it for a failed run, and leaves it out.
-    """
+def solver_named(name: str) -> Callable[..., Solver]:
     if not isinstance(name, str) or name not in SOLVERS:
         raise ValueError(f"there is no solver {name!r}. The solvers are: {', '.join(SOLVERS)}")
-    return SOLVERS[name](alternatives, on_failure=on_failure, **options)
+    return SOLVERS[name]

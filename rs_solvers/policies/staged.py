@@ -7,18 +7,32 @@ from abc import abstractmethod
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
+from rs_solvers.base.formatting import counted
 from rs_solvers.beliefs.ladder import Ladder, with_gaps
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.policies.base import BasePolicy
+from rs_solvers.policies.loose import Loose
+from rs_solvers.policies.starts import trial_runs
+
+_REVIEW_GROWTH = 1.125  # of the study's runs, between two reviews of the loose ones
+_RUNS_TO_RESTART = 4  # for each alternative
 
 
 class Staged(BasePolicy):
-    """Each stage sets how many runs every alternative is to have, and ends when they have them."""
+    """Each stage sets how many runs every alternative is to have, and ends when they have them.
+
+    Each has at least its `fewest` after the first stage. `aside` counts its observed runs that are on no ladder.
+    """
 
     def setup(self) -> None:
         self.ladder = Ladder(len(self.view.space))
         self.goal = np.zeros(len(self.view.space), dtype=np.int64)
+        self.ladders = [self.ladder]
+        self.fewest = np.zeros_like(self.goal)
+        self.aside = np.zeros_like(self.goal)
+        self.loose = Loose()
         self._rung_of_observed: dict[int, int] = {}
+        self._next_review = 0.0
 
     @abstractmethod
     def next_goal(self) -> Ints:
@@ -34,7 +48,7 @@ class Staged(BasePolicy):
         goal = self.next_goal() if not self.view.pending else self.guessed_goal() if self._may_guess else None
         if goal is None:
             return []
-        self.goal = goal * self.view.active
+        self.goal = np.maximum(goal, self.fewest) * self.view.active
         return self.ladder.requests(self.goal)
 
     @property
@@ -59,16 +73,63 @@ class Staged(BasePolicy):
     def learn(self, batch: Batch) -> None:
         if batch.rung is not None:
             self.put(batch, batch.rung, slice(None))
+            if self.loose.runs:
+                self._review_loose(batch.indices)
             return
-        # Observed runs take the place of planned ones, and those on one seed share a rung where they can.
-        position = int(batch.indices[0])
-        homes = [self.view.rung_of(s, self._rung_of_observed.get(s, -1)) for s in batch.scenarios]
-        for column in np.argsort(np.less(homes, 0), kind="stable").tolist():
-            rung = homes[column]
-            if rung < 0 or not self.ladder.is_free(position, rung):
-                rung = int(self.ladder.next_free[position])
-                self._rung_of_observed.setdefault(batch.scenarios[column], rung)
-            self.put(batch, rung, slice(column, column + 1))
+        for row in range(len(batch.indices)):
+            homes = [self._home(scenario) for scenario in batch.scenarios]
+            for column in np.argsort(np.less(homes, 0), kind="stable").tolist():
+                if not np.isnan(batch.outputs[row, column]):
+                    self._place(_one_run(batch, row, column))
+
+    def _home(self, scenario: int) -> int:
+        return self.view.rung_of(scenario, self._rung_of_observed.get(scenario, -1))
+
+    def _place(self, run: Batch) -> None:
+        """Observed runs take the place of planned ones, and those on one seed share a rung where they can."""
+        position = int(run.indices[0])
+        scenario = run.scenarios[0]
+        own_rung = self.view.rung_of(scenario, -1)
+        displaced = self.loose.pop(position, own_rung)
+        rung = self._home(scenario)
+        if displaced is None and (rung < 0 or not self.ladder.is_free(position, rung)):
+            rung = int(self.ladder.next_free[position])
+            self._rung_of_observed.setdefault(scenario, rung)
+        self.put(run, rung, slice(None))
+        if rung != own_rung and self.can.revisits and self.view.crn:
+            self.loose.add(position, rung, run)
+        if displaced is not None:
+            self._place(displaced)
+
+    def _review_loose(self, running: Ints) -> None:
+        """Set the loose runs aside if they blur the comparisons, and the budget can pay for starting those again."""
+        view = self.view
+        if view.n_runs < self._next_review or view.remaining < _RUNS_TO_RESTART * len(view.space):
+            return
+        self._next_review = view.n_runs * _REVIEW_GROWTH
+        if len(view.space) > 1 and any(self.loose.do_harm(each, running, view.remaining) for each in self.ladders):
+            self.set_aside()
+
+    def set_aside(self) -> None:
+        """Take the loose runs off the ladders."""
+        for position, runs in self.loose.runs.items():
+            self.aside[position] += len(runs)
+            for ladder in self.ladders:
+                ladder.free(position, list(runs))
+        self.loose = Loose()
+        self.goal[:] = 0
+
+    def notes_on_aside(self) -> list[str]:
+        if not self.aside.any():
+            return []
+        return [
+            f"{counted(int(self.aside.sum()), 'earlier run')} had no seeds to run again, and were left out of the "
+            "comparisons, which common seeds make far more precise."
+        ]
+
+    def compared_means(self, counts: Ints, means: Floats) -> Floats:
+        """The `means` of a ladder's `counts`, but the plain average of one that has further runs above a free rung."""
+        return np.where((counts > 0) & (counts + self.aside == self.tally.counts), means, self.tally.means)
 
     def put(self, batch: Batch, rung: int, columns: slice) -> None:
         self.ladder.put(batch.indices, rung, with_gaps(batch.outputs, batch.gaps)[:, columns].copy())
@@ -100,6 +161,7 @@ class Judging(Staged):
     def setup(self) -> None:
         super().setup()
         self.view.require_budget(len(self.view.space), "one run of each alternative")
+        self.fewest = trial_runs(self.view, self.options.start)
         self._shuffled = self.rng.permutation(len(self.view.space))
 
     @functools.cached_property
@@ -120,3 +182,9 @@ class Judging(Staged):
             name for name in vars(self) if isinstance(getattr(type(self), name, 0), functools.cached_property)
         ]:
             del vars(self)[name]
+
+
+def _one_run(batch: Batch, row: int, column: int) -> Batch:
+    cell = np.s_[row : row + 1, column : column + 1]
+    measures = None if batch.measures is None else batch.measures[cell]
+    return Batch(batch.indices[row : row + 1], (batch.scenarios[column],), batch.outputs[cell], measures=measures)

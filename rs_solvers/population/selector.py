@@ -16,7 +16,7 @@ from rs_solvers.goal import Goal, Reading
 from rs_solvers.options import Settings
 from rs_solvers.plan import Plan
 from rs_solvers.policies.base import BasePolicy
-from rs_solvers.policies.registry import make_solver
+from rs_solvers.policies.registry import solver_named
 from rs_solvers.population.generation import Final, Generation, Options
 from rs_solvers.population.memory import Memory, Record, key_of
 from rs_solvers.study.coordinator import Coordinator
@@ -173,7 +173,7 @@ class PopulationSelector:
 
     def _race(self, distinct: dict[Hashable, Any], **options: Any) -> Engine:
         """On the last race's scenarios but the oldest quarter: survivors' runs count, yet the scenarios change."""
-        engine = make_solver("auto", list(distinct.values()), **self._shared_options(), **options).engine
+        engine = solver_named("auto")(list(distinct.values()), **self._shared_options(), **options).engine
         seeds = self._memory.seeds[math.ceil(len(self._memory.seeds) / 4) :]
         engine.scenarios.put_on_rungs(0, tuple(map(engine.scenarios.of_seed, seeds)))
         for position, key in enumerate(distinct):

@@ -13,7 +13,7 @@ from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.core import Engine
 from rs_solvers.goal import Goal
 from rs_solvers.options import Settings
-from rs_solvers.policies.registry import SOLVERS, make_solver
+from rs_solvers.policies.registry import SOLVERS, solver_named
 from rs_solvers.priors import NormalPrior
 from rs_solvers.problems.synthetic import DrawnFromPrior
 from rs_solvers.study.comparison import Comparison, Outcome
@@ -68,7 +68,7 @@ def compare(
         name = extra.get("solver", label)
         usable = {key: value for key, value in known.items() if name in SOLVERS and _can_use(name, key, value)}
         entries[label] = name, {key: v for key, v in {**usable, **options, **extra}.items() if key != "solver"}
-        goal = make_solver(name, alternatives, **entries[label][1]).engine.view.goal  # refuses bad options at once
+        goal = solver_named(name)(alternatives, **entries[label][1]).engine.view.goal  # refuses bad options at once
     values = None if known else _true_means(truth, alternatives, goal)
 
     jobs = (delayed(_replicate)(entries, source, alternatives, values, (seed, n)) for n in range(replications))
@@ -120,7 +120,7 @@ def _replicate(
         values = simulate.means[None]
     listed = Space(alternatives)
     for name, options in entries.values():
-        engine = make_solver(name, alternatives, **{**options, "seed": seed}).engine
+        engine = solver_named(name)(alternatives, **{**options, "seed": seed}).engine
         while plan := engine.ask():
             engine.tell(plan, [[simulate(x, seed) for seed in plan.seeds] for x in plan.alternatives])
         ranked = engine.policy.selection().order

@@ -15,16 +15,19 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.engine.alternatives import label_of, with_labels
+from rs_solvers.engine.alternatives import Space, label_of, with_labels
 from rs_solvers.engine.core import Engine
 from rs_solvers.engine.protocol import Stop
 from rs_solvers.engine.requests import Purpose
 from rs_solvers.goal import Reading
 from rs_solvers.lattice import At, Lattice
-from rs_solvers.policies.registry import SOLVERS, make_solver
+from rs_solvers.policies.registry import SOLVERS, solver_named
 from rs_solvers.result import Result
 from rs_solvers.study import definition, purposes, summary
 from rs_solvers.study.codec import decode, encode, is_whole
+from rs_solvers.study.earlier import events as earlier_events
+from rs_solvers.study.earlier.intake import Intake
+from rs_solvers.study.earlier.stored import read_study
 from rs_solvers.study.ledger import Entry, Ledger
 from rs_solvers.study.store import Run, Store, StoreError, Try
 
@@ -34,25 +37,28 @@ _EFFORT = {"budget", "time_limit"}  # options that another call may change, sinc
 class Journal(Ledger):
     """With `alternatives` it makes the study or checks that it is the same. `options` replace the stored ones.
 
-    The solver is rebuilt only when it is first needed.
+    Those of the `earlier` runs that it lacks are added. The solver is rebuilt only when it is first needed.
     """
 
     stores = True
 
-    def __init__(self, path: str | os.PathLike[str], alternatives: Any, options: dict[str, Any]) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], alternatives: Any, options: dict[str, Any], earlier: Any = None
+    ) -> None:
         self._lock, self._given = threading.RLock(), dict(options)
         self._applied: int | None = None  # the last event that the solver has had
         self._asked_for: dict[str, Any] | None = None  # the options as they were given, once the file has them
         self._inferred: dict[int, Purpose] = {}  # of the plans that an earlier format holds
         self._diverged = False  # whether it adopted stored plans, and the file does not say so yet
+        intake = None
         if alternatives is not None:
             alternatives, labelled = with_labels(alternatives, options)
             options = labelled if options else options
             if not os.path.exists(path) or options:  # bad options must not leave a file behind
-                fresh = make_solver(options.get("solver", "auto"), alternatives, **_without_solver(options))
-                for name in ("baseline", "start"):
-                    if not is_whole(encode(options.get(name))):
-                        options = {**options, name: _stand_in(fresh.engine, options[name])}
+                fresh = _engine(alternatives, options)
+                options = _with_stand_ins(fresh, options)
+                if earlier is not None and not os.path.exists(path):
+                    intake = Intake(earlier, fresh.view)
         elif options:
             raise ValueError(f"options need the alternatives too; got only {', '.join(options)}")
         self.store = store = Store(path, create=alternatives is not None)
@@ -61,14 +67,16 @@ class Journal(Ledger):
                 with store.transaction():
                     if store.empty:
                         if not options:
-                            make_solver("auto", alternatives)  # says which options are missing
+                            _engine(alternatives, {})  # says which options are missing
                         store.create()
                         store.put("id", uuid.uuid4().hex[:12])
                         store.append("define", definition.describe(alternatives))
-                        store.append("start", _encoded({**options, "seed": fresh.engine.view.settings.seed}))
+                        store.append("start", _encoded({**options, "seed": fresh.view.settings.seed}))
                 store.choose_journal()
             with store.transaction(write=bool(options)):
                 self._define(alternatives, options)
+            if earlier is not None:
+                self._take_in(intake or self._intake_of(earlier))
         except BaseException:
             store.close()
             raise
@@ -108,6 +116,28 @@ class Journal(Ledger):
             store.append("start", new)
             self._sync()  # options that the stored runs do not fit must not be kept
         self._asked_for = self._options if options else None
+
+    def _intake_of(self, earlier: Any) -> Intake:
+        options, whole = self._usable_options()
+        self._require_whole(whole)
+        with self.reading():
+            taken = {detail["source"] for _, _, detail in self.store.events(kind="earlier")}
+        return Intake(earlier, _engine(self.alternatives, options).view, taken)
+
+    def _take_in(self, intake: Intake) -> None:
+        """A study that is under way starts again from its events, so that its policy plans with all the runs."""
+        store = self.store
+        with store.transaction():
+            before = [detail for _, _, detail in store.events(kind="earlier")]
+            offered = intake.events(read_study(store, "the study"))
+            news = [event for event in offered if earlier_events.is_news(event, before)]
+            for event in news:
+                store.append("earlier", event)
+            if news and any(store.events(kind="ask")):
+                *_, (_, _, options) = store.events(kind="start")
+                store.append("start", options)
+            if news:
+                self._rebuild()
 
     def _changed_by_others(self) -> set[str]:
         """The options that are no longer as they were given here."""
@@ -153,9 +183,8 @@ class Journal(Ledger):
             if kind == "start" or self._diverged or not self._apply(number, kind, detail, adopt=not self._whole):
                 return self._rebuild()
 
-    def _rebuild(self, adopt_all: bool = False) -> None:
-        events = list(self.store.events())
-        start, self._options = next((number, detail) for number, kind, detail in reversed(events) if kind == "start")
+    def _usable_options(self) -> tuple[dict[str, Any], bool]:
+        """Those in force as far as they are at hand, and whether they and the alternatives are whole."""
         options, whole = {}, self._can_choose
         for name, value in self._options.items():
             if is_whole(value):
@@ -164,12 +193,16 @@ class Journal(Ledger):
                 options[name] = self._given[name]
             else:
                 whole = False
-        self._whole, adopt_all = whole, adopt_all or not whole
         if not self._can_choose:  # without the lattice's `where`, these would not fit its points
             options = {name: value for name, value in options.items() if name not in ("labels", "prior", "noise")}
-        Ledger.__init__(
-            self, make_solver(options.get("solver", "auto"), self.alternatives, **_without_solver(options)).engine
-        )
+        return options, whole
+
+    def _rebuild(self, adopt_all: bool = False) -> None:
+        events = list(self.store.events())
+        start, self._options = next((number, detail) for number, kind, detail in reversed(events) if kind == "start")
+        options, whole = self._usable_options()
+        self._whole, adopt_all = whole, adopt_all or not whole
+        Ledger.__init__(self, _engine(self.alternatives, options))
         self._diverged = adopt_all and whole
         unmarked = {number: detail for number, kind, detail in events if kind == "ask" and "purpose" not in detail}
         if self._inferred.keys() != unmarked.keys():
@@ -205,6 +238,8 @@ class Journal(Ledger):
             alternative = engine.view.space.items[position]
             runs = [engine.view.goal.read_given(run, "among the observed runs", alternative) for run in outputs]
             engine.observe(position, runs, detail["seeds"])
+        elif kind == "earlier":
+            earlier_events.apply(engine, detail)
         self._applied = number
         return True
 
@@ -378,11 +413,30 @@ class Journal(Ledger):
                         None,
                         named if isinstance(named, dict) else None,
                     )
+            elif kind == "earlier":
+                for row, batch in enumerate(detail["batches"]):
+                    for column, (at, of, output, named) in enumerate(batch["runs"]):
+                        seed = batch["scenarios"][of] if isinstance(batch["scenarios"][of], int) else None
+                        yield number, row, column, batch["alternatives"][at], seed, output, None, named
 
 
-def _stand_in(engine: Engine, alternative: Any) -> Any:
-    """For an alternative that holds objects, which a file cannot."""
-    position, space = engine.position(alternative), engine.view.space
+def _engine(alternatives: Any, options: dict[str, Any]) -> Engine:
+    own = {name: value for name, value in options.items() if name not in ("solver", "time_limit")}
+    return solver_named(options.get("solver", "auto"))(alternatives, **own).engine
+
+
+def _with_stand_ins(engine: Engine, options: dict[str, Any]) -> dict[str, Any]:
+    """For a baseline or starts that hold objects, which a file cannot."""
+    options = dict(options)
+    for name in ("baseline", "start"):
+        if not is_whole(encode(options.get(name))):
+            space = engine.view.space
+            stand_ins = [_stand_in(space, position) for position in space.find_each(options[name])]
+            options[name] = stand_ins if len(stand_ins) > 1 else stand_ins[0]
+    return options
+
+
+def _stand_in(space: Space, position: int) -> Any:
     if space.lattice is None:
         return At(position)
     key = definition.key_of(space.lattice, space.items[position])
@@ -399,10 +453,6 @@ def _same_text(option: Any) -> Any:
     if isinstance(option, list):
         return _same_text(option[0]) if len(option) == 1 else list(map(_same_text, option))
     return "".join(option.split()) if isinstance(option, str) else option
-
-
-def _without_solver(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name not in ("solver", "time_limit")}
 
 
 def _encoded(options: dict[str, Any]) -> dict[str, Any]:

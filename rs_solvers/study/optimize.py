@@ -10,7 +10,6 @@ from typing import Any, Unpack
 from rs_solvers.base import checks
 from rs_solvers.lattice import Point, rounded
 from rs_solvers.options import Options, with_options
-from rs_solvers.policies.registry import make_solver
 from rs_solvers.result import Result
 from rs_solvers.study import pace
 from rs_solvers.study.coordinator import Coordinator
@@ -18,6 +17,7 @@ from rs_solvers.study.failures import Judge
 from rs_solvers.study.journal import Journal
 from rs_solvers.study.ledger import Ledger
 from rs_solvers.study.progress import progress_bar
+from rs_solvers.study.solvers import make_solver
 from rs_solvers.study.workers import make_workers
 
 
@@ -30,6 +30,7 @@ def optimize(
     executor: Any = None,
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
+    earlier: Any = None,
     progress: bool | None = None,
     retries: int = 2,
     on_failure: str | float | Mapping[str, float] = "raise",
@@ -50,6 +51,7 @@ def optimize(
         executor: a `concurrent.futures` executor or a Dask client to make the runs.
         workers: the number of processes to make the runs, or of runs at once on the `executor`.
         store: a file that keeps every run. The same call resumes from it.
+        earlier: a study file or a table of runs of the same simulator, or a list of those. Their runs are free.
         progress: whether to show a bar. By default only a terminal or a notebook gets one.
         retries: further tries of a run that raises, gives NaN, dies or times out.
         on_failure: what then becomes of it: "raise", "skip" it, "exclude" its alternative, or the outputs to give it.
@@ -72,9 +74,9 @@ def optimize(
     pool = make_workers(simulate, executor, workers, must_kill=timeout is not None)
     with contextlib.ExitStack() as stack:
         if store is None or alternatives is None:
-            ledger = Ledger(make_solver(solver, alternatives, **options).engine)
+            ledger = Ledger(make_solver(solver, alternatives, earlier=earlier, **options).engine)
         else:
-            ledger = journal = Journal(store, alternatives, {"solver": solver, "time_limit": limit, **options})
+            ledger = journal = Journal(store, alternatives, {"solver": solver, "time_limit": limit, **options}, earlier)
             stack.callback(journal.store.close)
             if (kept := journal.stored_result()) and kept.stop_reason != "running":
                 return _without_new_runs(kept, store)

@@ -20,7 +20,7 @@ FORMAT = 3
 _APPLICATION = 0x52537376  # "RSsv"
 _SYNC_EVERY = 0.1  # seconds. A commit always outlives the process; this often, it also waits for the disk
 _LOCK_ERRORS = ("LOCK", "SQLITE_IOERR_SHMMAP", "SQLITE_PROTOCOL")  # how the names of SQLite's errors end
-_KINDS = ("define", "start", "ask", "close", "exclude", "observe", "pace")
+_KINDS = ("define", "start", "ask", "close", "exclude", "observe", "earlier", "pace")
 _TRIES = (
     "tries (plan INTEGER, row INTEGER, col INTEGER, number INTEGER, error TEXT NOT NULL,"
     " PRIMARY KEY (plan, row, col, number)) WITHOUT ROWID"
@@ -72,9 +72,9 @@ def _checksum(plan: int, row: int, column: int, output: float | None, named: str
 
 
 class Store:
-    """Everything but opening happens inside `transaction`."""
+    """Everything but opening happens inside `transaction`. With `read_only`, not even SQLite writes to it."""
 
-    def __init__(self, path: str | os.PathLike[str], *, create: bool) -> None:
+    def __init__(self, path: str | os.PathLike[str], *, create: bool, read_only: bool = False) -> None:
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"a store is the path of a file, such as 'study.db'; got {path!r}")
         self.path, self._synced, self._syncing = Path(path), 0.0, True
@@ -90,7 +90,7 @@ class Store:
         self._networked, unlockable = folder_of(file)
         if unlockable and create:
             raise self._without_locks(unlockable)
-        self._unlockable, self.writable = unlockable, self.writable and not unlockable
+        self._unlockable, self.writable = unlockable, self.writable and not (unlockable or read_only)
         self._log = f"{file}-wal"
         self._log_inode: int | None = None
         # SQLite would write beside another program's database. A damaged or half-written one is seen to below.
@@ -328,7 +328,8 @@ class Store:
         return list(map(Try._make, self._db.execute(query, (plan,)))) if self.is_current else []
 
     def has_runs(self) -> bool:
-        return bool(self._one("SELECT EXISTS (SELECT 1 FROM runs)"))
+        earlier = "EXISTS (SELECT 1 FROM events WHERE kind = 'earlier')"
+        return bool(self._one(f"SELECT EXISTS (SELECT 1 FROM runs) OR {earlier}"))
 
     def state(self) -> list[int]:
         """Changes whenever anything is added."""

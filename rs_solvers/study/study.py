@@ -53,6 +53,8 @@ class Study:
         lease: the seconds after which a plan that is not told is handed out again.
         solver: a key of `rs.SOLVERS`, by default "auto".
         on_failure: "raise" refuses an output such as NaN or None. "skip" takes it for a failed run, and leaves it out.
+        earlier: another study's file or a table of runs of the same simulator, or a list of those. Their runs are
+            free, and each is taken in once.
     """
 
     def __init__(
@@ -63,11 +65,14 @@ class Study:
         lease: float = 3600.0,
         solver: str | None = None,
         on_failure: str = "raise",
+        earlier: Any = None,
         **options: Unpack[Options],
     ) -> None:
         self._lease = checks.positive("lease", lease)
         self._skipping = skips(on_failure)
-        self.journal = Journal(path, alternatives, {**options, **({} if solver is None else {"solver": solver})})
+        self.journal = Journal(
+            path, alternatives, {**options, **({} if solver is None else {"solver": solver})}, earlier
+        )
 
     def __enter__(self) -> Study:
         return self

@@ -18,9 +18,14 @@ from rs_solvers.tables.table import Table, tidy
 
 
 class LongTable:
-    """It is read once, and gives the `runs` of any column or expression. `steps` is "mean", "last" or None."""
+    """It is read once, and gives the `runs` of any column or expression. `steps` is "mean", "last" or None.
 
-    def __init__(self, table: Table, layout: Long, common: bool | None, steps: str | None) -> None:
+    Unless its designs are to be `compared`, one is enough.
+    """
+
+    def __init__(
+        self, table: Table, layout: Long, common: bool | None, steps: str | None, *, compared: bool = True
+    ) -> None:
         self._table, self._common = table, common
         self._steps = checks.one_of("steps=", steps, (None, "mean", "last"))
         keys = {*layout.factors, *[i for i in [layout.seed] if i is not None]}
@@ -38,7 +43,7 @@ class LongTable:
                 f"{table.name} seems to hold one design, since no setting varies, and two or more are needed. "
                 "If a column does name them, pass alternative_column="
             )
-        if len(roles.factors) == 1 and len(designs := data.levels(roles.factors[0]).names) == 1:
+        if compared and len(roles.factors) == 1 and len(designs := data.levels(roles.factors[0]).names) == 1:
             raise ValueError(f"expected runs of two or more alternatives, but {table.name} holds only {designs[0]!r}")
         self._plain = len(roles.factors) == 1 and roles.factors == layout.factors
         self._positions = data.as_written(roles.factors[0]).codes if self._plain else data.combined(roles.factors)
@@ -136,6 +141,23 @@ class LongTable:
             )
         return found[0]
 
+    def by_run(self, values: Floats) -> Floats:
+        """From a value for each row to one for each run, which may have a row for each step."""
+        if self._runs is None:
+            return values
+        counted = self._counted & ~np.isnan(values)
+        totals, counts = (np.bincount(self._runs, np.where(counted, x, 0)) for x in (values, 1.0))
+        return totals / np.where(counts > 0, counts, np.nan)
+
+    def numbers(self, column: int, *, lenient: bool) -> Floats:
+        """Each run's value in a column."""
+        return self.by_run(self._data.numbers(column, lenient=lenient))
+
+    def cells(self, column: int) -> list[str]:
+        """Each run's text in a column."""
+        codes, names = self._data.as_written(column)
+        return [tidy(names[code]) for code in (codes if self._runs is None else codes[self._firsts]).tolist()]
+
     def runs(self, what: Expression | int) -> Runs:
         table, roles, notes = self._table, self.roles, list[str]()
         if isinstance(what, int):
@@ -147,9 +169,7 @@ class LongTable:
             )
         rows, positions, scenarios = self._data.rows, self._positions, self._scenarios
         if self._runs is not None:
-            counted = self._counted & ~np.isnan(values)
-            totals, counts = (np.bincount(self._runs, np.where(counted, x, 0)) for x in (values, 1.0))
-            values = totals / np.where(counts > 0, counts, np.nan)
+            values = self.by_run(values)
             rows, positions, scenarios = rows[self._firsts], positions[self._firsts], scenarios[self._firsts]
             scenarios = np.arange(len(rows)) if self._common is False else scenarios
         columns = f"column{'s' * (len(roles.factors) > 1)} {', '.join(repr(table.names[i]) for i in roles.factors)}"

@@ -78,17 +78,12 @@ def read_runs(
     **columns: Any,
 ) -> Found:
     """With `expressions` of its columns, the table must be long."""
-    if isinstance(data, str | os.PathLike):
-        table = Table(as_table(open_file(data, encoding, delimiter, sheet)), header_row, decimal)
-    elif (rows := _records(data)) is not None:
-        table = Table(
-            Source("the data", lambda: ([cell_text(cell) for cell in row] for row in rows())), 1, decimal or "."
-        )
-    elif expressions:
+    table = table_of(data, encoding=encoding, delimiter=delimiter, sheet=sheet, header_row=header_row, decimal=decimal)
+    if table is None and expressions:
         raise ValueError(
             "named outputs need a table with a row for each run, or a mapping from alternatives to such runs"
         )
-    else:
+    if table is None:
         return Found(_from_mapping(data, common) if isinstance(data, Mapping) else _from_array(data, common))
     layout = find_layout(table, expressions=expressions, **columns)
     if isinstance(layout, Wide):
@@ -105,6 +100,23 @@ def read_runs(
         found.runs.alternatives = [originals.get(name, name) for name in found.runs.alternatives]
     found.runs.notes = table.notes + found.runs.notes
     return found
+
+
+def table_of(
+    data: Any,
+    *,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    decimal: str | None = None,
+) -> Table | None:
+    """None for data that has no named columns."""
+    if isinstance(data, str | os.PathLike):
+        return Table(as_table(open_file(data, encoding, delimiter, sheet)), header_row, decimal)
+    if (rows := _records(data)) is None:
+        return None
+    return Table(Source("the data", lambda: ([cell_text(cell) for cell in row] for row in rows())), 1, decimal or ".")
 
 
 def _indexed(frame: Any) -> Any:
@@ -182,7 +194,14 @@ def _of_matrix(alternatives: list[Any], matrix: Floats, common: bool | None, not
 
 
 def _wide(table: Table, layout: Wide, common: bool | None) -> Runs:
+    matrix, _, notes = wide_matrix(table, layout)
+    return _of_matrix([table.names[i] for i in layout.outputs], matrix, common, notes)
+
+
+def wide_matrix(table: Table, layout: Wide) -> tuple[Floats, list[str], list[str]]:
+    """The outputs with a row for each scenario, each row's cell in the column of scenarios, and notes."""
     limit(len(layout.outputs))
+    scenarios: list[str] = []
     mark, parts = table.decimal_mark(layout.outputs), []
     others = [repr(name) for i, name in enumerate(table.names) if name and i not in layout.outputs]
     notes = ["Each column is an alternative" + (f", except {', '.join(others[:10])}." if others else ".")]
@@ -190,7 +209,8 @@ def _wide(table: Table, layout: Wide, common: bool | None) -> Runs:
     for stretch in table.stretches():
         rows, cells = stretch = summaries.without_labelled(stretch, layout.seed, notes)
         keys = [""] * len(rows) if layout.seed is None else cells[layout.seed]
+        scenarios += keys
         last = [*last, *zip(rows[-40:].tolist(), keys[-40:])][-40:]
         parts.append(np.column_stack([table.numbers(stretch, column, mark) for column in layout.outputs]))
     matrix = summaries.without_footer(table, np.concatenate(parts), layout.seed, last, notes)
-    return _of_matrix([table.names[i] for i in layout.outputs], matrix, common, notes)
+    return matrix, scenarios[: len(matrix)], notes

@@ -13,6 +13,7 @@ from rs_adapters.cli.options import given, keep_verbatim, rare, read_table
 _DEEPEST = 20
 _AIMS = ("direction", "minimize", "maximize")
 _SOURCES = ("alternatives", "alternative", "alternatives_file", "axis")
+_READING = ("decimal", "encoding", "delimiter", "header_row", "sheet")
 
 
 def with_config(flags: dict[str, Any]) -> dict[str, Any]:
@@ -46,12 +47,14 @@ def with_config(flags: dict[str, Any]) -> dict[str, Any]:
             name = "alternative"
         elif name in ("alternatives_file", "store"):
             value = os.path.join(path.parent, str(value))
-        elif name in ("template", "input"):
+        elif name in ("template", "input", "earlier"):
             value = [os.path.join(path.parent, str(each)) for each in (value if isinstance(value, list) else [value])]
         elif name in ("minimize", "maximize", "subject_to") and isinstance(value, str):
             value = [value]
         if name == "delta" and isinstance(value, dict):
             config[name] = value
+        elif name == "start":
+            config[name] = _starts(value, path)
         elif name == "on_failure" and isinstance(value, dict):
             config[name] = ",".join(f"{output}={x}" for output, x in value.items())
         elif name == "command" or known[name].multiple:
@@ -81,6 +84,33 @@ def _joined(value: Any) -> str:
     return ",".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
+def _starts(value: Any, path: Path) -> tuple[str, ...] | list[str]:
+    """A text for each start. A flat list stays a list, since on a lattice it may be the values of one point."""
+    items = value if isinstance(value, list) else [value]
+    if any(isinstance(item, dict) for item in items):
+        raise ValueError(f'{path}: start must be a point or a list of them, such as [[30, 60], [40, 70]] or ["A", "B"]')
+    texts = list(map(_joined, items))
+    return tuple(texts) if any(isinstance(item, list) for item in items) else texts
+
+
+def _start_points(texts: tuple[str, ...] | list[str], lattice: Any) -> list[Any]:
+    """One point, or a list of several."""
+    is_one_point = isinstance(texts, list) and (len(lattice.axes) > 1 and not all("," in text for text in texts))
+    points = [axes.point(text, lattice, "--start") for text in ([",".join(texts)] if is_one_point else texts)]
+    return points[0] if len(points) == 1 else points
+
+
+def earlier_sources(flags: dict[str, Any]) -> list[Any]:
+    """Paths, but tables are opened here if flags say how to read them."""
+    from rs_solvers.tables.databases import is_database
+
+    if flags.keys().isdisjoint(_READING):
+        return list(flags["earlier"])
+    return [
+        read_table(path, flags) if os.path.isfile(path) and not is_database(path) else path for path in flags["earlier"]
+    ]
+
+
 def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
     import rs_solvers as rs
 
@@ -100,8 +130,10 @@ def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         raise ValueError(
             "give the alternatives in one way: --alternatives, --alternative, --alternatives-file or --axis"
         )
-    if "axis" not in flags and ("where" in flags or "start" in flags):
-        raise ValueError("--where and --start are for a lattice, given by --axis")
+    if "axis" not in flags and "where" in flags:
+        raise ValueError("--where is for a lattice, given by --axis")
+    if "earlier" in flags:
+        options["earlier"] = earlier_sources(flags)
     options |= {"bounds": axes.numbers(flags["bounds"], "--bounds")} if "bounds" in flags else {}
     if "rare" in flags:
         options["rare"] = rare(flags["rare"])
@@ -111,10 +143,13 @@ def define(flags: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         named = list(map(axes.axis, flags["axis"]))
         _require_distinct([name for name, _ in named], "axis")
         lattice = rs.Lattice(dict(named), where=flags.get("where"))
-        points = {
-            name: axes.point(flags[name], lattice, f"--{name}") for name in ("start", "baseline") if name in flags
-        }
-        return lattice, options | points
+        if "baseline" in flags:
+            options["baseline"] = axes.point(flags["baseline"], lattice, "--baseline")
+        if flags.get("start"):
+            options["start"] = _start_points(flags["start"], lattice)
+        return lattice, options
+    if flags.get("start"):
+        options["start"] = list(flags["start"])
     if "alternatives_file" in flags:
         alternatives, options["labels"] = _from_table(read_table(flags["alternatives_file"], flags, numeric=False))
         return alternatives, options

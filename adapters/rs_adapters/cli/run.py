@@ -128,7 +128,7 @@ def _dry_run(command: Any, alternatives: Any, settings: dict[str, Any], as_json:
     else:
         geometry, start = alternatives.geometry, settings.get("start", settings.get("baseline"))
         x = geometry.point(
-            Sampler(alternatives, start and geometry.locate(start), np.random.default_rng(0)).design(2)[0]
+            Sampler(alternatives, start and geometry.locate_each(start)[0], np.random.default_rng(0)).design(2)[0]
         )
     try:
         first, second = (command.make(x, settings.get("seed", 1)) for _ in range(2))

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from rs_adapters.cli import options
-from rs_adapters.cli.definition import define, with_config
+from rs_adapters.cli.definition import define, earlier_sources, with_config
 
 
 def _open(path: str, alternatives: Any = None, **settings: Any) -> Any:
@@ -37,11 +37,15 @@ def _give_sheet(study: str, output: str | None, as_json: bool, sheet: Any, **mor
 @options.defining
 @options.as_json
 def init(study: str, as_json: bool, **flags: Any) -> None:
-    """Make a study file, for runs by hand or by a scheduler. On an existing one, change its budget or delta."""
+    """Make a study file, for runs by hand or by a scheduler. On an existing one, change its budget or delta,
+    or add earlier runs.
+    """
     flags = with_config(flags)
-    if os.path.isfile(study) and flags.keys() <= {"budget", "delta", "alpha", "cost"}:
+    if os.path.isfile(study) and flags.keys() <= {"budget", "delta", "alpha", "cost", "earlier"}:
         journal = _open(study).journal
         alternatives, settings = journal.alternatives, journal.options() | flags
+        if "earlier" in flags:
+            settings["earlier"] = earlier_sources(flags)
     else:
         alternatives, settings = define(flags)
     settings.pop("time_limit", None)

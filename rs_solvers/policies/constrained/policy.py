@@ -11,6 +11,7 @@ from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.protocol import Capabilities, Selection
 from rs_solvers.engine.requests import Batch
 from rs_solvers.inference.losses import Allowance
+from rs_solvers.policies.constrained.carried import Carried
 from rs_solvers.policies.constrained.confirming import CONFIRMING_SHARE, worth_confirming
 from rs_solvers.policies.constrained.contest import Step, next_step
 from rs_solvers.policies.constrained.feasibility import COMPARE_SHARE, Feasibility
@@ -18,6 +19,7 @@ from rs_solvers.policies.constrained.odds import Odds, stage
 from rs_solvers.policies.race import notes
 from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts, ranked
 from rs_solvers.policies.staged import Judging
+from rs_solvers.policies.starts import ListOptions
 
 
 class ConstrainedPolicy(Judging):
@@ -28,19 +30,24 @@ class ConstrainedPolicy(Judging):
     some design is feasible. The choice is the best that is shown to be.
     """
 
-    can = Capabilities(crn=True, rare=True, constraints=True, promise="guarantee")
+    can = Capabilities(crn=True, rare=True, constraints=True, revisits=True, promise="guarantee", options=ListOptions)
 
     def setup(self) -> None:
         super().setup()
         view, k = self.view, len(self.view.space)
         self._slacks = Slacks(view.goal.constraints, k)
         self._rule = replace(Rule.of(view), alpha=COMPARE_SHARE * self.settings.alpha)
-        self._standard = standing.Standard(self.settings.alpha, self.settings.rare)
+        self._carried = Carried(view)
         self._for_guarantee = self.settings.delta is not None
 
     def learn(self, batch: Batch) -> None:
         super().learn(batch)
         self._slacks.learn(batch)
+        self._carried.learn(batch)
+
+    @property
+    def _standard(self) -> standing.Standard:
+        return self._carried.standard
 
     @functools.cached_property
     def _everyone(self) -> Verdicts:
@@ -132,7 +139,7 @@ class ConstrainedPolicy(Judging):
         view, slacks, everyone, choice = self.view, self._slacks, self._everyone, self.leader()
         settled, members = self.stop() is not None, self._members
         passed: Bools = self._checks.broken if self.settings.delta is not None else np.zeros_like(self._checks.broken)
-        means = np.where(everyone.own.counts == self.tally.counts, self._objectives(), self.tally.means)
+        means = self.compared_means(everyone.own.counts, self._objectives())
         judged = standing.judge(slacks, members, choice, means, self._standard, passed)
         feasible = self.stop() == "confidence" if settled else judged.verdict.feasible
         order, said = judged.order, [] if self._noiseless else notes.assumptions(view, self._rule)
@@ -149,6 +156,7 @@ class ConstrainedPolicy(Judging):
         elif not feasible:
             runs, tail = int(slacks.counts[choice]), self._standard.bar(slacks, members).loss_tail
             said += notes.too_few(runs, Allowance(self.settings.rare), tail, "it cannot be shown to be feasible")
+        said += self.notes_on_aside()
         contending = (behind[order, 0] <= 0) | (not feasible)  # a choice that may be infeasible rules nothing out
         plausible = order[(contending & ~judged.infeasible[order]) | (order == choice)]
         verdict = judged.verdict._replace(feasible=feasible)

@@ -13,6 +13,7 @@ from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.protocol import Capabilities, Selection
 from rs_solvers.engine.requests import Batch, Request
 from rs_solvers.inference.losses import runs_to_show
+from rs_solvers.policies.constrained.carried import Carried
 from rs_solvers.policies.constrained.confirming import CONFIRMING_SHARE
 from rs_solvers.policies.constrained.feasibility import COMPARE_SHARE, Feasibility
 from rs_solvers.policies.constrained.odds import stage
@@ -20,6 +21,7 @@ from rs_solvers.policies.front.claims import Claims, binding
 from rs_solvers.policies.front.table import front_selection
 from rs_solvers.policies.race.verdicts import FEWEST_TO_SETTLE, Rule, Verdicts, grown
 from rs_solvers.policies.staged import Judging
+from rs_solvers.policies.starts import ListOptions
 
 
 class FrontPolicy(Judging):
@@ -29,39 +31,47 @@ class FrontPolicy(Judging):
     claims, as a share of each objective's range.
     """
 
-    can = Capabilities(crn=True, rare=True, constraints=True, fronts=True, promise="guarantee")
+    can = Capabilities(
+        crn=True, rare=True, constraints=True, fronts=True, revisits=True, promise="guarantee", options=ListOptions
+    )
 
     def setup(self) -> None:
         super().setup()
         view, goal, k = self.view, self.view.goal, len(self.view.space)
-        self._ladders = [self.ladder, *(Ladder(k) for _ in goal.others)]
+        self.ladders = [self.ladder, *(Ladder(k) for _ in goal.others)]
         self._slacks = Slacks(goal.constraints, k) if goal.constraints else None
         rule = replace(Rule.of(view), alpha=self.settings.alpha * (COMPARE_SHARE if goal.constraints else 1))
-        deltas = np.zeros(len(self._ladders)) if self.settings.deltas is None else self.settings.deltas
+        deltas = np.zeros(len(self.ladders)) if self.settings.deltas is None else self.settings.deltas
         self._rules = [replace(rule, delta=delta, bounded=rule.bounded and not at) for at, delta in enumerate(deltas)]
-        self._standard = standing.Standard(self.settings.alpha, self.settings.rare)
+        self._carried = Carried(view) if goal.constraints else None
         self._binary = np.ones(len(deltas), dtype=bool)
 
     def put(self, batch: Batch, rung: int, columns: slice) -> None:
         gains = self.view.goal.gains(cast(Floats, batch.measures))
-        for at, ladder in enumerate(self._ladders):
+        for at, ladder in enumerate(self.ladders):
             ladder.put(batch.indices, rung, with_gaps(gains[..., at], batch.gaps)[:, columns].copy())
 
     def issued(self, request: Request) -> None:
-        for ladder in self._ladders:
+        for ladder in self.ladders:
             ladder.claim(request)
 
     def learn(self, batch: Batch) -> None:
         super().learn(batch)
-        values = cast(Floats, batch.measures)[..., : len(self._ladders)]
+        values = cast(Floats, batch.measures)[..., : len(self.ladders)]
         self._binary &= (np.isin(values, (0, 1)) | np.isnan(values)).all(axis=(0, 1))
         if self._slacks is not None:
             self._slacks.learn(batch)
+        if self._carried is not None:
+            self._carried.learn(batch)
+
+    @property
+    def _standard(self) -> standing.Standard:
+        return cast(Carried, self._carried).standard
 
     @functools.cached_property
     def _verdicts(self) -> list[Verdicts]:
         widths = [self.tally.width, *self._binary[1:].astype(float).tolist()]
-        return [Verdicts(*each) for each in zip(self._ladders, [self._members] * len(widths), self._rules, widths)]
+        return [Verdicts(*each) for each in zip(self.ladders, [self._members] * len(widths), self._rules, widths)]
 
     @functools.cached_property
     def _means(self) -> Floats:
@@ -187,4 +197,5 @@ class FrontPolicy(Judging):
             errors += list(slacks.standard_errors(self.settings.rare))
             verdict, infeasible = standing.of_front(slacks, members, found, possible, self._standard, feasible=feasible)
             possible &= ~infeasible
-        return front_selection(members, found, possible, means, np.transpose(errors), [])._replace(constrained=verdict)
+        selection = front_selection(members, found, possible, means, np.transpose(errors), self.notes_on_aside())
+        return selection._replace(constrained=verdict)

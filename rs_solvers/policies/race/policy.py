@@ -1,6 +1,6 @@
 """What `auto` does on a list: it settles the selection to within `delta`, or makes the most of a `budget`."""
 
-import numpy as np
+from dataclasses import replace
 
 from rs_solvers.base import Ints
 from rs_solvers.engine.protocol import Capabilities, Selection
@@ -9,6 +9,7 @@ from rs_solvers.policies.race import notes
 from rs_solvers.policies.race.spending import Spending
 from rs_solvers.policies.race.verdicts import FEWEST_IF_CONSTANT, Rule, Verdicts
 from rs_solvers.policies.staged import Staged
+from rs_solvers.policies.starts import ListOptions, trial_runs
 from rs_solvers.priors import NormalPrior
 from rs_solvers.targets import ALL_TARGETS
 
@@ -26,25 +27,31 @@ class RacePolicy(Staged):
         priors=(NormalPrior,),
         correlated_prior=True,
         targets=ALL_TARGETS,
+        revisits=True,
         promise="guarantee",
+        options=ListOptions,
     )
 
     def setup(self) -> None:
         super().setup()
         self.view.require_budget(len(self.view.space), "one run of each alternative")
+        self.fewest = trial_runs(self.view, self.options.start)
         self._rule, self._shuffled = Rule.of(self.view), self.rng.permutation(len(self.view.space))
         self._restart()
 
     def _restart(self) -> None:
         self._members = self._shuffled[self.view.active[self._shuffled]]  # the user's order must not break ties
-        self._spending = Spending(self.view, self.ladder, self._members)
+        self._spending = Spending(self.view, self.ladder, self._members, self.fewest)
         self._for_guarantee = self.settings.delta is not None
         self._looked: Verdicts | None = None
 
     @property
     def _verdicts(self) -> Verdicts:
         if self._looked is None:
-            self._looked = Verdicts(self.ladder, self._members, self._rule, self.tally.width)
+            rule = self._rule
+            if rule.known is not None and self.loose.pair_strangers(self.ladder):
+                rule = replace(rule, known=None)  # a given covariance holds only for runs on one seed
+            self._looked = Verdicts(self.ladder, self._members, rule, self.tally.width)
         return self._looked
 
     @property
@@ -57,6 +64,10 @@ class RacePolicy(Staged):
 
     def dropped(self, position: int) -> None:
         super().dropped(position)
+        self._restart()
+
+    def set_aside(self) -> None:
+        super().set_aside()
         self._restart()
 
     def next_goal(self) -> Ints:
@@ -88,9 +99,9 @@ class RacePolicy(Staged):
         view, verdicts, order = self.view, self._verdicts, self.order()
         behind, stderr = verdicts.behind(order), verdicts.stderr(view.variances(own=True))
         stderr[order[0]] *= (luck := verdicts.luck(order))
-        means = np.where(verdicts.own.counts == self.tally.counts, verdicts.means, self.tally.means)
+        means = self.compared_means(verdicts.own.counts, verdicts.means)
         seeds = verdicts.adjusted.effect_of_seeds()
-        said = [*notes.assumptions(view, self._rule), *notes.on_seeds(seeds, view.n_runs)]
+        said = [*notes.assumptions(view, self._rule), *notes.on_seeds(seeds, view.n_runs), *self.notes_on_aside()]
         if luck > 1.1:
             said.append(f"The best one's standard error is widened by {luck - 1:.0%}, since it may have won by luck.")
         if self._settled and not view.decided:

@@ -23,14 +23,14 @@ _HORIZON = 0.05  # of the runs left: the batch that a run is valued as part of
 
 
 class Spending:
-    """Of the `members`, in whose order ties are broken."""
+    """Of the `members`, in whose order ties are broken. None is dropped before the field has its `fewest` runs."""
 
-    def __init__(self, view: View, ladder: Ladder, members: Ints) -> None:
+    def __init__(self, view: View, ladder: Ladder, members: Ints, fewest: Ints) -> None:
         self._view, self._ladder, self._members, prior, k = view, ladder, members, view.settings.prior, len(view.space)
         self._prior = (
             (np.full(k, view.goal.signed(prior.mean)), prior.variances(k)) if isinstance(prior, NormalPrior) else None
         )
-        self._field = Field(ladder, members, view.settings.target, self._prior)
+        self._field = Field(ladder, members, view.settings.target, self._prior, fewest)
         self._fitted: tuple[int, factor.Posterior | None] = -1, None
         self._by_rank, self._refuted = False, False
 

@@ -21,9 +21,15 @@ _DECAY = 1.3  # the field falls as scenarios ** -_DECAY. Successive rejects has 
 
 
 class Field:
-    """The `runners` that are left, and the tiers of the target that they have left to fill."""
+    """The `runners` that are left, and the tiers of the target that they have left to fill.
 
-    def __init__(self, ladder: Ladder, members: Ints, target: Target, prior: tuple[Floats, Floats] | None) -> None:
+    One stays until all of them have run on its `fewest` scenarios.
+    """
+
+    def __init__(
+        self, ladder: Ladder, members: Ints, target: Target, prior: tuple[Floats, Floats] | None, fewest: Ints
+    ) -> None:
+        self._fewest = fewest
         self._ladder, self.runners, self._prior = ladder, members, prior
         self._places = target.tiers(len(members))
         self._tiers = np.zeros(len(ladder.filled), dtype=np.int64)  # of those that have left
@@ -78,7 +84,8 @@ class Field:
         tiers = np.unique(places, return_inverse=True)[1]
         doubt[doubt.argmax()] = math.inf
         doubt[np.where(np.abs(tiers - tiers[doubt.argmax()]) == 1, doubt, -math.inf).argmax()] = math.inf
-        kept = np.sort(np.argsort(-doubt, kind="stable")[:size])
+        on_trial = np.flatnonzero(self._fewest[runners] > self._ladder.filled[runners].min())
+        kept = np.union1d(np.argsort(-doubt, kind="stable")[:size], on_trial)
         self._tiers[runners] = places
         self.runners, self._places = runners[kept], places[kept]
 

@@ -1,0 +1,1 @@
+"""`earlier=`: the runs of other studies and of tables, from their files to the engine."""

@@ -1,0 +1,229 @@
+"""A table's runs one by one, for a study that knows which variables and outputs it is looking for."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rs_solvers.base import checks
+from rs_solvers.base.expressions import Expression
+from rs_solvers.base.named import as_named
+from rs_solvers.lattice import At
+from rs_solvers.tables import summaries
+from rs_solvers.tables.layout import Long, Wide, find_layout
+from rs_solvers.tables.long import LongTable
+from rs_solvers.tables.numbers import MISSING, is_number, parse
+from rs_solvers.tables.roles import key
+from rs_solvers.tables.runs import table_of, wide_matrix
+from rs_solvers.tables.table import Table
+
+_LABELS = ("alternative", "label")
+_OUTPUT = "output"  # a plain number to a goal, and the objective in an export
+
+
+class Wanted(NamedTuple):
+    """The `outputs` that a goal needs, which are none for a plain number, and the alternatives' `variables`.
+
+    Unless the alternatives are `labelled`, only their variables tell them apart.
+    """
+
+    outputs: Sequence[str]
+    variables: Sequence[str]
+    labelled: bool
+
+
+class Rows(NamedTuple):
+    """Each run's place among the `designs`, its scenario, and its number or named outputs.
+
+    A design is `Written` in a table, or else is the user's own key. A scenario is a seed only where the table calls it
+    so. Otherwise it is text that means nothing outside the table, or None where runs share no scenario.
+    """
+
+    designs: list[Any]
+    places: list[int]
+    scenarios: list[int | str | None]
+    outputs: list[Any]
+    notes: list[str]
+
+
+class Written(NamedTuple):
+    """A design as a table names it: its cells by column, and the decimal mark of the numbers among them."""
+
+    cells: dict[str, str]
+    mark: str = "."
+
+
+def read_rows(data: Any, wanted: Wanted) -> Rows:
+    if isinstance(data, Mapping) and not {"alternative", "output"} <= {str(name).casefold() for name in data}:
+        return _of_mapping(data)
+    table = data if isinstance(data, Table) else table_of(data)
+    if table is None:
+        return _of_array(data)
+    if list(wanted.outputs) == [_OUTPUT] and _column(table, f"{_OUTPUT} (named)") is None:
+        wanted = wanted._replace(outputs=[])  # a plain number may stand in a column of any name
+    expressions = [_expression_of(table, name) for name in wanted.outputs]
+    variables = {name: _variable_column(table, name) for name in wanted.variables}
+    missing = [name for name, column in variables.items() if column is None]
+    has_labels = wanted.labelled and any(key(name) in _LABELS for name in table.names)
+    if missing and not wanted.labelled and len(variables) > 1:
+        raise ValueError(
+            f"it has no column for the variable {missing[0]!r}, only {_listed(table.names)}. Rename a column, or add "
+            "one with the value that these runs had"
+        )
+    factors = [] if missing or has_labels else [table.names[i] for i in variables.values() if i is not None]
+    layout = find_layout(table, alternative_column=factors or None, expressions=expressions)
+    if isinstance(layout, Wide):
+        return _of_wide(table, layout)
+    own = {column: name for name, column in variables.items() if column is not None}
+    return _of_long(table, layout, wanted, own)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(map(repr, names[:30]))
+
+
+def _column(table: Table, *names: str) -> int | None:
+    """The first of these names that exactly one column has."""
+    for name in names:
+        for fold in (str, key):
+            found = [i for i, each in enumerate(table.names) if fold(each) == fold(name)]
+            if len(found) == 1:
+                return found[0]
+    return None
+
+
+def _variable_column(table: Table, name: str) -> int | None:
+    """As it is called by hand, in a study's export, or in Optuna's."""
+    return _column(table, f"{name} (variable)", name, f"params_{name}", f"param {name}")
+
+
+def _output_column(table: Table, name: str) -> int:
+    if (column := _column(table, f"{name} (named)", name)) is None:
+        raise ValueError(
+            f"the goal needs the output {name!r}, and it has only the columns {_listed(table.names)}. Rename a column "
+            "if it holds that output. Otherwise these runs cannot serve, so give their best design as start="
+        )
+    return column
+
+
+def _expression_of(table: Table, name: str) -> Expression:
+    return Expression(f"`{table.names[_output_column(table, name)]}`", "a column")
+
+
+def _scenarios(cells: Sequence[str], heading: str, mark: str) -> list[int | str | None]:
+    are_seeds = "seed" in key(heading)
+    found: list[int | str | None] = []
+    for cell in (cell.strip().casefold().removesuffix(".0") for cell in cells):
+        number = int(cell) if cell.removeprefix("-").isdecimal() else parse(cell, mark)
+        if cell in MISSING:
+            found.append(None)
+        elif are_seeds and number is not None and number % 1 == 0:
+            found.append(int(number))
+        else:
+            found.append(cell)
+    return found
+
+
+def _of_wide(table: Table, layout: Wide) -> Rows:
+    matrix, cells, notes = wide_matrix(table, layout)
+    heading = "" if layout.seed is None else table.names[layout.seed]
+    named = _scenarios(cells, heading, table.usual_mark)
+    counts = Counter(named)
+    scenarios = [
+        each if isinstance(each, int) or (each and counts[each] == 1) else f"row {row}"
+        for row, each in enumerate(named)
+    ]
+    designs = [Written({"": table.names[i]}, table.usual_mark) for i in layout.outputs]
+    return _of_matrix(designs, matrix, scenarios, [*table.notes, *notes])
+
+
+def _of_array(data: Any) -> Rows:
+    matrix = checks.reals("the data", data) if isinstance(data, np.ndarray | list | tuple) else np.empty(0)
+    if matrix.ndim != 2:
+        raise ValueError(
+            f"it is {'an array of shape ' + str(matrix.shape) if matrix.size else 'the ' + type(data).__name__}. Give "
+            "the path of a study or of a table, a DataFrame, a mapping from alternatives to outputs, or an array with "
+            "a row for each scenario and a column for each alternative"
+        )
+    designs = list(map(At, range(matrix.shape[1])))
+    return _of_matrix(designs, matrix, [f"row {row}" for row in range(len(matrix))], [])
+
+
+def _of_matrix(designs: list[Any], matrix: Any, scenarios: Sequence[int | str | None], notes: list[str]) -> Rows:
+    rows, places = np.nonzero(~np.isnan(matrix))
+    return Rows(designs, places.tolist(), [scenarios[row] for row in rows], matrix[rows, places].tolist(), notes)
+
+
+def _of_mapping(data: Mapping[Any, Any]) -> Rows:
+    """Each design has a mapping from seeds to runs, or a list of runs. Lists of one length share their scenarios."""
+    for design, runs in data.items():
+        if isinstance(runs, str) or not hasattr(runs, "__len__"):
+            raise ValueError(f"expected {design!r} to have a list of runs, or a mapping from seeds to runs")
+    paired = len(set(map(len, data.values()))) == 1
+    found = Rows(list(data), [], [], [], [])
+    for place, runs in enumerate(data.values()):
+        for at, run in runs.items() if isinstance(runs, Mapping) else enumerate(runs):
+            if isinstance(runs, Mapping):
+                found.scenarios.append(int(at) if isinstance(at, numbers.Integral) else str(at))
+            else:
+                found.scenarios.append(f"row {at}" if paired else None)
+            found.places.append(place)
+            found.outputs.append(as_named(run) or run)
+    return found
+
+
+def _of_long(table: Table, layout: Long, wanted: Wanted, variables: dict[int, str]) -> Rows:
+    """`variables` has the name of each column that holds one."""
+    if layout.factors:
+        used = [i for i in layout.used if i in layout.factors or i not in variables]
+        numeric = [i for i in layout.numeric if i in used]
+        layout = layout._replace(given=True, used=used, numeric=numeric)
+    long = LongTable(table, layout, None, None, compared=False)
+    roles = long.roles
+    columns = [long.cells(i) for i in roles.factors]
+    mark = table.decimal_mark([i for i, cells in zip(roles.factors, columns) if all(map(is_number, set(cells)))])
+    known: dict[tuple[str, ...], int] = {}
+    places = [known.setdefault(cells, len(known)) for cells in zip(*columns)]
+    scenarios: list[int | str | None] = [None] * len(places)
+    if roles.seed is not None:
+        scenarios = _scenarios(long.cells(roles.seed), table.names[roles.seed], mark)
+    notes = [*table.notes, *long.notes, *_on_pooling(table, roles.pooled, places, scenarios)]
+    outputs = _outputs(table, long, wanted, variables)
+    if roles.has_fixed_seed(table.names) and len(set(zip(places, map(repr, outputs)))) == len(known):
+        scenarios = ["fixed"] * len(places)  # each design's rows are copies of one run
+    names = [variables.get(i, table.names[i]) for i in roles.factors]
+    designs = [Written(dict(zip(names, cells)), mark) for cells in known]
+    counts = Counter(places)
+    totals = {place for cells, place in known.items() if counts[place] == 1 and summaries.is_summary(cells[0])}
+    kept = [at for at, place in enumerate(places) if place not in totals]
+    return Rows(designs, [places[i] for i in kept], [scenarios[i] for i in kept], [outputs[i] for i in kept], notes)
+
+
+def _on_pooling(table: Table, pooled: list[int], places: list[int], scenarios: list[int | str | None]) -> list[str]:
+    """A setting that the study lacks makes the runs those of several simulators."""
+    if not pooled:
+        return []
+    names = _listed([table.names[i] for i in pooled])
+    runs = [run for run in zip(places, scenarios) if run[1] is not None]
+    if len(set(runs)) < len(runs):
+        raise ValueError(
+            f"its runs also differ in {names}, which the study has no variable for. Keep only the rows in which that "
+            "is as the simulator now has it"
+        )
+    return [f"Runs were pooled over {names}. If that is a setting, keep only the rows with its present value."]
+
+
+def _outputs(table: Table, long: LongTable, wanted: Wanted, variables: dict[int, str]) -> list[Any]:
+    """Named outputs include those that the goal does not need, since a later limit may."""
+    if not wanted.outputs:
+        return long.numbers(long.output(), lenient=False).tolist()
+    needed = {name: _output_column(table, name) for name in wanted.outputs}
+    values = {name: long.numbers(column, lenient=False).tolist() for name, column in needed.items()}
+    for column in long.roles.outputs:
+        name = table.names[column]
+        if name and name != _OUTPUT and column not in needed.values() and column not in variables:
+            values.setdefault(name.removesuffix(" (named)"), long.numbers(column, lenient=True).tolist())
+    return [{name: x for name, x in zip(values, run) if not math.isnan(x)} for run in zip(*values.values())]
