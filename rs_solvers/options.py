@@ -40,7 +40,7 @@ class Shared(TypedDict, total=False):
         noise: the sampling variance if it is known: a number, a vector, or the covariance matrix on a common seed.
         crn: whether alternatives run on common seeds. By default they do if the solver can use them.
         seed: fixes the scenarios and tie-breaks. By default one is drawn, and the result records it.
-        **options: a solver's own, such as `start` on a lattice or `n0`. The manual's page on solvers lists them.
+        **options: a solver's own, such as `start` or `n0`. The manual's page on solvers lists them.
     """
 
     direction: str | None

@@ -24,19 +24,26 @@ class Standing(NamedTuple):
 class Standard(NamedTuple):
     """What it takes to be shown feasible. The runs are `adaptive` if their outputs chose how many there were.
 
-    Those that earlier runs have `proven` stay shown for as long as each would pass if it were the only one.
+    Those that earlier runs have `proven` stay shown for as long as each would pass if it were the only one. So many
+    `unlisted` designs were close to the limits in those runs too.
     """
 
     alpha: float
     rare: float | None
     adaptive: bool = True
     proven: Bools | None = None
+    unlisted: float = 0.0
 
     def bar(self, slacks: Slacks, members: Ints) -> Bar:
         """Its alpha is shared among those that are close to the limits, any of which might have passed by luck."""
-        close = max(np.exp(-(slacks.hopes(0.0).min(axis=0)[members] ** 2) / _CLOSE).sum(), 1)
+        close = max(n_close(slacks, members) + self.unlisted, 1)
         bar = bar_for_one_mean(self.alpha / close / 2)
         return bar._replace(tail=for_many_looks(self.alpha / close, slacks.counts)) if self.adaptive else bar
+
+
+def n_close(slacks: Slacks, members: Ints) -> float:
+    """About how many are so close to the limits that they might look feasible by luck."""
+    return float(np.exp(-(slacks.hopes(0.0).min(axis=0)[members] ** 2) / _CLOSE).sum())
 
 
 def confirmed(slacks: Slacks, members: Ints, standard: Standard) -> Bools:

@@ -14,7 +14,7 @@ from rs_solvers.base.named import Named, as_named, named_runs
 from rs_solvers.engine.against_baseline import with_baseline
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.baseline import Baseline, position_of_baseline
-from rs_solvers.engine.earlier import EarlierBatch, further_rungs
+from rs_solvers.engine.earlier import EarlierBatch, Unlisted, further_rungs
 from rs_solvers.engine.failures import GIVE_UP_AFTER, Failure, too_many_excluded
 from rs_solvers.engine.findings import Findings, findings_of
 from rs_solvers.engine.protocol import Policy
@@ -306,9 +306,14 @@ class Engine:
         measures = self._measure([position], np.isnan(signed), named)
         self._record(Batch(np.array([position]), scenarios, signed, observed=True, measures=measures))
 
-    def take_earlier(self, earlier: list[EarlierBatch], left_out_seeds: Iterable[int]) -> None:
+    def take_earlier(self, earlier: list[EarlierBatch], left_out_seeds: Iterable[int], unlisted: Unlisted) -> None:
         """Add runs that the study does not have yet, at no cost. They reach the policy as observed batches."""
         batches = list(map(self._booked, earlier))
+        if batches:  # sources may overlap, so the largest counts
+            known = self._books.unlisted
+            self._books.unlisted = Unlisted(
+                max(known.designs, unlisted.designs), max(known.near_limits, unlisted.near_limits)
+            )
         salt = zlib.crc32(b"".join(np.nan_to_num(batch.outputs).tobytes() for batch in batches))
         self.scenarios.part_from(left_out_seeds, salt)
         if self.policy.can.revisits and self.view.crn:

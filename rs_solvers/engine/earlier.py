@@ -21,6 +21,17 @@ class EarlierBatch(NamedTuple):
     purpose: Purpose
 
 
+class Unlisted(NamedTuple):
+    """Designs that ran beside the earlier ones, and that the study does not hold.
+
+    Its alternatives may have been picked from among them for their luck, so a claim shares its alpha with them too.
+    `near_limits` is about how many of them might have looked feasible by luck.
+    """
+
+    designs: int = 0
+    near_limits: float = 0.0
+
+
 def further_rungs(batches: Iterable[Batch], scenarios: Scenarios) -> list[int]:
     """The scenarios of these runs that should be the next rungs, those that most alternatives share first.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rs_solvers.base import Bools, Floats, Ints, checks
 from rs_solvers.engine.alternatives import Space
+from rs_solvers.engine.earlier import Unlisted
 from rs_solvers.engine.failures import Failures
 from rs_solvers.engine.record import Record
 from rs_solvers.engine.requests import Request
@@ -28,6 +29,7 @@ class Books:
         self.asked = np.zeros(len(space), dtype=np.int64)
         self.record, self.spent, self.n_runs = Record(), 0, 0
         self.failures = Failures()
+        self.unlisted = Unlisted()
         self.held = 0  # runs of the budget that are kept from the policy
         self.ahead: int | None = None  # what the last `ask` was given
 
@@ -59,6 +61,10 @@ class View:
     def asked(self) -> Ints:
         """Each one's finished, observed and pending runs."""
         return locked(self._books.asked.view())
+
+    @property
+    def unlisted(self) -> Unlisted:
+        return self._books.unlisted
 
     @property
     def spent(self) -> int:

@@ -5,6 +5,7 @@ remove most of that scatter, a few such runs put more noise into a comparison th
 """
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from rs_solvers.beliefs.ladder import Ladder
 from rs_solvers.engine.requests import Batch
 
 _HARMLESS = 3.0  # a ratio of variances up to which pooling loses an eighth at worst, whatever the number of new runs
-_SURE = 0.99  # that the seeds gain as much as they are taken to
+_FEWEST_DF = 4  # behind a gain from seeds
+_SURE = 0.9  # that the seeds gain as much as they are taken to
 _CONTENDING = 8  # runs of its own rungs, by which an alternative is past the pilot and still in question
 _MOST_COMPARED = 12  # alternatives, on which the gain from seeds is measured
 _OWN = np.iinfo(np.int64).max  # stands for the scenario of the rung itself
@@ -41,7 +43,7 @@ class _Scatter(NamedTuple):
     def least_gain(self) -> float:
         from scipy.special import fdtri
 
-        return self.gain / float(fdtri(self.df, self.df, _SURE)) if self.df else 1.0
+        return self.gain / float(fdtri(self.df, self.df, _SURE)) if self.df >= _FEWEST_DF else 1.0
 
 
 class Loose:
@@ -75,21 +77,29 @@ class Loose:
         A mean of m differences of variance g and n of variance 1 is less precise than that of the n if g > 2 + m / n.
         """
         tallest = np.argsort(-ladder.filled, kind="stable")[:_MOST_COMPARED].tolist()
-        by_seed = by_name = as_they_are = _Scatter()
+        by_seed = by_name = _Scatter()
         for pair in itertools.pairwise(tallest):
             (a, of_a), (b, of_b) = self._shared(ladder, *pair)
             seeded = (of_a == of_b) & (of_a == _OWN)
             named = (of_a == of_b) & ~seeded
             by_seed = by_seed.plus(a[seeded], b[seeded])
             by_name = by_name.plus(a[named], b[named])
-        for position in running.tolist()[:_MOST_COMPARED]:
-            if ladder.filled[position] - len(self.runs.get(position, ())) >= _CONTENDING:
-                rival = tallest[1] if position == tallest[0] else tallest[0]
-                (a, of_a), (b, of_b) = self._shared(ladder, position, rival)
+        # A table's own pairing speaks only against a newcomer that stays in question, and so will need many runs.
+        contending = [i for i in running.tolist() if ladder.filled[i] - len(self.runs.get(i, ())) >= _CONTENDING]
+        enough = _HARMLESS + len(self) / remaining
+        return by_seed.least_gain > enough * self._gain_as_they_are(
+            ladder, tallest, tallest[0]
+        ) or by_name.least_gain > enough * self._gain_as_they_are(ladder, contending, tallest[0])
+
+    def _gain_as_they_are(self, ladder: Ladder, positions: list[int], reference: int) -> float:
+        """Against the `reference`, on the rungs where either has a loose run. It is infinite if there are none."""
+        scatter = _Scatter()
+        for position in positions[:_MOST_COMPARED]:
+            if position != reference:
+                (a, of_a), (b, of_b) = self._shared(ladder, position, reference)
                 loose = (of_a != _OWN) | (of_b != _OWN)
-                as_they_are = as_they_are.plus(a[loose], b[loose])
-        ratio = max(by_seed.least_gain, by_name.least_gain) / as_they_are.gain
-        return bool(as_they_are.apart and ratio > _HARMLESS + len(self) / remaining)
+                scatter = scatter.plus(a[loose], b[loose])
+        return scatter.gain if scatter.apart else math.inf
 
     def _shared(self, ladder: Ladder, *pair: int) -> list[tuple[Floats, Ints]]:
         """For each of the two, its outputs and their scenarios on the rungs that both have filled."""

@@ -17,8 +17,8 @@ class Carried:
     """It gives the `standard` by which alternatives are shown to be feasible."""
 
     def __init__(self, view: View) -> None:
-        self._plain = standing.Standard(view.settings.alpha, view.settings.rare)
-        self._standard: standing.Standard | None = self._plain
+        self._view = view
+        self._standard: standing.Standard | None = None
         self._observed = Slacks(view.goal.constraints, len(view.space))
         self._fresh = Slacks(view.goal.constraints, len(view.space))
         self._tested_together = 1  # the most alternatives that fresh runs tested at once
@@ -35,13 +35,15 @@ class Carried:
     @property
     def standard(self) -> standing.Standard:
         if self._standard is None:
-            self._standard = self._plain._replace(proven=self._proven())
+            settings = self._view.settings
+            plain = standing.Standard(settings.alpha, settings.rare, unlisted=self._view.unlisted.near_limits)
+            self._standard = plain._replace(proven=self._proven(plain)) if self._observed.counts.any() else plain
         return self._standard
 
-    def _proven(self) -> Bools:
+    def _proven(self, plain: standing.Standard) -> Bools:
         """By the test of a list on all those runs, or by that of a search on its fresh ones."""
-        proven = standing.confirmed(self._observed, np.flatnonzero(self._observed.counts), self._plain)
+        proven = standing.confirmed(self._observed, np.flatnonzero(self._observed.counts), plain)
         if self._fresh.counts.any():
-            bar = standing.bar_beforehand(self._plain.alpha, self._tested_together)
-            proven |= (self._fresh.to_meet(bar, self._plain.rare) <= 1).all(axis=0)
+            bar = standing.bar_beforehand(plain.alpha, self._tested_together)
+            proven |= (self._fresh.to_meet(bar, plain.rare) <= 1).all(axis=0)
         return proven

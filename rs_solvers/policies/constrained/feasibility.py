@@ -20,12 +20,16 @@ _CAUTION = 5.0  # an estimated variance is raised by this over its degrees of fr
 
 
 class Feasibility:
-    """One look. `broken` marks each constraint for which an alternative is passed over, and `needs` its runs."""
+    """One look. `broken` marks each constraint for which an alternative is passed over, and `needs` its runs.
 
-    def __init__(self, slacks: Slacks, alpha: float, rare: float | None) -> None:
+    The alternatives may have been picked on these same runs from among so many `unlisted` others.
+    """
+
+    def __init__(self, slacks: Slacks, alpha: float, rare: float | None, unlisted: int = 0) -> None:
         from scipy.special import ndtr
 
         (m, k), n, margins, variances = slacks.means.shape, slacks.counts, slacks.margins, slacks.variances
+        k += unlisted
         caution = 1 + _CAUTION / np.maximum(n - 1, 1)
         times = np.maximum(
             n * (margins / 2) ** 2 / np.where(variances > 0, variances, np.inf), n / 400 * (variances == 0)

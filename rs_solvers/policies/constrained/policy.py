@@ -55,7 +55,7 @@ class ConstrainedPolicy(Judging):
 
     @functools.cached_property
     def _checks(self) -> Feasibility:
-        return Feasibility(self._slacks, self.settings.alpha, self.settings.rare)
+        return Feasibility(self._slacks, self.settings.alpha, self.settings.rare, self.view.unlisted.designs)
 
     @property
     def _pilot(self) -> int:
@@ -71,7 +71,8 @@ class ConstrainedPolicy(Judging):
     def _step(self) -> Step:
         if self.settings.delta is None or self.ladder.filled[self._members].min() < self._pilot:
             return Step(None, self._members[:0])
-        judged = self.ladder, self._checks, self._members, self._objectives(), self._rule, self.tally.width
+        rule = replace(self._rule, unlisted=self.view.unlisted.designs)
+        judged = self.ladder, self._checks, self._members, self._objectives(), rule, self.tally.width
         return next_step(*judged, exact=self._noiseless)
 
     def _objectives(self) -> Floats:

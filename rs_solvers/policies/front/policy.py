@@ -71,7 +71,8 @@ class FrontPolicy(Judging):
     @functools.cached_property
     def _verdicts(self) -> list[Verdicts]:
         widths = [self.tally.width, *self._binary[1:].astype(float).tolist()]
-        return [Verdicts(*each) for each in zip(self.ladders, [self._members] * len(widths), self._rules, widths)]
+        rules = [replace(rule, unlisted=self.view.unlisted.designs) for rule in self._rules]
+        return [Verdicts(*each) for each in zip(self.ladders, [self._members] * len(widths), rules, widths)]
 
     @functools.cached_property
     def _means(self) -> Floats:
@@ -84,7 +85,9 @@ class FrontPolicy(Judging):
 
     @functools.cached_property
     def _checks(self) -> Feasibility | None:
-        return Feasibility(self._slacks, self.settings.alpha, self.settings.rare) if self._slacks else None
+        if self._slacks is None:
+            return None
+        return Feasibility(self._slacks, self.settings.alpha, self.settings.rare, self.view.unlisted.designs)
 
     @functools.cached_property
     def _step(self) -> tuple[Ints, Ints, Claims | None]:

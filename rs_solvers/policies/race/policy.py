@@ -48,7 +48,7 @@ class RacePolicy(Staged):
     @property
     def _verdicts(self) -> Verdicts:
         if self._looked is None:
-            rule = self._rule
+            rule = replace(self._rule, unlisted=self.view.unlisted.designs)
             if rule.known is not None and self.loose.pair_strangers(self.ladder):
                 rule = replace(rule, known=None)  # a given covariance holds only for runs on one seed
             self._looked = Verdicts(self.ladder, self._members, rule, self.tally.width)

@@ -39,6 +39,7 @@ class Rule:
     common: bool
     known: Floats | None = None
     bounded: bool = False  # whether the user gave bounds
+    unlisted: int = 0  # further designs, from among which the alternatives were picked on these same runs
 
     @staticmethod
     def of(view: View) -> "Rule":
@@ -57,7 +58,7 @@ class Rule:
         However few the rivals, they are also enough for the winner's own mean.
         """
         own = means.bar_for_one_mean(self.alpha / 2).loss_tail
-        return losses.runs_to_show(self.rare, min(_LOSS_SHARE * self.alpha / max(k - 1, 1), own))
+        return losses.runs_to_show(self.rare, min(_LOSS_SHARE * self.alpha / max(k + self.unlisted - 1, 1), own))
 
 
 class Verdicts:
@@ -188,7 +189,7 @@ class Verdicts:
         rule, (gaps, risks) = self.rule, self._compare(upper, lower)
         rivals = max(lowers - pairs.far_behind(gaps, rule.delta, self.width) / uppers, 1)
         rivals = min(1.25 ** math.ceil(math.log(rivals, 1.25)), lowers)  # a few values, whose levels are cached
-        levels = levels_for(_NOISE_SHARE * rule.alpha / uppers, rivals)
+        levels = levels_for(_NOISE_SHARE * rule.alpha / uppers, rivals + rule.unlisted)
         return gaps, *pairs.judge(gaps, risks, rule.delta, levels, -2 * math.log(_LOSS_SHARE * rule.alpha))
 
     def floors(self, k: int) -> tuple[int, int, int]:

@@ -13,6 +13,7 @@ from rs_solvers.engine.requests import Purpose
 from rs_solvers.engine.view import View
 from rs_solvers.goal import Goal, Reading
 from rs_solvers.study import definition
+from rs_solvers.study.earlier import unlisted
 
 _FLAWS = {
     "outside": "of designs that this study does not hold, such as {}",
@@ -39,7 +40,7 @@ def apply(engine: Engine, event: dict[str, Any]) -> None:
             for row, column, value, named in batch["runs"]
         }
         batches.append(EarlierBatch(indices, batch["scenarios"], runs, Purpose(batch["purpose"])))
-    engine.take_earlier(batches, event["seeds"])
+    engine.take_earlier(batches, event["seeds"], unlisted.restored(event["unlisted"], view.goal))
     engine.notes.append(_note(event))
 
 

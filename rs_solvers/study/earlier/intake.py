@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from rs_solvers.engine.view import View
 from rs_solvers.goal import UNNAMED, GoalError, Reading
+from rs_solvers.study.earlier import unlisted
 from rs_solvers.study.earlier.events import reading_of
 from rs_solvers.study.earlier.matching import matcher_for, shown
 from rs_solvers.study.earlier.repeats import Known, Matched
@@ -34,6 +35,7 @@ class Sifted(NamedTuple):
     runs: list[_Checked]
     left_out: Counter[str]
     examples: dict[str, str]
+    unlisted: dict[str, Any]
 
 
 class Intake:
@@ -82,7 +84,7 @@ class Intake:
         return keys
 
     def _sifted(self, source: Source, keys: list[Any]) -> Sifted:
-        found = Sifted(source, [], Counter(), {})
+        found = Sifted(source, [], Counter(), {}, unlisted.described(source, keys, self._goal))
         alternatives = [None if key is None else self._matcher.alternative(key) for key in keys]
         refusal: ValueError | None = None
         for run in source.runs:
@@ -147,6 +149,7 @@ def _event(sifted: Sifted, known: Known) -> dict[str, Any]:
         "batches": list(map(_batch, _grouped(new))),
         "left_out": dict(left_out),
         "examples": sifted.examples,
+        "unlisted": sifted.unlisted,
         "notes": source.notes,
         "seeds": sorted(seeds - {each.matched.scenario for each in new}),  # type: ignore[operator]
     }

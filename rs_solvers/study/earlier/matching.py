@@ -34,6 +34,13 @@ def shown(design: Any) -> str:
     return f"column {design.position + 1}" if isinstance(design, At) else repr(design)
 
 
+def variables_of(design: Any) -> Any:
+    """What an expression may read a design's variables from."""
+    if isinstance(design, Written):
+        return design.cells
+    return _value_of(design) if isinstance(design, Stored) else design
+
+
 def _value_of(design: Stored) -> Any:
     if isinstance(design.key, list):
         return definition.point_of(design.alternatives, design.key)

@@ -24,11 +24,15 @@ class EarlierRun(NamedTuple):
 
 @dataclass
 class Source:
-    """`objective` is what a study's plain numbers stand for, and `seeds` are further ones that it has used up."""
+    """`objective` is what a study's plain numbers stand for, and `seeds` are further ones that it has used up.
+
+    `unlisted` counts the designs that it left out of its own earlier runs.
+    """
 
     name: str
     designs: list[Any]
     runs: list[EarlierRun]
     objective: str | None = None
     seeds: list[int] = field(default_factory=list)
+    unlisted: int = 0
     notes: list[str] = field(default_factory=list)

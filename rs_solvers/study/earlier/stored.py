@@ -48,6 +48,8 @@ def read_study(store: Store, name: str) -> Source:
     for _, kind, detail in events:
         if kind in ("ask", "earlier"):
             source.seeds += detail["seeds"]
+        if kind == "earlier" and detail["batches"]:
+            source.unlisted = max(source.unlisted, detail["unlisted"]["designs"])
     return source
 
 
