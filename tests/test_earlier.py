@@ -406,7 +406,7 @@ def test_feasibility_carries_over_to_a_longer_list(goal):
     "question, lead",
     [
         ({"maximize": "x", "subject_to": "slack >= 0", "budget": 9}, 0.33),
-        ({"maximize": "x", "subject_to": "slack >= 0 margin 1", "delta": 1}, 0.38),
+        ({"maximize": "x", "subject_to": "slack >= 0 margin 0.4", "delta": 1}, 0.5),
         ({"maximize": "slack", "delta": 0.2}, 0.35),
     ],
 )
@@ -418,7 +418,8 @@ def test_a_design_that_was_picked_for_its_luck_must_clear_the_bar_of_the_whole_f
     rs.Study("short.db", 2, **question, earlier=field).close()
     for source, is_enough in [({x: field[x] for x in (0, 1)}, True), (field, False), ("short.db", False)]:
         solver = taken(2, source, **question)
-        assert (solver.done if "delta" in question else solver.result().feasible) == is_enough
+        result = solver.result()
+        assert (result.promise == "guarantee" if "delta" in question else result.feasible) == is_enough
 
 
 def test_fresh_runs_of_a_search_show_feasibility_on_a_list():
