@@ -8,6 +8,7 @@ import numpy as np
 from rs_solvers.base import Bools, Floats, Ints, checks
 from rs_solvers.base.expressions import Expression
 from rs_solvers.engine.alternatives import Space
+from rs_solvers.engine.earlier import Unlisted
 from rs_solvers.engine.failures import Failures
 from rs_solvers.engine.record import Record
 from rs_solvers.engine.requests import Batch, Request
@@ -29,6 +30,7 @@ class Books:
         self.asked = np.zeros(len(space), dtype=np.int64)
         self.record, self.spent, self.n_runs = Record(), 0, 0
         self.failures = Failures()
+        self.unlisted = Unlisted()
         self.held = 0  # runs of the budget that are kept from the policy
         self.ahead: int | None = None  # what the last `ask` was given
 
@@ -60,6 +62,10 @@ class View:
     def asked(self) -> Ints:
         """Each one's finished, observed and pending runs."""
         return locked(self._books.asked.view())
+
+    @property
+    def unlisted(self) -> Unlisted:
+        return self._books.unlisted
 
     @property
     def spent(self) -> int:
