@@ -55,10 +55,12 @@ def test_nothing_feasible_is_said_first(options):
 
 def test_a_point_that_fails_its_fresh_runs_gives_way_to_a_safer_one():
     """The simulator grows harsher once the search is over, so the model's first pick is infeasible."""
-    counted = Counted(
-        lambda x, seed: product(x, seed) | {"yield_": product(x, seed)["yield_"] - (len(counted.runs) > 600)}
-    )
-    drive(solver := make(budget=1000), counted)
+    solver = make(budget=1000)
+    harshness = 0
+    while plan := solver.ask():
+        harshness = max(harshness, len(plan.alternatives) == 1 and plan.beta > 20)
+        runs = outputs(plan, product)
+        solver.tell(plan, [[run | {"yield_": run["yield_"] - harshness} for run in row] for row in runs])
     result = solver.result()
     assert result.feasible and result.best.a * result.best.b >= 9
 

@@ -1,6 +1,5 @@
 """Problems with many variables and limits, on which the search under limits was tuned."""
 
-
 import functools
 
 import numba
@@ -10,13 +9,12 @@ from scipy import stats
 import rs_solvers as rs
 from cases.invented_lattices import Limited
 
-
 RATES = np.array([0.4, 0.7, 1.1, 1.5, 1.6, 1.3, 1.0, 1.1, 1.4, 1.2, 0.8, 0.5])  # calls a minute, in each half hour
 TRUE_DAYS = 1500, 30_000  # the second only for a rota that the first leave in doubt
 
 
 def least_stock(d):
-    """One day of Poisson demand for d products, of which 95% must be met. Units are best added by sales for their price."""
+    """A day's Poisson demand for d products, of which 95% must be met. Adding units by sales for price is optimal."""
     rng = np.random.default_rng(4)
     demands = rng.uniform(8, 45, d)
     prices = rng.uniform(1, 6, d)
@@ -43,12 +41,12 @@ def _service_levels(agents, seed):
 
     Calls are served in order of arrival. One whose agent leaves is resumed before any other is begun.
     """
-    np.random.seed(seed)  # noqa: NPY002
+    np.random.seed(seed)
     arrivals = np.empty(0)
     for period, rate in enumerate(RATES):
-        own = np.sort(np.random.random(np.random.poisson(30 * rate)))  # noqa: NPY002
+        own = np.sort(np.random.random(np.random.poisson(30 * rate)))
         arrivals = np.append(arrivals, 30 * (period + own))
-    work = np.random.exponential(5, len(arrivals))  # noqa: NPY002
+    work = np.random.exponential(5, len(arrivals))
     prompt = np.zeros(len(arrivals))
     present = [0][:0]
     now, period, arrived = 0.0, 0, 0

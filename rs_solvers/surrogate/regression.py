@@ -42,9 +42,10 @@ class Design(NamedTuple):
 class Regression:
     """An `earlier` fit, with its mean for each row, saves rounds.
 
-    `weights` and `covariance` are the posterior of the basis's coefficients. `own` is the variance of what a run shares
-    with no other, `shared` has those of a scenario's effects, and `deviation` the standard deviation of a run at the level.
-    All are on the link's scale. A `flat` output has not varied.
+    `weights` and `covariance` are the posterior of the basis's coefficients. `own` is the variance of what a run
+    shares with no other, and `shared` has those of a scenario's effects. `deviation` is that of a run at the link's
+    level. All are on the link's scale, as are the `fitted` rows and the variances of the coefficients' `priors`.
+    A `flat` output has not varied.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class Regression:
         self.own = 0.0
         self.shared = Variances(0.0, 0.0)
         self.deviation = 0.0
-        self._priors = np.zeros(self.basis.size)
+        self.priors = np.zeros(self.basis.size)
         if self.flat:
             self.weights[0] = self.link.linked(runs.outputs[:1])[0]
         else:
@@ -71,20 +72,20 @@ class Regression:
         first_guess = link.linked(0.75 * averages + 0.25 * averages.mean())
         scatter = float(first_guess.var()) + 1e-6
         is_warm = earlier is not None and not earlier[0].flat and earlier[0].link.kind is link.kind
-        self._priors[:] = scatter / 4
-        self._priors[self.basis.slopes] = scatter / max(len(self.basis.slopes), 1)
+        self.priors[:] = scatter / 4
+        self.priors[self.basis.slopes] = scatter / max(len(self.basis.slopes), 1)
         self.own = scatter / 4
         self.shared = Variances(scatter / 4, scatter / 4)
         linked = first_guess
         if earlier is not None and is_warm:
             self._take_variances(earlier[0])
             linked = np.clip(link.linked(earlier[1]), first_guess.min() - 1, first_guess.max() + 1)
-        self._priors[0] = 100 * (1 + first_guess.mean() ** 2)
+        self.priors[0] = 100 * (1 + first_guess.mean() ** 2)
         if not runs.share_scenarios:
             self.shared = Variances(0.0, 0.0)
         rounds = _ROUNDS[not is_warm]
         for left in reversed(range(rounds)):
-            self._priors[self.basis.bends] = self._bends_prior()
+            self.priors[self.basis.bends] = self._bends_prior()
             means = link.means(linked)
             working = np.round(linked + (averages - means) / link.slopes(means), _DIGITS)
             precisions = link.weights(means) / (self.own * (1 / runs.counts + design.misfits))
@@ -108,21 +109,21 @@ class Regression:
         self.own = ratio * earlier.own
         self.shared = Variances(ratio * earlier.shared.level, ratio * earlier.shared.tilt)
         widening = (self.basis.frame.spread / np.maximum(earlier.basis.frame.spread, 1e-300)) ** 2
-        slopes = ratio * earlier._priors[earlier.basis.slopes] * widening[self.basis.frame.geometry.sliding]
-        self._priors[self.basis.slopes] = slopes + slopes.sum() / max(len(slopes), 1) ** 2
+        slopes = ratio * earlier.priors[earlier.basis.slopes] * widening[self.basis.frame.geometry.sliding]
+        self.priors[self.basis.slopes] = slopes + slopes.sum() / max(len(slopes), 1) ** 2
         for kind in ("steps", "bowl", "hills"):
-            if len(known := earlier._priors[getattr(earlier.basis, kind)]):
-                self._priors[getattr(self.basis, kind)] = ratio * known[0]
+            if len(known := earlier.priors[getattr(earlier.basis, kind)]):
+                self.priors[getattr(self.basis, kind)] = ratio * known[0]
 
     def _bends_prior(self) -> Floats:
-        slopes = self._priors[self.basis.slopes]
+        slopes = self.priors[self.basis.slopes]
         return _BEND * self.basis.of_bends(slopes + _BEND * slopes.sum() / max(len(slopes), 1))
 
     def _solve(self, features: Floats, working: Floats, effects: ScenarioEffects) -> float:
         """Find the posterior, and give the sum of squared standard residuals."""
         from scipy.linalg import lapack
 
-        deviations = np.sqrt(self._priors)
+        deviations = np.sqrt(self.priors)
         rows = effects.whitened(np.column_stack([features * deviations, working]), self.shared)
         gram = rows.T @ rows
         information = gram[:-1, :-1]
@@ -137,7 +138,7 @@ class Regression:
     @property
     def _determined(self) -> Floats:
         """How far the runs, and not the prior, have settled each coefficient."""
-        return np.clip(1 - self.covariance.diagonal() / self._priors, 1e-9, 1)
+        return np.clip(1 - self.covariance.diagonal() / self.priors, 1e-9, 1)
 
     def _learn_own_noise(self, squares: float, rows: int, scatter: float) -> None:
         freedom = max(rows - self._determined.sum(), 0)
@@ -151,11 +152,11 @@ class Regression:
         if len(basis.slopes):
             errors = self.covariance.diagonal()[basis.slopes] / determined[basis.slopes]
             estimates = self.weights[basis.slopes] / determined[basis.slopes]
-            self._priors[basis.slopes] = np.clip(shrinking_variances(estimates, errors), least, 100 * scatter)
+            self.priors[basis.slopes] = np.clip(shrinking_variances(estimates, errors), least, 100 * scatter)
         for kind in (basis.steps, basis.bowl, basis.hills):
             if len(kind):
-                found = ((self.weights[kind] ** 2).sum() + self._priors[kind[0]] / 10) / (determined[kind].sum() + 0.1)
-                self._priors[kind] = np.clip(found, least, 1e3 * scatter)
+                found = ((self.weights[kind] ** 2).sum() + self.priors[kind[0]] / 10) / (determined[kind].sum() + 0.1)
+                self.priors[kind] = np.clip(found, least, 1e3 * scatter)
 
     def each(self, points: Floats) -> tuple[Floats, Floats]:
         """The means and their standard errors, in the output's units."""

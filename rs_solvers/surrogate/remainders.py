@@ -1,7 +1,7 @@
 """What each point has of its own, beyond a smooth model.
 
-A kink or a narrow dip looks like noise to a regression. But where seeds are common, a point that beats its neighbours on
-a scenario has done so for a reason. Points that were run again show how much of a residual is noise, and adaptive
+A kink or a narrow dip looks like noise to a regression. But where seeds are common, a point that beats its neighbours
+on a scenario has done so for a reason. Points that were run again show how much of a residual is noise, and adaptive
 shrinkage keeps the rest.
 """
 
@@ -28,7 +28,7 @@ class Remainders(NamedTuple):
 
 
 def remainders(model: Regression, runs: Runs, directions: Floats, k: int) -> Remainders:
-    """For k positions. Each row has its place along the `directions` in which a scenario's effect is likeliest to change."""
+    """For k positions. Each row has its place along the `directions` in which a scenario may tilt, likeliest first."""
     found = Remainders(np.zeros(k), np.zeros(k))
     if model.flat:
         return found
@@ -78,7 +78,8 @@ def _shrunk(owners: Ints, values: Floats, strengths: Floats) -> tuple[Floats, Fl
     means = np.bincount(owners, strengths * values) / information
     squares = np.bincount(owners, (values - strengths * means[owners]) ** 2)
     pooled = squares.sum() / repeats.sum() if repeats.any() else (values**2).mean()
-    errors = (squares + _POOLED_RUNS * pooled) / (repeats + _POOLED_RUNS) / information + 1e-14
+    variances = np.maximum((squares + _POOLED_RUNS * pooled) / (repeats + _POOLED_RUNS), pooled)
+    errors = variances / information + 1e-14
     priors = shrinking_variances(means, errors)
     kept = priors / (priors + errors)
     return kept * means, kept * errors

@@ -21,7 +21,9 @@ def clearly_breaking(slacks: Floats, errors: Floats, counts: Ints, alpha: float)
     return np.asarray((slacks + margins(evidence_of(errors, counts[:, None]), bar, Allowance(None)) < 0).any(axis=1))
 
 
-def by_output(territory: Territory, models: Sequence[Sequence[Estimator]], fresh: Fresh | None) -> tuple[Floats, Floats]:
+def by_output(
+    territory: Territory, models: Sequence[Sequence[Estimator]], fresh: Fresh | None
+) -> tuple[Floats, Floats]:
     """Each position's mean gains and their errors, in a column for each output.
 
     They are from its `fresh` runs, or else its plain averages. But where its runs are few and the output is noisy, they

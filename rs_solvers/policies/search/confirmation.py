@@ -2,8 +2,8 @@
 
 First come rounds that try the best point that may well pass, which sets the level of every limit and finds the
 neighbours that would save something. Then come at most two trials on fresh runs, each of which wrongly passes an
-infeasible point at most alpha / 2 of the time. The second is of a safer point if the first fails, and of a bolder one if
-it passes.
+infeasible point at most alpha / 2 of the time. The second is of a safer point if the first fails, and of a bolder one
+if it passes.
 """
 
 import logging
@@ -54,7 +54,7 @@ def best_that_passes(view: View, tested: list[Fresh]) -> Fresh | None:
 class Confirmation:
     """It spends the rest of the budget. `references` are positions that the answer should be no worse than.
 
-    `runs` are those that are being made, and `tested` has the trials whose test is due, those of `earlier` studies first.
+    `runs` are those that are being made, and `tested` has the trials that count, `earlier` ones too.
     """
 
     def __init__(

@@ -30,7 +30,7 @@ class FrontModel:
     def __init__(self, territory: Territory, tuning: Tuning, earlier: "FrontModel | None") -> None:
         self._territory = territory
         self._m = len(territory.view.goal.objectives)
-        self._formulas = earlier._formulas if earlier else Formulas(territory)
+        self.formulas = earlier.formulas if earlier else Formulas(territory)
         points = territory.points
         runs = territory.gains
         lags = np.zeros(len(points)) if earlier is None else np.maximum(earlier.lags(earlier.smooth(points)), 0)
@@ -65,16 +65,16 @@ class FrontModel:
         """Outputs may change faster along some axes. So each fit also tries another length for one of them."""
         territory = self._territory
         points = territory.points
-        self._fits: int = earlier._fits + 1 if earlier else 0
-        self._lengths: Floats = earlier._lengths if earlier else np.ones(points.shape[1])
-        tried = [self._lengths]
+        self.fits: int = earlier.fits + 1 if earlier else 0
+        self.lengths: Floats = earlier.lengths if earlier else np.ones(points.shape[1])
+        tried = [self.lengths]
         axes = np.flatnonzero(territory.geometry.sliding)
         if earlier and len(axes) and tuning.front_stretch != 1:
-            turn, at = divmod(self._fits, len(axes))
-            tried.append(self._lengths.copy())
+            turn, at = divmod(self.fits, len(axes))
+            tried.append(self.lengths.copy())
             tried[1][axes[at]] *= tuning.front_stretch ** (-1) ** (turn + 1)
         misfits = np.round(np.minimum(lags[runs.positions] / tuning.front_band, _MOST_BANDS) ** 2, 6)
-        columns = np.flatnonzero(~self._formulas.is_fixed)
+        columns = np.flatnonzero(~self.formulas.is_fixed)
         directions = territory.whole(points[runs.positions[0]], 1 / 4).by_axis(points[runs.positions])
         directions = directions[:, : _MOST_TILTED * (len(axes) <= _MOST_TILTED)]
         least = np.inf
@@ -86,7 +86,7 @@ class FrontModel:
             if (misfit := round(np.log(noisy).sum(), 3)) < least:
                 least = misfit - _CLEARLY
                 self._basis = basis
-                self._lengths = lengths
+                self.lengths = lengths
                 self.outputs = outputs
 
     def _basis_along(self, run: Ints, lags: Floats, lengths: Floats, tuning: Tuning) -> Basis:
@@ -104,7 +104,7 @@ class FrontModel:
     def smooth(self, points: Floats) -> Floats:
         """The gains by the regressions alone."""
         features = self._basis(points)
-        found = self._formulas.gains(points)
+        found = self.formulas.gains(points)
         for column, each in self.outputs.items():
             found[:, column] = each.sign * (each.model.link.means(features @ each.model.weights) - each.origin)
         return found

@@ -95,7 +95,9 @@ class FrontSearchPolicy(Search):
             n = int(min(max(_STEP[0], view.spent / _STEP[1], view.ahead / 2), left))
             is_closing = left <= _CLOSING * (view.spent + left)
             positions = self.rng.permutation(self._variation.step(model, n, is_closing=is_closing))
-            return list(map(Request, np.array_split(positions, max(round(len(positions) / self._tuning.front_group), 1))))
+            return list(
+                map(Request, np.array_split(positions, max(round(len(positions) / self._tuning.front_group), 1)))
+            )
         if view.pending:
             return []
         chosen = self._chosen(self._updated_model())

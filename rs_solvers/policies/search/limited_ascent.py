@@ -1,7 +1,7 @@
 """The best point of a model within a trust region, where it must keep limits.
 
 Each round fits a parabola along each axis to the objective and to every slack, and solves that separable problem by its
-dual (Fleury 1979). Rounding may then break a limit or leave something to save, so single moves and pairs of them follow.
+dual (Fleury 1979). Rounding may then break a limit or leave something to save, so moves of one axis or two follow.
 """
 
 from collections.abc import Callable

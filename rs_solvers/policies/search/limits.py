@@ -23,13 +23,13 @@ class Limits:
 
     def __init__(self, territory: Territory, surface: Surface, rows: Ints, earlier: "Limits | None") -> None:
         self.surface = surface
-        self._formulas = earlier._formulas if earlier else Formulas(territory)
+        self.formulas = earlier.formulas if earlier else Formulas(territory)
         frame = surface.frame
         runs = territory.gains.only(rows)
         points = territory.points[runs.positions]
         self.basis = Basis(frame, points, _HILLS, LONG)
         design = Design.of(self.basis, points, _MISFIT * np.round(frame.distance(points), 6) ** 4)
-        columns = np.flatnonzero(~self._formulas.is_fixed)
+        columns = np.flatnonzero(~self.formulas.is_fixed)
         self.outputs = fitted_outputs(territory, design, runs, columns, earlier.outputs if earlier else {})
         weights = [each.sign * each.model.weights for each in self.outputs.values()]
         self._weights = np.reshape(weights, (-1, self.basis.size)).T
@@ -43,7 +43,7 @@ class Limits:
 
     def values(self, points: Floats) -> Floats:
         """A row for each point, with the objective and then each standard slack."""
-        found = self._formulas.gains(points)
+        found = self.formulas.gains(points)
         found[:, 1:] /= self.scales
         found[:, list(self.outputs)] = self.basis(points) @ self._weights
         if objective := self.outputs.get(0):

@@ -7,7 +7,15 @@ from rs_solvers.beliefs import standing
 from rs_solvers.policies.search.limited_region import LimitedRegion
 from rs_solvers.policies.search.territory import Territory
 
-_CAUTIONS = 0.0, 0.5, 1.0, 1.5, 2.0, 2.5, 3.5  # standard errors beyond what a test asks for, each of which gives a point
+_CAUTIONS = (
+    0.0,
+    0.5,
+    1.0,
+    1.5,
+    2.0,
+    2.5,
+    3.5,
+)  # standard errors beyond what a test asks for, each of which gives a point
 _OPTIMISM = 0.7  # the standard errors by which a point that is tried may seem to fall short
 _RADIUS = 4.0  # in the region's standard deviations
 _FAR = 2.0  # the distance beyond which a point's own runs speak for it, and not the region's models
@@ -48,7 +56,9 @@ class Prospects:
 
     def worths(self, points: Floats) -> Floats:
         surface = self._limits.surface
-        own = (self._territory.view.tally.means[self._territory.view.space.known(points)] - surface.origin) / surface.unit
+        own = (
+            self._territory.view.tally.means[self._territory.view.space.known(points)] - surface.origin
+        ) / surface.unit
         return np.round(np.where(self._are_far(points), own, self._limits.values(points)[:, 0]), 6)
 
     def chances(self, points: Floats, runs: float) -> Floats:
@@ -69,7 +79,9 @@ class Prospects:
                 errors[far, at] = deviations[far, at] / np.sqrt(own.counts[positions])
         of_test = deviations / np.sqrt(runs)
         doubts = np.hypot(errors, of_test)
-        scores = np.divide(slacks - self._critical * of_test, doubts, out=np.where(slacks >= 0, 9.0, -9.0), where=doubts > 0)
+        scores = np.divide(
+            slacks - self._critical * of_test, doubts, out=np.where(slacks >= 0, 9.0, -9.0), where=doubts > 0
+        )
         return np.round(ndtr(scores).prod(axis=1), 6)
 
     def _candidates(self, runs: float) -> Floats:
@@ -85,7 +97,9 @@ class Prospects:
         point = self.likely(runs, _SAFE)
         return None if point is None else float(self.worths(point[None])[0])
 
-    def best(self, runs: int, fallback: float | None, begun: tuple[Floats, float] | None = None) -> tuple[Floats, float]:
+    def best(
+        self, runs: int, fallback: float | None, begun: tuple[Floats, float] | None = None
+    ) -> tuple[Floats, float]:
         """The point that is expected to add most to a `fallback`'s worth, and its chance.
 
         A trial that has `begun` is a candidate with its own chance. If none has any, it is the nearest miss.
