@@ -19,6 +19,7 @@ _ROUNDS = 3, 7  # of the fit: from an earlier one, and from the outputs alone
 _LONGEST_STEP = 2.0  # of a fitted value in one round, on the link's scale
 _BEND = 0.1  # a bend's variance against its slope's
 _GRID = 4.0 ** np.arange(-3, 9)  # the variances that a slope may have, against that of its estimate
+_MIXTURE_ROUNDS = 40  # of expectation and maximisation, which is slow to give up a small variance
 _DIGITS = 7  # values are rounded, so that a change of units cannot send the search down another path
 
 
@@ -176,7 +177,7 @@ def shrinking_variances(estimates: Floats, errors: Floats) -> Floats:
     logs = -(estimates[:, None] ** 2 / totals + np.log(totals)) / 2
     likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True))
     mixture = np.ones(len(grid))
-    for _ in range(12):
+    for _ in range(_MIXTURE_ROUNDS):
         memberships = likelihoods * mixture
         memberships /= memberships.sum(axis=1, keepdims=True)
         mixture = memberships.sum(axis=0) + 1 / len(grid)

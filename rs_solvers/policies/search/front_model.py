@@ -4,7 +4,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.beliefs import front
-from rs_solvers.policies.search.outputs import Formulas, fitted_outputs
+from rs_solvers.policies.search.outputs import Formulas, Output, fitted_outputs
 from rs_solvers.policies.search.territory import Territory
 from rs_solvers.policies.search.tuning import Tuning
 from rs_solvers.surrogate.basis import Basis, spread_out
@@ -27,10 +27,13 @@ class FrontModel:
     `deviations` are those of a usual run. `members` are the positions on the front, or else the nearest miss.
     """
 
+    outputs: dict[int, Output]
+    _basis: Basis
+
     def __init__(self, territory: Territory, tuning: Tuning, earlier: "FrontModel | None") -> None:
         self._territory = territory
         self._m = len(territory.view.goal.objectives)
-        self.formulas = earlier.formulas if earlier else Formulas(territory)
+        self.formulas: Formulas = earlier.formulas if earlier else Formulas(territory)
         points = territory.points
         runs = territory.gains
         lags = np.zeros(len(points)) if earlier is None else np.maximum(earlier.lags(earlier.smooth(points)), 0)

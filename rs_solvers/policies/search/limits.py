@@ -3,7 +3,7 @@
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
-from rs_solvers.policies.search.outputs import Formulas, fitted_outputs
+from rs_solvers.policies.search.outputs import Formulas, Output, fitted_outputs
 from rs_solvers.policies.search.territory import Territory
 from rs_solvers.surrogate.basis import Basis
 from rs_solvers.surrogate.kernels import LONG
@@ -23,14 +23,15 @@ class Limits:
 
     def __init__(self, territory: Territory, surface: Surface, rows: Ints, earlier: "Limits | None") -> None:
         self.surface = surface
-        self.formulas = earlier.formulas if earlier else Formulas(territory)
+        self.formulas: Formulas = earlier.formulas if earlier else Formulas(territory)
         frame = surface.frame
         runs = territory.gains.only(rows)
         points = territory.points[runs.positions]
         self.basis = Basis(frame, points, _HILLS, LONG)
         design = Design.of(self.basis, points, _MISFIT * np.round(frame.distance(points), 6) ** 4)
         columns = np.flatnonzero(~self.formulas.is_fixed)
-        self.outputs = fitted_outputs(territory, design, runs, columns, earlier.outputs if earlier else {})
+        before = earlier.outputs if earlier else {}
+        self.outputs: dict[int, Output] = fitted_outputs(territory, design, runs, columns, before)
         weights = [each.sign * each.model.weights for each in self.outputs.values()]
         self._weights = np.reshape(weights, (-1, self.basis.size)).T
         self.scales = np.abs(runs.outputs[:, 1:]).mean(axis=0)

@@ -60,7 +60,7 @@ class Opening:
         view = territory.view
         if not self._has_compared:
             self._has_compared = True
-            size = int(min(size - np.count_nonzero(view.asked), view.remaining / 2))
+            size = int(min(size - int(np.count_nonzero(view.asked)), view.remaining / 2))
             sample = territory.positions(territory.sampler.design(size)) if size > 0 else self.given
             first = self.given if self.first is None else view.admit(self.first[None])
             positions = np.unique(np.r_[first, self.given, sample])
