@@ -97,7 +97,7 @@ class Confirmation:
 
     def _prospects(self) -> Prospects:
         centre = self._territory.points[self.runs.positions[0]]
-        return Prospects(self._territory, self._region, centre, self._references)
+        return Prospects(self._territory, self._tuning, self._region, centre, self._references)
 
     def _planned(self, left: int) -> tuple[int, int]:
         """The runs of the first test, and those that are kept for the second."""
@@ -144,7 +144,7 @@ class Confirmation:
             own = self._territory.points[trial.positions[0]]
             hope = self._hope(left)
             is_tested = trial in self.tested
-            if is_tested or hope < 0.5:
+            if is_tested or hope < self._tuning.give_up:
                 point, _ = prospects.best(left, self._worth_in_hand(prospects), (own, hope))
                 if (point != own).any():
                     self._begin(point, left)

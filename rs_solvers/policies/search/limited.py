@@ -85,7 +85,7 @@ class LimitedSearchPolicy(SearchPolicy):
         self._answer = int(self.view.admit(region.answer()[None])[0])
         if self._ending != "confidence":
             return
-        prospects = Prospects(territory, region, region.answer(), self._references)
+        prospects = Prospects(territory, self._tuning, region, region.answer(), self._references)
         picks = [point for runs in _FINALIST_RUNS if (point := prospects.likely(runs, _LIKELY)) is not None]
         others = [rival.answer() for rival in restarts.close_rivals()[: len(_FINALIST_RUNS)]]
         self._finals = LimitedFinals(self.view, territory.positions(np.array([*(picks or [region.answer()]), *others])))

@@ -6,6 +6,7 @@ from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.beliefs import standing
 from rs_solvers.policies.search.limited_region import LimitedRegion
 from rs_solvers.policies.search.territory import Territory
+from rs_solvers.policies.search.tuning import Tuning
 
 _CAUTIONS = (
     0.0,
@@ -20,16 +21,16 @@ _OPTIMISM = 0.7  # the standard errors by which a point that is tried may seem t
 _RADIUS = 4.0  # in the region's standard deviations
 _FAR = 2.0  # the distance beyond which a point's own runs speak for it, and not the region's models
 _SAFE = 0.9  # a chance
-_REGRET = 10  # of showing nothing, against the gap between the boldest point and the safest
 
 
 class Prospects:
     """By models of the region's runs around `centre`. The `references` are candidates too. Worths have their unit."""
 
-    def __init__(self, territory: Territory, region: LimitedRegion, centre: Floats, references: Ints) -> None:
+    def __init__(self, territory: Territory, tuning: Tuning, region: LimitedRegion, centre: Floats, references: Ints) -> None:
         from scipy.special import ndtri
 
         self._territory = territory
+        self._regret = tuning.regret_of_nothing
         self._region = region
         limits = region.limits_at(centre) or region.limits
         assert limits is not None
@@ -113,7 +114,7 @@ class Prospects:
         worths = self.worths(points)
         if fallback is None:
             hopeful = worths[chances >= chances.max() / 20]
-            fallback = float(hopeful.min() - _REGRET * (np.ptp(hopeful) or 1.0))
+            fallback = float(hopeful.min() - self._regret * (np.ptp(hopeful) or 1.0))
         gains = np.round(chances * np.maximum(worths - fallback, 0), 6)
         at = gains.argmax() if gains.any() or begun is not None else np.round(chances, 2).argmax()
         return points[at], float(chances[at])
