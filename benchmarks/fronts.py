@@ -10,7 +10,7 @@ import moocore
 import numpy as np
 
 import rs_solvers as rs
-from cases import invented_promises
+from cases import held_out_limits, invented_promises
 from cases.invented_lattices import FRONTS, Trade
 from common import arguments, drive, each, mean_and_worst, table, with_error
 from rs_solvers.beliefs import front
@@ -107,7 +107,7 @@ def pymoso_as_trade(name, axes):
     return Trade(rs.Lattice(axes), simulate, ["a", "b"], lambda x: tester.true_g(tuple(x))[::order], 2000)
 
 
-INVENTED = FRONTS | invented_promises.FRONTS  # these get half as many seeds
+INVENTED = FRONTS | invented_promises.FRONTS | held_out_limits.FRONTS  # these get half as many seeds
 TRADES = {
     "staffing": lambda: ours_as_trade(Staffing(), "wages", "service_level"),
     "inventory": lambda: ours_as_trade(Inventory(range(1, 61), range(1, 121)), "operating_cost", "fill_rate"),
@@ -203,28 +203,34 @@ def by_rperle(name, seed):
     return missing(name, [points[x] for x in found["itersoln"][last]])
 
 
-def lattices(names, n):
-    for name in names:
-        jobs = [(name, seed) for seed in range(n // 2 if name in INVENTED else n)]
-        missed, sizes, behind, errors = np.transpose(each(ours, jobs))
+def label(name):
+    return name.replace("_", " ") + " \\*" * (name not in held_out_limits.FRONTS)
+
+
+def jobs_of(name, args):
+    n = args.seeds or 12
+    return [(name, seed) for seed in range(max(n // 2, 2) if name in INVENTED else n)]
+
+
+def fronts(args):
+    """A table of `run.py`, as is the next."""
+    yield "problem", "% missed; worst", "points; those over 5% behind", "bias of its means, in % of their range"
+    for name in TRADES:
+        missed, sizes, behind, errors = np.transpose(each(ours, jobs_of(name, args)))
+        yield label(name), mean_and_worst(missed, 1), f"{sizes.mean():.0f}; {behind.mean():.1f}", with_error(errors, 1)
+
+
+def fronts_by_peers(args):
+    yield "problem", "NSGA-II's best", "R-PERLE"
+    for name in TRADES:
+        jobs = jobs_of(name, args)
         nsga = {r: np.array(each(by_nsga, [(*job, r) for job in jobs])) for r in (2, 5, 10, 20)}
         best = min(nsga, key=lambda r: nsga[r].mean())
-        rperle = mean_and_worst(each(by_rperle, jobs), 1) if true_front(name).shape[1] == 2 else ""
-        own = mean_and_worst(missed, 1), f"{sizes.mean():.0f}; {behind.mean():.1f}", with_error(errors, 1)
-        yield name, *own, f"{best}: {mean_and_worst(nsga[best], 1)}", rperle
+        is_served = true_front(name).shape[1] == 2 and name not in held_out_limits.FRONTS
+        rperle = mean_and_worst(each(by_rperle, jobs), 1) if is_served else ""
+        yield label(name), f"{best}: {mean_and_worst(nsga[best], 1)}", rperle
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, only="lists,lattices", problems=",".join(TRADES))
-    if "lists" in args.only:
-        table(["case", "studies", "good", "runs", "against equal allocation"], lists(20 if args.quick else 200))
-    if "lattices" in args.only:
-        header = [
-            "problem",
-            "% missed; worst",
-            "points; those over 5% behind",
-            "bias of its means, in % of their range",
-            "NSGA-II's best",
-            "R-PERLE",
-        ]
-        table(header, lattices(args.problems.split(","), 4 if args.quick else 12))
+    args = arguments(__doc__)
+    table(["case", "studies", "good", "runs", "against equal allocation"], lists(20 if args.quick else 200))

@@ -1,9 +1,10 @@
 """Measures the search beside its peers, and writes the manual's tables to docs/tables, each with its commit.
 
---only names the tables. With --role tuning they are only printed. It needs coco-experiment, cma and optuna.
+--only names the tables. With --role tuning they are only printed. It needs coco-experiment, cma, optuna and pymoso.
 """
 
 import copy
+import importlib
 import math
 import subprocess
 import time
@@ -204,10 +205,18 @@ def ablation(args):
             yield mechanism, *cells
 
 
-TABLES = {
-    table.__name__: table
-    for table in (models, unsynchronised, few_runs, coco, against_release, mixed, delta, early, solver_time, ablation)
-}
+def table_named(name):
+    """Those of limits, fronts and earlier runs have modules of their own."""
+    return getattr(importlib.import_module(TABLES[name]), name)
+
+
+TABLES = (
+    dict.fromkeys(["models", "unsynchronised", "few_runs", "coco", "against_release", "mixed"], "run")
+    | dict.fromkeys(["delta", "early", "solver_time", "ablation"], "run")
+    | dict.fromkeys(["limits", "limits_by_tpe", "simopt_limits", "limits_time"], "limits")
+    | dict.fromkeys(["fronts", "fronts_by_peers"], "fronts")
+    | dict.fromkeys(["going_on", "treat_sim"], "going_on")
+)
 
 
 def markdown(rows):
@@ -225,7 +234,7 @@ if __name__ == "__main__":
     args.seeds = 2 if args.quick else args.seeds
     commit = subprocess.check_output(["git", "rev-parse", "--short", "HEAD"], cwd=HERE, text=True).strip()
     for name in args.only.split(","):
-        text = markdown(TABLES[name](args))
+        text = markdown(table_named(name)(args))
         if args.role == REPORT and not args.quick:
             command = f"benchmarks/run.py --only {name}" + (f" --seeds {args.seeds}" if args.seeds else "")
             path = HERE.parent / "docs" / "tables" / f"{name}.md"

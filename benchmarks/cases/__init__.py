@@ -7,7 +7,7 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cases import held_out_models, invented_lattices, invented_models, models, traps
+from cases import held_out_limits, held_out_models, invented_lattices, invented_models, limited_models, models, traps
 from cases.case import Case, of_model
 
 TUNING, REPORT = "tuning", "report"
@@ -82,3 +82,7 @@ for _name in ("inventory", "staffing", "buffers"):
     REGISTRY[_name] = Entry("examples", TUNING, functools.partial(traps.example, _name))
 for _name, _make in invented_lattices.PLAIN.items():
     REGISTRY[_name] = Entry("traps", TUNING if _name == "production_plan" else REPORT, _make)
+
+for _module, _role in (limited_models, TUNING), (invented_lattices, TUNING), (held_out_limits, REPORT):
+    for _name, _make in _module.LIMITED.items():
+        REGISTRY[f"{_name}, with limits"] = Entry("limits", _role, _make)

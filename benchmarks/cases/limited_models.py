@@ -1,16 +1,50 @@
-"""Problems with many variables and limits, on which the search under limits was tuned."""
+"""Problems on which the search under limits was tuned."""
 
 import functools
+import itertools
 
 import numba
 import numpy as np
 from scipy import stats
 
 import rs_solvers as rs
+from cases import traps
 from cases.invented_lattices import Limited
+from rs_solvers.problems import Staffing
 
 RATES = np.array([0.4, 0.7, 1.1, 1.5, 1.6, 1.3, 1.0, 1.1, 1.4, 1.2, 0.8, 0.5])  # calls a minute, in each half hour
 TRUE_DAYS = 1500, 30_000  # the second only for a rota that the first leave in doubt
+
+
+@functools.cache
+def staffing():
+    """Its best is local: no change of one agent on any set of shifts is as cheap and gives better service."""
+    centre = Staffing.large()
+
+    @functools.cache
+    def means(x):
+        found = centre.mean_outputs(x)
+        return found["wages"], [found["service_level"] - 0.8]
+
+    def rank(x):
+        wages, (slack,) = means(x)
+        return slack < 0, wages, -slack
+
+    best = (14,) * 6
+    while (better := min(itertools.product(*(range(max(n - 1, 0), n + 2) for n in best)), key=rank)) != best:
+        best = better
+    limit = ["service_level >= 0.8"]
+    return Limited(
+        centre.alternatives, centre.outputs, "wages", limit, lambda x: means(tuple(x)), means(best)[0], 2000, None
+    )
+
+
+def supply_chain():
+    def means(x):
+        found = traps.chain_means(x)
+        return found["holding"], [found["fill"] - 0.95]
+
+    return Limited(traps.CHAIN, traps.chain_run, "holding", ["fill >= 0.95"], means, 39.83, 2000, None)
 
 
 def least_stock(d):
@@ -106,4 +140,9 @@ def erlang_c():
     return tuple(next(n for n in range(int(load) + 1, 17) if level(n, load) >= 0.8) for load in 5 * RATES)
 
 
-ROTAS = {"rota_12": rota, "rota_12_from_erlang_c": lambda: rota(erlang_c())}
+LIMITED = {
+    "staffing": staffing,
+    "supply_chain": supply_chain,
+    "rota_12": rota,
+    "rota_12_from_Erlang_C": lambda: rota(erlang_c()),
+} | {f"least_stock_{d}": functools.partial(least_stock, d) for d in (12, 24, 60)}

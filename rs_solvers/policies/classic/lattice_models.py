@@ -38,16 +38,17 @@ class LatticeModel(CorrelatedModel):
         self, view: View, rng: np.random.Generator, n0: int | None, lattice: Lattice, fitter: Any, start: Any
     ) -> None:
         self._lattice, self._fitter = lattice, checked_fitter(fitter)
-        self._start = None if start is None else lattice.geometry.locate(start)
+        self._starts = [] if start is None else list(lattice.geometry.locate_each(start))
         self._seed = int(rng.integers(2**63))
         super().__init__(view, rng, n0)
 
     def _sampler(self, salt: int) -> Sampler:
         """A generator for each use, so that a rebuild depends on the runs alone."""
-        return Sampler(self._lattice, self._start, np.random.default_rng([self._seed, salt]))
+        return Sampler(self._lattice, next(iter(self._starts), None), np.random.default_rng([self._seed, salt]))
 
     def _design(self, n: int) -> Ints:
-        return self.view.admit(self._sampler(0).design(n))
+        sampler = self._sampler(0)
+        return self.view.admit(sampler.distinct([*self._starts, *sampler.design(n)]))
 
     def choose_pilot(self, fewest_runs: int) -> Ints:
         space, budget = self.view.space, self.view.settings.budget or math.inf

@@ -26,7 +26,9 @@ _SAFE = 0.9  # a chance
 class Prospects:
     """By models of the region's runs around `centre`. The `references` are candidates too. Worths have their unit."""
 
-    def __init__(self, territory: Territory, tuning: Tuning, region: LimitedRegion, centre: Floats, references: Ints) -> None:
+    def __init__(
+        self, territory: Territory, tuning: Tuning, region: LimitedRegion, centre: Floats, references: Ints
+    ) -> None:
         from scipy.special import ndtri
 
         self._territory = territory
