@@ -14,7 +14,7 @@ from rs_solvers.surrogate.links import Kind
 from rs_solvers.surrogate.regression import Regression, shrinking_variances
 from rs_solvers.surrogate.runs import Runs
 
-_ROUNDS = 3  # in which the scenarios' effects and the points' are estimated in turn
+_ROUNDS = 10  # in which the scenarios' effects and the points' are estimated in turn
 _POOLED_RUNS = 2.0  # with which a point's variance leans to the pooled one
 _LEAST_SLOPE = 0.1  # of the link, against that at its level, by which a residual is divided
 _RUNS_FOR_EACH_TILT = 4  # that a scenario needs, before its effect may change along so many directions
@@ -39,13 +39,13 @@ def remainders(model: Regression, runs: Runs, directions: Floats, k: int) -> Rem
     positions, firsts, owners = np.unique(runs.positions, return_index=True, return_inverse=True)
     owners = owners[runs.rows]
     directions = (directions - directions.mean(axis=0)) / np.maximum(directions.std(axis=0), 1e-9)
-    scenarios = [own for own in _groups(runs.scenarios) if len(own) > 1]
+    scenarios = [(own, _trend(directions[runs.rows[own]])) for own in _groups(runs.scenarios) if len(own) > 1]
     effects = np.zeros(len(positions))
     strengths = np.ones(len(residuals))
     for _ in range(_ROUNDS):
         own_parts = residuals.copy()
-        for own in scenarios:
-            shared = _trend(residuals[own] - strengths[own] * effects[owners[own]], directions[runs.rows[own]])
+        for own, trend in scenarios:
+            shared = trend @ (residuals[own] - strengths[own] * effects[owners[own]])
             own_parts[own] -= shared
             if link.kind is Kind.LOG:  # a scenario that doubles every output doubles each point's lead too
                 strengths[own] = max(1 + shared.mean(), 1e-3)
@@ -60,12 +60,11 @@ def _groups(labels: Ints) -> list[Ints]:
     return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _trend(values: Floats, directions: Floats) -> Floats:
-    """By ridge regression on as many of the directions as the values can bear."""
-    columns = directions[:, : len(values) // _RUNS_FOR_EACH_TILT]
+def _trend(directions: Floats) -> Floats:
+    """The matrix that fits a scenario's runs, by ridge regression on as many of the directions as they can bear."""
+    columns = directions[:, : len(directions) // _RUNS_FOR_EACH_TILT]
     columns = columns - columns.mean(axis=0)
-    slopes = np.linalg.solve(columns.T @ columns + np.eye(columns.shape[1]), columns.T @ values)
-    return values.mean() + columns @ slopes
+    return 1 / len(columns) + columns @ np.linalg.solve(columns.T @ columns + np.eye(columns.shape[1]), columns.T)
 
 
 def _shrunk(owners: Ints, values: Floats, strengths: Floats) -> tuple[Floats, Floats]:
