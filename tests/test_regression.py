@@ -25,7 +25,7 @@ def fitted(simulate, level, d=3, blocks=40, size=8, repeats=1):
     runs = Runs.of([Block(own, simulate(points[own], rng)[:, None]) for own in rows])
     basis = Basis(Frame.upright(geometry, np.zeros(d), np.ones(d)), points, 20, 3.0)
     design = Design.of(basis, points[runs.positions], np.zeros(rows.size))
-    return Regression(design, runs, Link.for_outputs(runs.outputs, level, is_exact=False)), runs, points
+    return Regression(design, runs, Link.for_outputs(runs.outputs, level, is_linear=False)), runs, points
 
 
 @given(st.sampled_from(Kind), st.floats(-5, 5))

@@ -29,9 +29,9 @@ class Link(NamedTuple):
     scale: float = 1.0
 
     @staticmethod
-    def for_outputs(outputs: Floats, level: float, *, is_exact: bool) -> "Link":
-        """An output without noise is most often a sum of costs, which only the identity fits exactly."""
-        if is_exact or outputs.min() < 0 or level <= 0:
+    def for_outputs(outputs: Floats, level: float, *, is_linear: bool) -> "Link":
+        """By their range, unless the output `is_linear`."""
+        if is_linear or outputs.min() < 0 or level <= 0:
             return Link(Kind.IDENTITY, level, float(np.abs(outputs - level).mean()) or 1.0)
         if outputs.max() <= 1 and level < 1:
             return Link(Kind.LOGIT, level)

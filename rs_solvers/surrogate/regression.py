@@ -61,6 +61,7 @@ class Regression:
         self.own = 0.0
         self.shared = Variances(0.0, 0.0)
         self.deviation = 0.0
+        self.misfit = 0.0  # the mean logarithm of a run's own variance in the output's units, by which fits compare
         self.priors = np.zeros(self.basis.size)
         if self.flat:
             self.weights[0] = self.link.linked(runs.outputs[:1])[0]
@@ -104,6 +105,8 @@ class Regression:
         informative = np.minimum(link.weights(means), 1)[runs.rows] / (1 + design.misfits[runs.rows])
         self.deviation = round(float(np.sqrt(counted @ scores**2 / informative.sum())), _DIGITS)
         self.fitted: Floats = linked
+        variances = self.own * link.slopes(means) ** 2 / link.weights(means)
+        self.misfit = float(np.average(np.log(variances), weights=1 / (1 + design.misfits)))
 
     def _take_variances(self, earlier: "Regression") -> None:
         ratio = (earlier.link.scale / self.link.scale) ** 2

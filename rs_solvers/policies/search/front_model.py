@@ -16,7 +16,8 @@ from rs_solvers.surrogate.runs import Runs
 _MOST_ROWS = 3000
 _MOST_BANDS = 30  # behind the front, beyond which a run's weight falls no further
 _MOST_TILTED = 8  # axes. With more, a scenario's few runs cannot tell its tilt from their own noise
-_CLEARLY = 0.01  # the share by which another length must lower the variance of the residuals
+_STRETCH = 2.0  # the factor by which a fit tries another length for an axis
+_CLEARLY = 0.01  # the share by which a change must lower the variance of the residuals
 _LEAST_SPREAD = 0.15  # of the frame, as a share of each axis
 
 
@@ -65,32 +66,39 @@ class FrontModel:
         self.spans = front.ranges(self.gains[self.members, : self._m]) if len(self.members) > 1 else whole
 
     def _fit(self, runs: Runs, lags: Floats, tuning: Tuning, earlier: "FrontModel | None") -> None:
-        """Outputs may change faster along some axes. So each fit also tries another length for one of them."""
+        """Each fit also tries one change, and keeps it if it fits better: another length for an axis, or other links."""
         territory = self._territory
-        points = territory.points
+        points = territory.points[runs.positions]
         self.fits: int = earlier.fits + 1 if earlier else 0
         self.lengths: Floats = earlier.lengths if earlier else np.ones(points.shape[1])
-        tried = [self.lengths]
-        axes = np.flatnonzero(territory.geometry.sliding)
-        if earlier and len(axes) and tuning.front_stretch != 1:
-            turn, at = divmod(self.fits, len(axes))
-            tried.append(self.lengths.copy())
-            tried[1][axes[at]] *= tuning.front_stretch ** (-1) ** (turn + 1)
+        self.linear: set[int] = set(earlier.linear) if earlier else set()
         misfits = np.round(np.minimum(lags[runs.positions] / tuning.front_band, _MOST_BANDS) ** 2, 6)
         columns = np.flatnonzero(~self.formulas.is_fixed)
-        directions = territory.whole(points[runs.positions[0]], 1 / 4).by_axis(points[runs.positions])
-        directions = directions[:, : _MOST_TILTED * (len(axes) <= _MOST_TILTED)]
-        least = np.inf
-        for lengths in tried:
+        axes = np.flatnonzero(territory.geometry.sliding)
+        directions = territory.whole(points[0], 1 / 4).by_axis(points) if len(axes) <= _MOST_TILTED else None
+
+        def fitted(lengths: Floats, linear: set[int]) -> tuple[Basis, dict[int, Output]]:
             basis = self._basis_along(np.unique(runs.positions), lags, lengths, tuning)
-            design = Design.of(basis, points[runs.positions], misfits, directions)
-            outputs = fitted_outputs(territory, design, runs, columns, earlier.outputs if earlier else {})
-            noisy = [each.model.own for each in outputs.values() if not (each.model.flat or each.is_exact)]
-            if (misfit := round(np.log(noisy).sum(), 3)) < least:
-                least = misfit - _CLEARLY
-                self._basis = basis
+            design = Design.of(basis, points, misfits, directions)
+            return basis, fitted_outputs(territory, design, runs, columns, earlier.outputs if earlier else {}, linear)
+
+        self._basis, self.outputs = fitted(self.lengths, self.linear)
+        if earlier is None:
+            return
+        turn, at = divmod(self.fits, len(axes) + 1)
+        if at < len(axes):
+            lengths = self.lengths.copy()
+            lengths[axes[at]] *= _STRETCH if turn % 2 else 1 / _STRETCH
+            basis, outputs = fitted(lengths, self.linear)
+            if sum(_gain(self.outputs[column], each) for column, each in outputs.items()) > _CLEARLY:
                 self.lengths = lengths
+                self._basis = basis
                 self.outputs = outputs
+            return
+        for column, each in fitted(self.lengths, self.linear ^ set(self.outputs))[1].items():
+            if _gain(self.outputs[column], each) > _CLEARLY:
+                self.linear ^= {column}
+                self.outputs[column] = each
 
     def _basis_along(self, run: Ints, lags: Floats, lengths: Floats, tuning: Tuning) -> Basis:
         """Two thirds of its hills stand near the front."""
@@ -148,3 +156,7 @@ class FrontModel:
             return misses - least
         behind = front.lags(self.scaled(gains), self.scaled(members))
         return np.round(np.where(misses > 0, np.maximum(behind, 0) + misses, behind), 9)
+
+
+def _gain(old: Output, new: Output) -> float:
+    return 0.0 if old.is_exact else round(old.model.misfit - new.model.misfit, 3)

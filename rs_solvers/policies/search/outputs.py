@@ -1,5 +1,6 @@
 """Models of several outputs in one frame, for limits and fronts."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -68,9 +69,17 @@ class Output(NamedTuple):
 
 
 def fitted_outputs(
-    territory: Territory, design: Design, runs: Runs, columns: Ints, earlier: dict[int, Output]
+    territory: Territory,
+    design: Design,
+    runs: Runs,
+    columns: Ints,
+    earlier: dict[int, Output],
+    linear: Container[int] = (),
 ) -> dict[int, Output]:
-    """For these columns of the runs' gains. A limit's link is centred on it, and an objective's on a usual value."""
+    """For these columns of the runs' gains. A limit's link is centred on it, and an objective's on a usual value.
+
+    Those that are `linear` have no link. Nor has an output without noise, which is most often a sum of costs.
+    """
     goal = territory.view.goal
     origins = goal.values(np.zeros(len(goal.expressions)))
     signs = np.sign(goal.gains(origins + 1 + np.abs(origins)))
@@ -79,6 +88,6 @@ def fitted_outputs(
     links = []
     for at, column in enumerate(columns.tolist()):
         level = origins[column] if column >= len(goal.objectives) else values[:, at].mean()
-        links.append(Link.for_outputs(values[:, at], float(level), is_exact=exact[at]))
+        links.append(Link.for_outputs(values[:, at], float(level), is_linear=exact[at] or column in linear))
     models = regressions(design, runs._replace(outputs=values), links, [each.model for each in earlier.values()])
     return dict(zip(columns.tolist(), map(Output, models, signs[columns].tolist(), origins[columns].tolist(), exact)))

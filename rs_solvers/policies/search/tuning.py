@@ -55,7 +55,6 @@ class Tuning:
     front_band: float = 0.1  # the lag beyond which a run counts for less in the model
     front_hills: int = 150  # in the model's basis
     front_length: float = 1.5  # of those
-    front_stretch: float = 2.0  # the factor by which a fit tries another length for an axis
     front_group: int = 20  # the most points that share a scenario
     front_optimism: float = 1.0  # standard errors, with which a variant is judged
     front_blind: float = 0.3  # the share of a step's points that the model does not choose
