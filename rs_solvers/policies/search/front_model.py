@@ -59,6 +59,7 @@ class FrontModel:
                 link = each.model.link
                 self.deviations[column] = each.model.deviation * link.slopes(np.array(link.level))
         self.gains += self.own_parts
+        self._scenarios = int(runs.scenarios.max()) + 1
         self._scales = np.abs(runs.outputs).mean(axis=0) + 1e-300
         self.members = self.front_among(np.flatnonzero(territory.has_run), 0.0)
         self._top = self.gains[self.members, : self._m].max(axis=0)
@@ -66,7 +67,7 @@ class FrontModel:
         self.spans = front.ranges(self.gains[self.members, : self._m]) if len(self.members) > 1 else whole
 
     def _fit(self, runs: Runs, lags: Floats, tuning: Tuning, earlier: "FrontModel | None") -> None:
-        """Each fit also tries one change, and keeps it if it fits better: another length for an axis, or other links."""
+        """Each fit also tries another length for one axis, or else other links, and keeps what fits better."""
         territory = self._territory
         points = territory.points[runs.positions]
         self.fits: int = earlier.fits + 1 if earlier else 0
@@ -132,9 +133,9 @@ class FrontModel:
         return found
 
     def misses(self, gains: Floats) -> Floats:
-        """How far rows of gains are from keeping the limits with room for a test."""
+        """How far rows of gains are from keeping the limits with room for a test, and for the error in their level."""
         m = self._m
-        needed = self._territory.room * self.deviations[m:]
+        needed = (self._territory.room + self._scenarios**-0.5) * self.deviations[m:]
         return np.round((np.maximum(needed - gains[:, m:], 0) / self._scales[m:]).sum(axis=1), 9)
 
     def front_among(self, positions: Ints, optimism: float) -> Ints:

@@ -107,7 +107,7 @@ class FrontSearchPolicy(Search):
 
     def _chosen(self, model: FrontModel) -> Ints:
         """Evenly spread points of the front, as many as can have runs enough. Those that may be on it fill the rest."""
-        members = model.members
+        members = model.front_among(np.flatnonzero(self._territory.has_run), -1.0)
         if self.view.goal.constraints:
             return members[front.spread(model.scaled(model.gains[members]), self._size(self._limited_runs))]
         errors = model.deviations / model.spans / _FRESH_ERROR

@@ -42,7 +42,8 @@ class Variation:
         run = np.flatnonzero(territory.has_run[: len(model.gains)])
         members = np.union1d(model.front_among(run, 1.0), model.members)
         asked = territory.view.asked[members, None]
-        doubts = (model.errors[members] + np.abs(model.own_parts[members]) / asked)[:, : len(model.spans)] / model.spans
+        errors = np.hypot(model.errors[members], model.doubts(territory.points[members]))
+        doubts = (errors + np.abs(model.own_parts[members]) / asked)[:, : len(model.spans)] / model.spans
         return members[np.argsort(-np.round(doubts.max(axis=1) / asked[:, 0] ** 0.5, 9), kind="stable")]
 
     def _parents(self, model: FrontModel, n: int) -> Ints:
