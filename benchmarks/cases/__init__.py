@@ -81,4 +81,4 @@ for _name, _make in (traps.TRAPS | {"classifier": traps.classifier}).items():
 for _name in ("inventory", "staffing", "buffers"):
     REGISTRY[_name] = Entry("examples", TUNING, functools.partial(traps.example, _name))
 for _name, _make in invented_lattices.PLAIN.items():
-    REGISTRY[_name] = Entry("traps", TUNING if _name == "production_plan" else REPORT, _make)
+    REGISTRY[_name] = Entry("traps", TUNING if _name in ("production_plan", "parcel_lockers") else REPORT, _make)
