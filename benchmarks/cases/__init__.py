@@ -81,12 +81,8 @@ for _name, _make in (traps.TRAPS | {"classifier": traps.classifier}).items():
 for _name in ("inventory", "staffing", "buffers"):
     REGISTRY[_name] = Entry("examples", TUNING, functools.partial(traps.example, _name))
 for _name, _make in invented_lattices.PLAIN.items():
-<<<<<<< HEAD
-    REGISTRY[_name] = Entry("traps", TUNING if _name == "production_plan" else REPORT, _make)
+    REGISTRY[_name] = Entry("traps", TUNING if _name in ("production_plan", "parcel_lockers") else REPORT, _make)
 
 for _module, _role in (limited_models, TUNING), (invented_lattices, TUNING), (held_out_limits, REPORT):
     for _name, _make in _module.LIMITED.items():
         REGISTRY[f"{_name}, with limits"] = Entry("limits", _role, _make)
-=======
-    REGISTRY[_name] = Entry("traps", TUNING if _name in ("production_plan", "parcel_lockers") else REPORT, _make)
->>>>>>> main

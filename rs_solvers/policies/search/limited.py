@@ -155,11 +155,14 @@ class LimitedSearchPolicy(SearchPolicy):
         finals = self._finals
         fresh = self._judged_runs()
         if fresh:
-            slacks, feasible = slacks_of(view, fresh), self._shown() is not None
+            slacks = slacks_of(view, fresh)
+            feasible = self._shown() is not None
         elif isinstance(finals, LimitedFinals):
-            slacks, feasible = finals.slacks, bool(finals.checks.feasible[leader])
+            slacks = finals.slacks
+            feasible = bool(finals.checks.feasible[leader])
         else:  # nothing is shown until there are runs that came after the choice
-            slacks, feasible = Slacks(view.goal.constraints, len(view.space)), False
+            slacks = Slacks(view.goal.constraints, len(view.space))
+            feasible = False
         fresh = fresh or self._fresh
         point = self._territory.points[leader]
         surfaces = self._surfaces_at(point)
