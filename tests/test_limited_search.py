@@ -188,3 +188,49 @@ def test_a_simulator_that_ignores_its_seed_is_pointed_out():
 def test_a_newcomers_mistake_is_shown_the_way_out(simulate, designs, options, way_out):
     with pytest.raises((ValueError, rs.SimulationError), match=way_out):
         rs.optimize(simulate, designs, **{"minimize": "cost", "budget": 60} | options)
+
+
+def periods(x, seed):
+    """Each limit needs a number of its own variable, and is clearly broken by one fewer."""
+    noise = np.random.default_rng(seed).normal(size=len(x))
+    return {f"short{i}": 3.5 + i % 7 - n + noise[i] for i, n in enumerate(x)}
+
+
+def rota(d, **options):
+    lattice = rs.Lattice({f"n{i}": range(2, 17) for i in range(d)})
+    limits = [f"short{i} <= 0" for i in range(d)]
+    return rs.optimize(periods, lattice, minimize=" + ".join(lattice.axes), subject_to=limits, seed=1, **options)
+
+
+def test_a_limit_in_each_of_twenty_periods():
+    result = rota(20, budget=700)
+    assert result.feasible and result.best == tuple(4 + i % 7 for i in range(20))
+
+
+def test_a_feasible_start_is_not_lost_with_too_few_runs_to_find_it():
+    best = tuple(4 + i % 7 for i in range(12))
+    result = rota(12, budget=150, start=[(15,) * 12, best])
+    assert result.feasible and result.best == best
+
+
+@pytest.mark.parametrize("spent", ["spent", "3 * a + 2 * b"], ids=["an output", "a formula"])
+def test_an_exact_limit_may_be_met_exactly(spent):
+    def simulate(x, seed):
+        return {"spent": 3 * x.a + 2 * x.b, "sales": (x.a * x.b) ** 0.5 + np.random.default_rng(seed).normal()}
+
+    grid = rs.Lattice(a=range(1, 40), b=range(1, 40))
+    result = rs.optimize(simulate, grid, maximize="sales", subject_to=f"{spent} <= 60", budget=400, seed=1)
+    assert result.feasible and result.best == (10, 15)
+
+
+def test_a_limit_that_does_not_bind_takes_few_runs_to_confirm():
+    plans = drive(solver := make("yield_ >= -50", budget=1000), product)
+    assert solver.result().feasible and sum(plan.n_runs for plan in plans if plan.beta > 10) < 150
+
+
+def test_an_earlier_answer_stays_shown_on_a_wider_axis(tmp_path):
+    options = {"minimize": "cost", "subject_to": "yield_ >= 8", "seed": 1}
+    first = rs.optimize(product, BOX, **options, budget=600, store=tmp_path / "first.db")
+    wider = rs.Lattice(a=rs.Interval(0, 20), b=rs.Interval(0, 10))
+    later = rs.optimize(product, wider, **options, budget=30, earlier=tmp_path / "first.db")
+    assert first.feasible and later.feasible and later.best == first.best

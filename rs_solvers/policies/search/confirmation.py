@@ -100,9 +100,12 @@ class Confirmation:
         return Prospects(self._territory, self._tuning, self._region, centre, self._references)
 
     def _planned(self, left: int) -> tuple[int, int]:
-        """The runs of the first test, and those that are kept for the second."""
+        """The runs of the first test, and those that a second trial would have if it fails or is given up."""
         kept = max(int(self._tuning.fallback_share * left), self._fewest)
-        return (left - kept, kept) if left - kept >= self._fewest else (left, 0)
+        if left - kept >= self._fewest:
+            return left - kept, kept
+        after_look = left - math.ceil(left / _LOOKS)
+        return left, after_look if after_look >= self._fewest else 0
 
     def _try_neighbour(self, left: int) -> None:
         test = self._planned(left - self._rounds * self._round_runs)[0]
@@ -144,7 +147,9 @@ class Confirmation:
             own = self._territory.points[trial.positions[0]]
             hope = self._hope(left)
             is_tested = trial in self.tested
-            if is_tested or hope < self._tuning.give_up:
+            looks_feasible = (trial.gains(trial.positions[0])[:, 1:].mean(axis=0) >= 0).all()
+            is_trusted = looks_feasible and trial.positions[0] in self._references
+            if is_tested or (hope < self._tuning.give_up and not is_trusted):
                 point, _ = prospects.best(left, self._worth_in_hand(prospects), (own, hope))
                 if (point != own).any():
                     self._begin(point, left)
@@ -165,7 +170,7 @@ class Confirmation:
         share = self.runs.runs / (self.runs.runs + more)
         critical = -special.ndtri(bar.tail)
         scores = slacks.scores(0.0)[:, position]
-        if self.runs.runs >= self._fewest:  # the test itself, with what it allows for losses
+        if self.runs in self.tested:  # the test itself, with what it allows for losses
             scores = np.minimum(scores, critical / np.sqrt(slacks.to_meet(bar, view.settings.rare)[:, position] + 1e-9))
         scores[(slacks.variances[:, position] == 0) & (slacks.means[:, position] >= 0)] = np.inf
         return float(special.ndtr((scores - critical * math.sqrt(share)) / math.sqrt(1 - share)).prod())

@@ -69,10 +69,6 @@ class Opening:
         self.first = None
         return self.requests(inherited=False)
 
-    @property
-    def is_comparing(self) -> bool:
-        return self._contest is not None
-
     def _is_allowed(self, point: Floats | None) -> bool:
         territory = self._territory
         if point is None:

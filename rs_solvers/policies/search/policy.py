@@ -57,7 +57,7 @@ class SearchPolicy(Search):
 
     def _start_step(self) -> list[Request] | None:
         territory = self._territory
-        inherited = self._has_inherited_runs or bool(self._inherited and self._planned and self._opening.is_comparing)
+        inherited = self._has_inherited_runs
         if (requests := self._opening.requests(inherited=inherited, earlier_answer=self._earlier_answer())) is not None:
             return requests
         first = self._opening.first

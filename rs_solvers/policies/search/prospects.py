@@ -20,6 +20,8 @@ _CAUTIONS = (
 _OPTIMISM = 0.7  # the standard errors by which a point that is tried may seem to fall short
 _RADIUS = 4.0  # in the region's standard deviations
 _FAR = 2.0  # the distance beyond which a point's own runs speak for it, and not the region's models
+_TRUST = 0.5  # the least chance of a reference, until its runs have refuted it or are as many as a test's
+_REFUTED = 2.0  # standard errors
 _SAFE = 0.9  # a chance
 
 
@@ -85,7 +87,10 @@ class Prospects:
         scores = np.divide(
             slacks - self._critical * of_test, doubts, out=np.where(slacks >= 0, 9.0, -9.0), where=doubts > 0
         )
-        return np.round(ndtr(scores).prod(axis=1), 6)
+        found = ndtr(scores).prod(axis=1)
+        is_open = (slacks > -_REFUTED * errors).all(axis=1) & (errors > of_test).any(axis=1)
+        is_reference = (points[:, None] == self._references).all(axis=2).any(axis=1)
+        return np.round(np.where(is_reference & is_open, np.maximum(found, _TRUST), found), 6)
 
     def _candidates(self, runs: float) -> Floats:
         return np.vstack([*(self._optimum(runs, caution) for caution in _CAUTIONS), self._references])
