@@ -49,6 +49,5 @@ class Runs(NamedTuple):
 
     @property
     def share_scenarios(self) -> bool:
-        """Whether most blocks have several points."""
-        sizes = np.bincount(self.blocks)
-        return bool(np.median(sizes[sizes > 0]) > 1)
+        """Whether any block has several points. An earlier table without seeds may add many that have one."""
+        return bool(np.bincount(self.blocks).max() > 1)

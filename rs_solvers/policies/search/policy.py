@@ -23,7 +23,7 @@ _FRESH_SHARE = 0.04  # of all runs, for the same
 _CLOSING = 0.115  # the last share of the climb, in which no restart begins
 _AGREEING_STEPS = 3  # those in a row that must find `delta` or `cost` reached
 _FINALISTS = 8
-_CATCH_UP = 12  # the fits with which a region takes its shape from runs that were made elsewhere
+_CATCH_UP = 6  # the fits with which a region takes its shape from runs that were made elsewhere
 
 
 class SearchPolicy(Search):
@@ -66,8 +66,8 @@ class SearchPolicy(Search):
         region = self.region_kind(territory, self._tuning, first, spread)
         if inherited:
             region.take_over(np.flatnonzero(self.tally.counts))
-            for _ in range(_CATCH_UP):
-                region.update(at_once=True)
+            for _ in range(_CATCH_UP):  # move after move on the same runs would only follow their noise
+                region.update(at_once=True, stays=True)
         self._restarts = Restarts(territory, self._tuning, self._starts, region)
         self._begin_climb()
         return None

@@ -169,8 +169,11 @@ class TrustRegion:
         nearest = np.sort(distances)[: 3 * (territory.d + 2)]
         return rows[distances <= nearest.max(initial=self._tuning.window)]
 
-    def update(self, *, at_once: bool = False) -> bool:
-        """Fit the model, move to its best point and take a new shape, if enough runs have come. Says whether it did."""
+    def update(self, *, at_once: bool = False, stays: bool = False) -> bool:
+        """Fit the model, move to its best point and take a new shape, if enough runs have come. Says whether it did.
+
+        One that `stays` moves only if its centre is not allowed.
+        """
         territory = self._territory
         tuning = self._tuning
         view = self._territory.view
@@ -188,6 +191,8 @@ class TrustRegion:
         self.scenarios = max(round(tuning.replication * in_window / territory.most_rows), 1)
 
         best, landscape = self._best_point(surface)
+        if stays and self.allows(self.frame.centre[None])[0]:
+            best = self.frame.centre
         self._landscape = landscape
         move = self.frame.standard(best)
         self.last_moves = self.last_moves[1], float(self.frame.distance(best))
