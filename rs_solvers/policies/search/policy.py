@@ -23,7 +23,8 @@ _FRESH_SHARE = 0.04  # of all runs, for the same
 _CLOSING = 0.115  # the last share of the climb, in which no restart begins
 _AGREEING_STEPS = 3  # those in a row that must find `delta` or `cost` reached
 _FINALISTS = 8
-_CATCH_UP = 6  # the fits with which a region takes its shape from runs that were made elsewhere
+_SHAPING_STEPS = 4  # whose worth of the nearest runs gives a region its shape, if they were made elsewhere
+_MOST_NARROWED = 100  # against a first region
 
 
 class SearchPolicy(Search):
@@ -63,14 +64,22 @@ class SearchPolicy(Search):
         first = self._opening.first
         assert first is not None
         spread = self._tuning.first_spread * territory.sampler.local_extent(first)
+        if inherited:
+            spread = np.clip(self._spread_near(first), spread / _MOST_NARROWED, spread)
         region = self.region_kind(territory, self._tuning, first, spread)
         if inherited:
             region.take_over(np.flatnonzero(self.tally.counts))
-            for _ in range(_CATCH_UP):  # move after move on the same runs would only follow their noise
-                region.update(at_once=True, stays=True)
+            region.update(at_once=True, stays=True)
         self._restarts = Restarts(territory, self._tuning, self._starts, region)
         self._begin_climb()
         return None
+
+    def _spread_near(self, point: Floats) -> Floats:
+        """On each axis, how far the nearest points that have run lie from it. An earlier search's were its probes."""
+        territory = self._territory
+        points = territory.points[territory.has_run]
+        order = np.argsort(np.round(territory.whole(point).distance(points), 9), kind="stable")
+        return np.sqrt(((points[order[: _SHAPING_STEPS * (territory.d + 1)]] - point) ** 2).mean(axis=0))
 
     def _reserve(self) -> int:
         """The runs that are kept for the answer's mean."""
