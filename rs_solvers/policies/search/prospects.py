@@ -20,7 +20,7 @@ _CAUTIONS = (
 _OPTIMISM = 0.7  # the standard errors by which a point that is tried may seem to fall short
 _RADIUS = 4.0  # in the region's standard deviations
 _FAR = 2.0  # the distance beyond which a point's own runs speak for it, and not the region's models
-_TRUST = 0.5  # the least chance of a reference, until its runs have refuted it or are as many as a test's
+_TRUST = 0.5  # the chance that is worth a trial. A reference has it until its runs refute it, or are a test's worth
 _REFUTED = 2.0  # standard errors
 _SAFE = 0.9  # a chance
 
@@ -123,6 +123,8 @@ class Prospects:
             hopeful = worths[chances >= chances.max() / 20]
             fallback = float(hopeful.min() - self._regret * (np.ptp(hopeful) or 1.0))
         gains = np.round(chances * np.maximum(worths - fallback, 0), 6)
+        if (chances >= _TRUST).any():  # a long shot that passes is too often just beyond its limit
+            gains[chances < _TRUST] = 0
         at = gains.argmax() if gains.any() or begun is not None else np.round(chances, 2).argmax()
         return points[at], float(chances[at])
 
