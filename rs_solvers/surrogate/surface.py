@@ -64,8 +64,8 @@ class Assumptions:
 class Surface:
     """Fitted to `runs`, starting from an `earlier` fit. `points` has the coordinates of every position.
 
-    Its values are outputs less `origin`, over `unit`. Some positions' outputs were `pulled_in`. Those of `walls` are so
-    far below the rest that they are left out, as a huge penalty says nothing of the surface beside it.
+    Its values are outputs less `origin`, over `unit`. The outputs of `walls` are so far below the rest that they
+    are left out, as a huge penalty says nothing of the surface beside it.
     """
 
     unit: float
@@ -84,7 +84,6 @@ class Surface:
         self.knee = warping.knee
         self.flat = warping.flat
         knees = np.round(warping.gaps / self.knee, _DIGITS)
-        self.pulled_in: Ints = runs.positions[knees > 1]
         self.walls: Ints = runs.positions[knees > WALL]
         self.has_just_met_wall = bool((knees[runs.blocks == runs.blocks[-1]] > WALL).any())
         kept = np.flatnonzero(knees <= WALL)
@@ -142,8 +141,7 @@ class Surface:
             means[part] += math.log(np.median(self.runs.counts))
         means[Part.LEVEL] += math.log(max(self._scatter, 1))
         means[Part.SPLINES] = logs.get(Part.BOWL, 0.0) + self._assumptions.splines_over_bowl
-        devs = {part: _PRIORS[part][1] for part in Part}
-        return np.array([means[part] for part in logs]), np.array([devs[part] for part in logs])
+        return np.array([means[part] for part in logs]), np.array([_PRIORS[part][1] for part in logs])
 
     def _bounded(self, logs: Floats, names: list[Part]) -> Floats:
         lowest = [self._assumptions.least_slopes if part is Part.SLOPES else _LOWEST_LOG for part in names]

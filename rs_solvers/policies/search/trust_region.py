@@ -72,7 +72,7 @@ class TrustRegion:
             allowed &= points[:, self.held] == self.frame.centre[self.held]
         return allowed
 
-    def request(self, runs_left: float = math.inf) -> Request:
+    def request(self, runs_left: float) -> Request:
         """Its next step."""
         positions = self.design(runs_left)
         self.spent += len(positions) * self.scenarios
@@ -168,7 +168,7 @@ class TrustRegion:
             return False
         self._batches = len(view.tally.batches)
         self._spent_at_fit = self.spent
-        self.steps = self.steps + 1
+        self.steps += 1
         self.surface = surface
         in_window = territory.runs.counts[self._window(self.frame)].sum()
         self.scenarios = max(round(tuning.replication * in_window / territory.most_rows), 1)
