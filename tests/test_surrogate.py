@@ -125,3 +125,9 @@ def test_runs_are_grouped_by_who_shared_a_scenario():
     ]
     found = {tuple(block.positions): block.outputs.tolist() for block in blocks_of(batches)}
     assert found == {(0, 2): [[3, 4, 5], [1, 2, 7]], (0,): [[6]], (1, 3): [[8], [9]]}
+
+
+def test_earlier_runs_come_before_new_ones_so_that_a_model_of_the_latest_has_the_new():
+    earlier = Batch(np.array([3]), (9,), np.array([[9.0]]), observed=True)
+    new = Batch(np.array([0, 2]), (0,), np.array([[1.0], [3.0]]))
+    assert [block.positions.tolist() for block in blocks_of([earlier, new])] == [[3], [0, 2]]
