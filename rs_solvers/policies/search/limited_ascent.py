@@ -16,6 +16,7 @@ from rs_solvers.surrogate.frame import Frame
 
 _WIDTHS = 1.0, 0.6  # of the differences in the rounds that move all axes, in standard deviations
 _FINE_WIDTHS = 0.3, 0.1  # and in those that move only the continuous ones
+_BACKTRACKS = np.array([0.75, 0.5, 0.25])  # shares of a step, in case its parabolas have misled it
 _STEEPNESS = 100.0  # of a penalty, against the objective
 _ROUNDING = 1e-5  # of a slack's slope. So small a shortfall is none, and steps aim that far within
 _POLISHES = 6
@@ -61,7 +62,8 @@ class LimitedAscent:
         is_continuous = ~geometry.discrete[geometry.sliding]
         for width in _FINE_WIDTHS if is_continuous.any() else ():
             path.append(self._step(path[-1], width, 5 * width * is_continuous))
-        best = self._best(np.array(path))
+        shorter = path[0] + _BACKTRACKS[:, None, None] * (np.array(path) - path[0])
+        best = self._best(np.vstack([*path, *geometry.snap(shorter.reshape(-1, len(path[0])))]))
         for _ in range(_POLISHES):
             before = best
             best = self._best(self._moves(best))

@@ -11,6 +11,7 @@ from rs_solvers.surrogate.regression import Design
 from rs_solvers.surrogate.surface import Surface
 
 _HILLS = 30  # in the basis
+_LEAST_WEIGHT = 0.25  # of a run near an end of its range, against one at the limit
 _MISFIT = 0.03  # the variance of a model's error at a usual probe, in a run's own. It grows with the distance
 
 
@@ -52,6 +53,16 @@ class Limits:
         found[:, 0] = (found[:, 0] - self.surface.origin) / self.surface.unit
         return np.round(found, 9)
 
+    def errors_of_test(self, runs: float, critical: float) -> Floats:
+        """The standard errors of a point's mean of so many runs, where that is `critical` errors within each limit."""
+        errors = self.deviations / np.sqrt(runs)
+        for column, each in self.outputs.items():
+            if column:
+                link = each.model.link
+                means = link.means(np.array([each.sign * critical * errors[column - 1]]))
+                errors[column - 1] /= np.sqrt(np.clip(link.weights(means)[0], _LEAST_WEIGHT, 1))
+        return errors
+
     def errors(self, points: Floats) -> Floats:
         """The standard errors of the standard slacks."""
         features = self.basis(points)
@@ -78,6 +89,7 @@ class Lagrangian:
         self.flat = self.is_stuck or (surface.flat and not multipliers.any())
         self._covariance = np.zeros((limits.basis.size, limits.basis.size))
         self._noise = 0.0
+        self._shared = 0.0
         for column, each in limits.outputs.items():
             model = each.model
             weight = self._weights[column]
@@ -85,6 +97,7 @@ class Lagrangian:
                 weight = model.link.slopes(model.each(surface.frame.centre[None])[0])[0] / surface.unit
             self._covariance += weight**2 * model.covariance
             self._noise += weight**2 * model.own * (not each.is_exact)
+            self._shared += weight**2 * model.shared.level * (column > 0 and not each.is_exact)
 
     def mean(self, points: Floats) -> Floats:
         return self._limits.values(points) @ self._weights
@@ -96,4 +109,4 @@ class Lagrangian:
 
     def noise_at_a_probe(self) -> tuple[float, float]:
         """A regression takes all of it for a run's own."""
-        return 0.0, float(np.sqrt(self._noise))
+        return float(np.sqrt(self._shared)), float(np.sqrt(self._noise))

@@ -8,15 +8,7 @@ from rs_solvers.policies.search.limited_region import LimitedRegion
 from rs_solvers.policies.search.territory import Territory
 from rs_solvers.policies.search.tuning import Tuning
 
-_CAUTIONS = (
-    0.0,
-    0.5,
-    1.0,
-    1.5,
-    2.0,
-    2.5,
-    3.5,
-)  # standard errors beyond what a test asks for, each of which gives a point
+_CAUTIONS = 0.0, 0.5, 1.0, 1.5, 2.0, 2.5, 3.5  # standard errors beyond what a test asks for. Each gives a point
 _OPTIMISM = 0.7  # the standard errors by which a point that is tried may seem to fall short
 _RADIUS = 4.0  # in the region's standard deviations
 _FAR = 2.0  # the distance beyond which a point's own runs speak for it, and not the region's models
@@ -47,7 +39,7 @@ class Prospects:
         """The best point that is expected to pass on so many runs, with `caution` standard errors to spare."""
         limits = self._limits
         errors = limits.errors(self._frame.centre[None])[0]
-        of_test = limits.deviations / np.sqrt(runs)
+        of_test = limits.errors_of_test(runs, self._critical)
         room = self._critical * of_test + max(caution, 0) * (np.hypot(errors, of_test) - errors)
         radii = np.full(len(self._frame.root), _RADIUS)
         return self._region.optimum(limits, self._frame, radii, room, caution).point
@@ -73,16 +65,15 @@ class Prospects:
         limits = self._limits
         slacks = limits.values(points)[:, 1:]
         errors = limits.errors(points)
-        deviations = np.tile(limits.deviations, (len(points), 1))
-        slacks += 1e-4 * (deviations == 0)  # an exact output may be just at its limit
+        of_test = np.tile(limits.errors_of_test(runs, self._critical), (len(points), 1))
+        slacks += 1e-4 * (of_test == 0)  # an exact output may be just at its limit
         if (far := self._are_far(points)).any():
             positions = self._territory.view.space.known(points[far])
             for at in range(slacks.shape[1]):
                 own = self._territory.sample(1 + at)
                 slacks[far, at] = own.means[positions]
-                deviations[far, at] = np.sqrt(own.variances[positions])
-                errors[far, at] = deviations[far, at] / np.sqrt(own.counts[positions])
-        of_test = deviations / np.sqrt(runs)
+                errors[far, at] = np.sqrt(own.variances[positions] / own.counts[positions])
+                of_test[far, at] = np.sqrt(own.variances[positions] / runs)
         doubts = np.hypot(errors, of_test)
         scores = np.divide(
             slacks - self._critical * of_test, doubts, out=np.where(slacks >= 0, 9.0, -9.0), where=doubts > 0

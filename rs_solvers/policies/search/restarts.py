@@ -6,6 +6,7 @@ hope to win, or when it wins and takes over.
 """
 
 import logging
+import math
 
 import numpy as np
 
@@ -139,6 +140,14 @@ class Restarts:
         if restart.update() and self._is_on_known_hill(restart):
             self._arrived += 1
             self.fruitless += 1
+            self._restart = None
+            return None
+        if restart.is_stuck:
+            self.fruitless += 1
+            self._restart = None
+            return None
+        if self.best.is_stuck and restart.steps:
+            self._promote(restart, Lead(math.inf, 0.0))
             self._restart = None
             return None
         if is_closing or restart.steps >= self._challenge_at:
