@@ -46,10 +46,10 @@ class Tuning:
     most_confirming: float = 0.7  # the largest share of a budget that shows the answer to be feasible
     least_confirming: float = 0.04
     level_rounds: int = 3  # in which points that would save something are tried, before any test
-    level_share: float = 0.1  # of the confirmation's runs, for each
-    fallback_share: float = 0.3  # of the tests' runs, that are kept for a second test
+    level_share: float = 0.07  # of the confirmation's runs, for each
+    fallback_share: float = 0.4  # of the tests' runs, that are kept for a second test
     give_up: float = 0.2  # the first trial's chance of passing, below which another point is considered
-    regret_of_nothing: float = 4.0  # of showing nothing, against the gap between the boldest point and the safest
+    regret_of_nothing: float = 3.0  # of showing nothing, against the gap between the boldest point and the safest
 
     # Fronts. A lag is how far a point is behind the front, in the front's spans
     front_band: float = 0.1  # the lag beyond which a run counts for less in the model
