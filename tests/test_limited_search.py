@@ -46,6 +46,15 @@ def test_events_that_are_certain_far_from_the_boundary():
     assert solver.result().feasible and stats.norm.sf(min(best.a - 8, best.b - 7) / 0.3) <= 0.1 and sum(best) < 16.8
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_limit_that_is_broken_alike_nearly_everywhere_is_soon_met(seed):
+    def simulate(x, seed):
+        return {"cost": x.a + x.b, "late": float(x.a < 8 or x.b < 7)}
+
+    drive(solver := make("late <= 0.1", budget=300, seed=seed), simulate)
+    assert not simulate(solver.result().best, 0)["late"]
+
+
 @pytest.mark.parametrize("options", [{}, {"budget": None, "delta": 0.5}])
 def test_nothing_feasible_is_said_first(options):
     drive(solver := make("yield_ >= 103", **options), product)

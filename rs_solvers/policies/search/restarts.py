@@ -101,7 +101,7 @@ class Restarts:
             return self._starts.sample(int(min(size, territory.most_rows, runs_left / 2)), self.best.incumbent)
         self._restart = self._with_untried_value()
         if self._restart is None:
-            found = self._starts.next(self._tops(), self.best.own_noise)
+            found = self._starts.best() if self.best.is_stuck else self._starts.next(self._tops(), self.best.own_noise)
             if isinstance(found, Request):
                 return found
             if found is None:

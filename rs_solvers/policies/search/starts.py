@@ -80,6 +80,11 @@ class Starts:
         ranked = np.array(sorted(self._leads, key=lambda position: -self._leads[position]), dtype=np.int64)
         return ranked[self._territory.has_run[ranked]][:_MOST_COMPARED]
 
+    def best(self) -> Start | None:
+        """The best sampled point, for a search that has no hill yet."""
+        ranked = self._ranked()
+        return Start(int(ranked[0]), 3 * self._tuning.first_spread) if len(ranked) else None
+
     def best_with(self, axis: int, value: int) -> int | None:
         """The best sampled position that has this value of an unordered axis."""
         ranked = self._ranked()

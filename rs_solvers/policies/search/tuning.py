@@ -49,7 +49,7 @@ class Tuning:
     level_share: float = 0.07  # of the confirmation's runs, for each
     fallback_share: float = 0.4  # of the tests' runs, that are kept for a second test
     give_up: float = 0.2  # the first trial's chance of passing, below which another point is considered
-    regret_of_nothing: float = 3.0  # of showing nothing, against the gap between the boldest point and the safest
+    regret_of_nothing: float = 4.0  # of showing nothing, against the gap between the boldest point and the safest
 
     # Fronts. A lag is how far a point is behind the front, in the front's spans
     front_band: float = 0.1  # the lag beyond which a run counts for less in the model
