@@ -9,6 +9,7 @@ from cases import case_of
 from common import drive
 from peers.descent import descent
 from peers.evolution import cma_es, restarted_cma_es
+from peers.swaps import swaps
 from peers.tpe import tpe
 
 
@@ -32,6 +33,7 @@ METHODS = {
     "CMA-ES": cma_es,
     "CMA-ES with restarts": restarted_cma_es,
     "TPE": tpe,
+    "swaps": swaps,
 }
 
 

@@ -3,6 +3,10 @@ from .analysis.analyze import analyze as analyze
 from .lattice import Choice as Choice
 from .lattice import Interval as Interval
 from .lattice import Lattice as Lattice
+from .lattice import Order as Order
+from .lattice import Subset as Subset
+from .lattice import Vector as Vector
+from .lattice import When as When
 from .plan import Plan as Plan
 from .policies.registry import SOLVERS as SOLVERS
 from .population.selector import PopulationSelector as PopulationSelector

@@ -3,17 +3,17 @@
 import difflib
 import functools
 import math
-import numbers
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rs_solvers.base import Bools, Floats, OptionError, checks
-from rs_solvers.base.expressions import Expression
+from rs_solvers.base.expressions import Expression, as_input
+from rs_solvers.base.lists import ABSENT, is_among, looked_up, whole_of
 from rs_solvers.base.named import Named, as_named, fields_of
 
 # Variances are multiplied with each other, so outputs must stay below the fourth root of the largest float.
@@ -57,6 +57,12 @@ class Constraint:
         margin = None if match[4] is None else checks.positive(f"the margin of {text!r}", float(match[4]))
         return Constraint(text.strip(), expression, 1.0 if match[2] == "<=" else -1.0, float(match[3]), margin)
 
+    def of(self, element: Expression) -> "Constraint":
+        """The same limit, on one element of its list."""
+        match = _CONSTRAINT.fullmatch(self.text)
+        assert match is not None
+        return replace(self, text=element.text + self.text[match.end(1) :], expression=element)
+
     def slack(self, value: Any) -> Any:
         """How far a value is on the right side of the limit."""
         return self.sign * (self.limit - value)
@@ -74,7 +80,8 @@ class Goal:
     """With no `objective`, it is the run's one output. That must lie within `bounds`, and be 0 or 1 if `binary`.
 
     `others` are the further objectives of a front, each with its direction. `sources` are the outputs that the first
-    run gave for the goal, which every later run must give too. It is None until then.
+    run gave for the goal, which every later run must give too. It is None until then. `lengths` are those of the
+    lists that had a limit on the whole, once that has become one for each element.
     """
 
     direction: str
@@ -84,6 +91,7 @@ class Goal:
     binary: bool = False
     others: tuple[tuple[str, Expression], ...] = ()
     sources: tuple[str, ...] | None = None
+    lengths: tuple[tuple[str, int], ...] | None = None
 
     @staticmethod
     def parse(direction: Any, minimize: Any, maximize: Any, subject_to: Any) -> "Goal":
@@ -112,6 +120,15 @@ class Goal:
     @functools.cached_property
     def expressions(self) -> list[Expression]:
         return [*(each for _, each in self.objectives), *(each.expression for each in self.constraints)]
+
+    @functools.cached_property
+    def names(self) -> list[str]:
+        """Of the outputs and the variables that it uses."""
+        return list(dict.fromkeys(name for each in self.expressions for name in each.names))
+
+    def outputs_beside(self, variables: Container[str]) -> list[str]:
+        """The names that a run must give."""
+        return [name for name in self.names if not is_among(name, variables)]
 
     @property
     def objectives(self) -> list[tuple[str, Expression]]:
@@ -163,8 +180,27 @@ class Goal:
             return self
         given = [UNNAMED] if named is None else list(named)
         if self.objective is not None:
-            given = [name for name in given if any(name in each.names for each in self.expressions)]
+            names = {*self.names, *map(whole_of, self.names)}
+            given = [name for name in given if is_among(name, names)]
         return replace(self, sources=tuple(given))
+
+    def by_element(self, named: Named, alternative: Any) -> "Goal":
+        """With a limit for each element in the place of one on a whole list, by the lists of one run."""
+        if self.lengths is not None:
+            return self
+        constraints = []
+        lengths = {}
+        for limit in self.constraints:
+            expression = limit.expression
+            inputs = _inputs(expression, named, alternative, "")
+            if (length := expression.length(inputs)) is None:
+                constraints.append(limit)
+                continue
+            if not length:
+                raise ValueError(f"expected {expression.text!r} to have at least one element; got an empty list")
+            constraints += map(limit.of, expression.elements(inputs))
+            lengths |= {name: length for name in expression.names if isinstance(looked_up(name, named), list)}
+        return replace(self, constraints=tuple(constraints), lengths=tuple(lengths.items()))
 
     def is_mistaken(self, error: ValueError) -> bool:
         """Whether an error of `read` is the goal's. Once the goal has fitted a run, a missing name is a run's fault."""
@@ -178,10 +214,15 @@ class Goal:
         """What one run of `alternative` gave, checked."""
         named = None if isinstance(output, float) else as_named(output)
         for name in self.sources or ():
-            if name != UNNAMED if named is None else name not in named:
+            if name != UNNAMED if named is None else looked_up(name, named) is ABSENT:
                 expected = "a plain number" if name == UNNAMED else f"the output {name!r}"
                 got = f"the plain value {reprlib.repr(output)}" if named is None else f"the outputs {_listed(named)}"
                 raise ValueError(f"expected {expected} {where}, as the first run gave; got {got}")
+        for name, length in self.lengths or ():
+            if named is not None and (found := looked_up(name, named)) is not ABSENT and np.size(found) != length:
+                raise ValueError(
+                    f"expected {name!r} to have {length} elements {where}, as in the first run; got {found}"
+                )
         if self.objective is None:
             if named is not None and len(named) != 1:
                 raise GoalError(
@@ -196,28 +237,27 @@ class Goal:
         return Reading(self.number(self.measure(named, alternative, where)[0], where), named)
 
     def measure(self, named: Named, alternative: Any, where: str = "") -> list[float]:
-        """The value of each of `expressions` in one run. An output hides a variable of the same name."""
-        values, variables = [], dict[str, Any]()
-        for expression in self.expressions:
-            if (
-                expression.is_name
-                and type(value := named.get(expression.name)) is float
-                and abs(value) < LARGEST_OUTPUT
-            ):
+        """The value of each of `expressions` in one run, and for a limit on a whole list that of each element."""
+        values = []
+        for at, expression in enumerate(self.expressions):
+            value = named.get(expression.name) if expression.is_name else None
+            if type(value) is float and abs(value) < LARGEST_OUTPUT:
                 values.append(value)
                 continue
-            if not variables and not all(name in named for name in expression.names):
-                variables = {str(name): value for name, value in (fields_of(alternative) or {}).items()}
-            inputs = [_input(name, named, variables, expression, where) for name in expression.names]
-            values.append(value := expression.value(inputs))
-            if not abs(value) < LARGEST_OUTPUT:
-                raise ValueError(f"expected {expression.text!r} to be a finite number {where}; got {value}")
+            inputs = _inputs(expression, named, alternative, where)
+            if expression.length(inputs) is None:
+                values.append(_finite(expression, inputs, where))
+            elif at < len(self.objectives) or self.lengths is not None:
+                text = expression.text
+                raise GoalError(f"expected {text!r} to be one number {where}, and not a list. Write sum({text}) or so")
+            else:
+                elements = expression.elements(inputs)
+                values += [_finite(each, _inputs(each, named, alternative, where), where) for each in elements]
         return values
 
     def of_variables(self, expression: Expression, alternative: Any) -> float:
         """The value of an expression that names no output, with no run. It is NaN where there is none."""
-        variables = {str(name): value for name, value in (fields_of(alternative) or {}).items()}
-        return expression.value([_input(name, {}, variables, expression, "") for name in expression.names])
+        return expression.value(_inputs(expression, {}, alternative, ""))
 
     def number(self, output: Any, where: str) -> float:
         """A value of the objective, checked."""
@@ -257,27 +297,62 @@ def _one(output: Any, where: str) -> float:
     return float(value.item())
 
 
-def _input(name: str, named: Named, variables: dict[str, Any], expression: Expression, where: str) -> Any:
-    if name not in named and name not in variables:
-        if name == UNNAMED:
-            raise GoalError(
-                f"the run gave the outputs {_listed(named)}. In place of direction=, name the objective, "
-                f"as in minimize={next(iter(named), 'cost')!r}"
-            )
-        close = difflib.get_close_matches(name, [*named, *variables], n=1)
+def _finite(expression: Expression, inputs: list[Any], where: str) -> float:
+    value = expression.value(inputs)
+    if value is not None and abs(value) < LARGEST_OUTPUT:
+        return value
+    if absent := [name for name, each in zip(expression.names, inputs) if each is None and name in expression.numeric]:
         raise GoalError(
-            f"{expression.text!r} names {name!r}, but the outputs are {_listed(named)}"
-            + f" and the variables are {_listed(variables)}" * bool(variables)
-            + (f". Did you mean {close[0]!r}?" if close else "")
+            f"{expression.text!r} needs a number, but the variable {absent[0]!r} is None {where}. "
+            f"To count that as 0, write ({absent[0]} != None and {absent[0]})"
         )
-    value = given = named[name] if name in named else variables[name]
-    if name not in expression.numeric:
-        return float(given) if isinstance(given, numbers.Real) else given
-    if name not in named:
-        try:
-            value = float(given)  # the cells of a table of alternatives are text
-        except (TypeError, ValueError):
-            raise GoalError(f"{expression.text!r} needs a number, but the variable {name!r} is {given!r}") from None
-    if not isinstance(value, float) or not math.isfinite(value):
-        raise ValueError(f"expected {name!r} to be a finite number {where}; got {str(given)[:80]!r}")
+    raise ValueError(f"expected {expression.text!r} to be a finite number {where}; got {value}")
+
+
+def _inputs(expression: Expression, named: Named, alternative: Any, where: str) -> list[Any]:
+    """An output hides a variable of the same name."""
+    found = []
+    variables = None
+    for name in expression.names:
+        is_numeric = name in expression.numeric
+        if (value := looked_up(name, named)) is not ABSENT:
+            found.append(_checked_output(name, value, where) if is_numeric else value)
+            continue
+        if variables is None:
+            variables = {str(name): value for name, value in (fields_of(alternative) or {}).items()}
+        if (value := looked_up(name, variables)) is ABSENT:
+            raise _missing(name, named, variables, expression)
+        found.append(_checked_variable(name, value, expression) if is_numeric else as_input(value))
+    return found
+
+
+def _checked_output(name: str, value: Any, where: str) -> Any:
+    if not all(isinstance(each, float) and math.isfinite(each) for each in (value if type(value) is list else [value])):
+        raise ValueError(f"expected {name!r} to be a finite number {where}; got {str(value)[:80]!r}")
     return value
+
+
+def _checked_variable(name: str, value: Any, expression: Expression) -> Any:
+    """The cells of a table of alternatives are text."""
+    try:
+        if isinstance(value, list | tuple) or np.ndim(value) == 1:
+            return list(map(float, value))
+        return None if value is None else float(value)
+    except (TypeError, ValueError):
+        raise GoalError(f"{expression.text!r} needs a number, but the variable {name!r} is {value!r}") from None
+
+
+def _missing(name: str, named: Named, variables: dict[str, Any], expression: Expression) -> GoalError:
+    if name == UNNAMED:
+        return GoalError(
+            f"the run gave the outputs {_listed(named)}. In place of direction=, name the objective, "
+            f"as in minimize={next(iter(named), 'cost')!r}"
+        )
+    if isinstance(whole := (variables | named).get(whole_of(name)), list | tuple):
+        return GoalError(f"{expression.text!r} names {name}, but that list has {len(whole)} elements, counted from 0")
+    close = difflib.get_close_matches(name, [*named, *variables], n=1)
+    return GoalError(
+        f"{expression.text!r} names {name!r}, but the outputs are {_listed(named)}"
+        + f" and the variables are {_listed(variables)}" * bool(variables)
+        + (f". Did you mean {close[0]!r}?" if close else "")
+    )

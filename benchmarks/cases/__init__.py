@@ -7,6 +7,7 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import rs_solvers as rs
 from cases import held_out_limits, held_out_models, invented_lattices, invented_models, limited_models, models, traps
 from cases.case import Case, of_model
 
@@ -86,3 +87,11 @@ for _name, _make in invented_lattices.PLAIN.items():
 for _module, _role in (limited_models, TUNING), (invented_lattices, TUNING), (held_out_limits, REPORT):
     for _name, _make in _module.LIMITED.items():
         REGISTRY[f"{_name}, with limits"] = Entry("limits", _role, _make)
+
+if hasattr(rs, "Vector"):  # the registry is also read with earlier releases
+    from cases import held_out_kinds, kinds
+
+    for _module, _role in (kinds, TUNING), (held_out_kinds, REPORT):
+        for _group in ("totals", "subsets", "orders", "conditional"):
+            for _name, _make in getattr(_module, _group.upper()).items():
+                REGISTRY[_name] = Entry(_group, _role, _make)

@@ -12,6 +12,7 @@ from rs_solvers.analysis.intervals import Differences
 from rs_solvers.base import Floats, checks
 from rs_solvers.base.expressions import Expression
 from rs_solvers.base.keywords import documented
+from rs_solvers.base.lists import elements_among, whole_of
 from rs_solvers.beliefs.slack import Slacks
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.findings import Analysed
@@ -84,6 +85,7 @@ def analyze(
         raise checks.OptionError(f"analyze has no option {name!r}")
     goal = settings.goal
     found = read_runs(data, goal.expressions, common=checks.one_of("common", common, (None, True, False)), **reading)
+    goal = goal.by_element(dict.fromkeys([*goal.names, *found.columns], 1.0) | _lists(found.columns), None)
     runs, read = found.runs, cast(Callable[[Expression], Runs], found.of)
     labels, kept = [str(x) for x in runs.alternatives], np.array([len(outputs) > 0 for outputs in runs.outputs])
     if kept.sum() < 2 or len(set(labels)) < len(labels):
@@ -145,6 +147,12 @@ def analyze(
         common_scenarios=shared is not None,
         rare=settings.rare,
     )
+
+
+def _lists(columns: Sequence[str]) -> dict[str, list[float]]:
+    """A stand-in for each list that has a column for each element."""
+    wholes = set(map(whole_of, columns)).difference(columns)
+    return {name: [1.0] * length for name in wholes if (length := len(elements_among(name, columns)))}
 
 
 def _estimates(sample: Sample, rare: float | None) -> Estimates:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-Named = dict[str, Any]  # numbers as floats, None, and anything else as text
+Named = dict[str, Any]  # numbers as floats, lists of them, None, and anything else as text
 
 
 def fields_of(value: Any) -> Mapping[Any, Any] | None:
@@ -45,9 +45,17 @@ def as_named(output: Any) -> Named | None:
 def _plain(value: Any) -> Any:
     if getattr(value, "size", None) == 1 and hasattr(value, "item"):
         value = value.item()
-    if isinstance(value, numbers.Real | Decimal | np.bool_) and not (isinstance(value, int) and abs(value) > 1e300):
+    if _is_number(value):
         return float(value)
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1:
+        elements = value.tolist() if hasattr(value, "tolist") else value
+        if all(type(each) is float or _is_number(each) for each in elements):
+            return list(map(float, elements))
     return None if value is None else str(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real | Decimal | np.bool_) and not (isinstance(value, int) and abs(value) > 1e300)
 
 
 def named_cells(outputs: Any, shape: tuple[int, int]) -> list[Any] | None:

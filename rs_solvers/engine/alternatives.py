@@ -48,7 +48,7 @@ class Space:
             cause = "`where` rules out every point" if self.lattice else "the set is empty"
             raise ValueError(f"there are no alternatives to choose from: {cause}. Give at least one")
         self._positions: dict[tuple[float, ...], int] = {}  # by coordinates, since a point may hold any object
-        self._coordinates = np.empty((0, len(self.lattice.axes) if self.lattice else 0))
+        self._coordinates = np.empty((0, len(self.lattice.geometry.low) if self.lattice else 0))
         self._labels = None if labels is None else _checked_labels(labels, len(self.items))
 
     def __len__(self) -> int:

@@ -171,11 +171,30 @@ class Engine:
         """End a plan with checked outputs, by default those told so far. A run without one gives its budget back."""
         if self._tickets.lapsed.pop(ticket.plan.id, None):
             return
-        del self._tickets.pending[ticket.plan.id]
         outcome = outcome or ticket.told
+        self._open_lists(ticket.plan.indices, outcome.named)
+        del self._tickets.pending[ticket.plan.id]
         self._take(ticket, outcome)
         if outcome.skipped or self.view.failures.skipped:
             self._count_skipped(ticket.plan, outcome)
+
+    def _open_lists(self, positions: Sequence[int], named: NamedCells) -> None:
+        """The first run shows how many limits one on a whole list stands for. The policy has learnt nothing yet."""
+        view = self.view
+        before = view.goal
+        if before.lengths is not None or not (before.constraints and named):
+            return
+        (row, _), outputs = min(named.items(), key=lambda item: item[0])
+        view.goal = before.by_element(outputs, view.space.items[positions[row]])
+        if view.goal.constraints == before.constraints:
+            return
+        view.tally.widen_measures(len(view.goal.expressions))
+        self.policy.limits_changed()
+        for position in np.flatnonzero(~view.active).tolist():
+            self.policy.dropped(position)
+        for ticket in self._tickets.pending.values():
+            if ticket.plan.id not in self._tickets.foreign:
+                self.policy.issued(ticket.request)
 
     def _count_skipped(self, plan: Plan, outcome: Outcome) -> None:
         """And give up on an alternative whose runs all fail."""
@@ -237,6 +256,7 @@ class Engine:
 
     def _measure(self, positions: Sequence[int], untold: Any, named: NamedCells) -> Floats | None:
         """Record the named outputs, and give the values of the goal's expressions if a policy needs them."""
+        self._open_lists(positions, named)
         goal, items = self.view.goal, self.view.space.items
         if not named and not goal.is_plural:
             return None

@@ -110,6 +110,9 @@ class Policy(Protocol):
     def dropped(self, position: int) -> None:
         """An alternative was excluded. The view already says so."""
 
+    def limits_changed(self) -> None:
+        """The goal has a limit for each element of a list now. Exclusions and pending requests are told again."""
+
     def could_ask(self, request: Request) -> bool:
         """Whether a plan from a stored study can be taken as the policy's own."""
 

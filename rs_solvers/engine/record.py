@@ -7,11 +7,14 @@ import numpy as np
 
 from rs_solvers.base import Floats
 from rs_solvers.base.expressions import Expression
+from rs_solvers.base.lists import flattened, is_among, whole_of
 from rs_solvers.base.named import Named
 from rs_solvers.goal import LARGEST_OUTPUT, Goal
 from rs_solvers.inference.losses import FEWEST_EQUAL
 from rs_solvers.inference.means import standard_errors
 from rs_solvers.inference.sample import Sample
+
+_LONGEST_LIST = 100  # whose elements each have a mean. A longer one is seldom more than a log of the run
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +30,16 @@ class Record:
 
     def __init__(self) -> None:
         self.names: dict[str, None] = {}  # of the outputs, in order of first appearance
+        self._given: set[str] = set()  # the same, with lists by the name of the whole
         self._expressions: dict[str, None] = {}
         self._runs: dict[str, tuple[array[int], array[float]]] = {}  # by name, each run's position and value
         self._summed: tuple[int, dict[str, Sample]] | None = None  # for so many alternatives, until a run is added
 
     def add(self, position: int, named: Named, expressions: dict[str, float]) -> None:
         self._summed = None
+        if not self._given.issuperset(named):
+            self._given.update(named, map(whole_of, named))
+        named = flattened(named, _LONGEST_LIST)
         self.names.update(dict.fromkeys(named))
         self._expressions.update(dict.fromkeys(expressions))
         for name, value in (named | expressions).items():
@@ -61,7 +68,7 @@ class Record:
 
     def is_fixed(self, expression: Expression) -> bool:
         """Whether the runs have shown it to be made of the alternatives' variables alone."""
-        return bool(self.names) and self.names.keys().isdisjoint(expression.names)
+        return bool(self.names) and not any(is_among(name, self._given) for name in expression.names)
 
     def estimates(self, k: int, goal: Goal, rare: float | None) -> dict[str, Estimates]:
         fixed = [each.name for each in goal.expressions if self.is_fixed(each)]

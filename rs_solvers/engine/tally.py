@@ -44,6 +44,11 @@ class Tally:
         for array in arrays:
             array.setflags(False)
 
+    def widen_measures(self, expressions: int) -> None:
+        """For batches so far, none of whose runs gave an output."""
+        for at, batch in enumerate(self.batches):
+            self.batches[at] = batch._replace(measures=np.full((*batch.outputs.shape, expressions), np.nan))
+
     @property
     def width(self) -> float:
         """The range that outputs are known to lie in: from `bounds`, 1 while all are 0 or 1, and otherwise 0."""

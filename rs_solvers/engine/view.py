@@ -110,6 +110,11 @@ class View:
         """Whether the runs have shown it to be made of the alternatives' variables alone."""
         return self._books.record.is_fixed(expression)
 
+    @property
+    def output_names(self) -> list[str]:
+        """Those that runs have given, with each element of a list."""
+        return list(self._books.record.names)
+
     def gains(self, batch: Batch) -> Floats:
         """By row and column, each objective and slack of a batch's runs."""
         return batch.outputs[..., None] if batch.measures is None else self.goal.gains(batch.measures)

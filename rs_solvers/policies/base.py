@@ -35,6 +35,9 @@ class BasePolicy(ABC):
 
     def dropped(self, position: int) -> None: ...  # noqa: B027
 
+    def limits_changed(self) -> None:
+        self.setup()
+
     def could_ask(self, request: Request) -> bool:
         return False
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
+from rs_solvers.base import checks
 from rs_solvers.base.formatting import with_error, with_interval
 from rs_solvers.engine.findings import Findings
 from rs_solvers.lattice import Point
@@ -41,7 +42,10 @@ def variables(result: Findings) -> str:
             cells.append(
                 (", " if landscape.scale(name).names else " to ").join(values) if len(values) > 1 else "no other"
             )
-        rows.append(cells + ["not varied"] * (bool(found) and name not in found))
+        elif found:
+            is_same = all(x[name] is best[name] or checks.same(x[name], best[name]) for x in result.alternatives)
+            cells.append("not varied" if is_same else "")
+        rows.append(cells)
     header = ["Variable", "The choice", *["The baseline"] * len(_baseline(result)), *["As good"] * bool(found)]
     said = (
         f'<p class="small">The variables that matter most come first. “As good” has the values that lose at most '

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from rs_solvers.base.named import fields_of
 from rs_solvers.engine.findings import Findings
 from rs_solvers.engine.record import Estimates
+from rs_solvers.lattice import cells_of
 
 
 def frame(result: Findings) -> Any:
     """In the order of the alternatives. A column whose name is taken gets a word in brackets."""
     import pandas
 
-    variables = [fields_of(alternative) or {} for alternative in result.alternatives]
+    variables = [cells_of(alternative) for alternative in result.alternatives]
     columns: dict[str, Any] = {"alternative": result.labels}
 
     def add(name: str, kind: str, values: Any) -> None:

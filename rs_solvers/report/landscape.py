@@ -7,8 +7,9 @@ import numpy as np
 
 from rs_solvers.base import Floats
 from rs_solvers.engine.findings import Analysed, Findings
-from rs_solvers.lattice import Choice, Interval, Lattice, Point, is_number, shown
+from rs_solvers.lattice import Choice, Interval, Lattice, Point, shown
 from rs_solvers.surrogate.fitter import SquaredExponentialFitter, fitted_surface
+from rs_solvers.variables.numbers import is_number
 
 _MOST_POINTS = 150
 _GRID = 36
@@ -24,11 +25,14 @@ def lattice_of(result: Findings) -> Lattice | None:
 
 
 def varying_axes(result: Findings) -> list[str]:
-    """The axes along which the points that were run differ. None for a list."""
+    """The choice's variables of one value, along which the points that were run differ. None for a list."""
     if (lattice := lattice_of(result)) is None or not result.counts[list(result.order)].any():
         return []
     run = [lattice.geometry.coordinates(result.alternatives[i]) for i in result.order if result.counts[i]]
-    return [name for name, spread in zip(lattice.axes, np.ptp(run, axis=0)) if spread]
+    geometry = lattice.geometry
+    varies = (np.ptp(run, axis=0) > 0) & geometry.present(run[0])
+    variables = zip(geometry.names, geometry.kinds, geometry.slices)
+    return [name for name, kind, own in variables if kind.length is None and varies[own.start]]
 
 
 class Scale(NamedTuple):
@@ -62,7 +66,7 @@ class Landscape:
         self.varying, lattice = varying_axes(result), lattice_of(result)
         if lattice is None or not self.varying:
             raise ValueError("a surface needs one or two axes of a lattice along which runs were made, and has none")
-        self._lattice, self.geometry = lattice, lattice.geometry
+        self.geometry = lattice.geometry
         run = [i for i in result.order if result.counts[i] and np.isfinite(means[i])]
         run = run[: min(max(len(run) * 2 // 3, 30), _MOST_POINTS)]  # the worst would take up all the colours
         self.points = np.array([self.geometry.coordinates(result.alternatives[i]) for i in run])
@@ -72,18 +76,18 @@ class Landscape:
         self._cov = self._prior.kernel(self._features) + np.diag(noise)
 
     def _of(self, rows: Floats) -> Floats:
-        return self.geometry.features(rows)[0]
+        return self.geometry.features(rows)
 
     def column(self, name: str) -> int:
-        return list(self._lattice.axes).index(name)
+        return self.geometry.slices[self.geometry.names.index(name)].start
 
     def scale(self, name: str) -> Scale:
-        return Scale(name, self._lattice.axes[name])
+        return Scale(name, self.geometry.kinds[self.geometry.names.index(name)].element.axis)
 
     def grid(self, name: str) -> Floats:
         """Coordinates across the points' own."""
         at, geometry = self.column(name), self.geometry
-        if geometry.unordered[at]:
+        if not geometry.ordered[at]:
             return np.arange(geometry.high[at] + 1)
         low, high = self.points[:, at].min(), self.points[:, at].max()
         margin = 0.04 * (high - low or 1)

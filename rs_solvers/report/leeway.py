@@ -50,7 +50,8 @@ def leeways(result: Findings, landscape: Landscape) -> list[Leeway]:
         at = landscape.column(name)
         rows = np.tile(best, (_STEPS + 1, 1))
         rows[1:, at] = np.linspace(proven[:, at].min(), proven[:, at].max(), _STEPS)
-        rows[1:, at] = np.resize(np.unique(proven[:, at]), _STEPS) if geometry.unordered[at] else rows[1:, at]
+        if not geometry.ordered[at]:
+            rows[1:, at] = np.resize(np.unique(proven[:, at]), _STEPS)
         rows = np.unique(geometry.snap(rows), axis=0)
         fitted, own = landscape.fitted(rows), int(np.abs(rows[:, at] - best[at]).argmin())
         losses = (fitted - fitted.data[own]) * (1 if result.direction == "minimize" else -1)
@@ -60,14 +61,14 @@ def leeways(result: Findings, landscape: Landscape) -> list[Leeway]:
             values = values - values.data[own] + limit.estimate
             good &= (values <= limit.limit if limit.is_upper else values >= limit.limit).filled(False)
         good[own] = True
-        if geometry.unordered[at]:
+        if not geometry.ordered[at]:
             kept, share = np.flatnonzero(good), good.sum() / (geometry.high[at] + 1)
         else:
             bad = np.flatnonzero(~good)
             kept = np.array([bad[bad < own].max(initial=-1) + 1, bad[bad > own].min(initial=len(rows)) - 1])
             step = geometry.spacing(best)[at]
             share = (np.ptp(rows[kept, at]) + step) / (np.ptp(tried[:, at]) + step)
-        found.append(Leeway(name, [geometry.point(rows[i])[at] for i in dict.fromkeys(kept.tolist())], float(share)))
+        found.append(Leeway(name, [geometry.point(rows[i])[name] for i in dict.fromkeys(kept.tolist())], float(share)))
     return sorted(found, key=lambda each: each.share)
 
 

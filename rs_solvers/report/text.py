@@ -9,7 +9,7 @@ from rs_solvers.base.formatting import aligned, counted, printable, printable_li
 from rs_solvers.engine.findings import Analysed, Findings
 from rs_solvers.engine.record import Estimates
 from rs_solvers.inference.losses import commonest_unseen
-from rs_solvers.lattice import Point, rounded, shown
+from rs_solvers.lattice import Point, lengths_of, rounded, shown
 from rs_solvers.report import factors, fronts, limits
 from rs_solvers.targets import Best
 
@@ -111,6 +111,8 @@ def other_outputs(result: Findings, *, printed: bool = True) -> dict[str, Estima
 
 def value(x: Any) -> str:
     """A variable's value, in brief."""
+    if type(x) is tuple:
+        return f"({', '.join(map(value, x))})"
     return (
         f"{x:.4g}"
         if isinstance(x, float) and abs(x) < 1e4
@@ -336,7 +338,11 @@ def as_json(result: Findings) -> dict[str, Any]:
 
 
 def _variables(best: Any) -> dict[str, Any]:
-    return {name: x if isinstance(x, str | int | float | None) else shown(x) for name, x in best._asdict().items()}
+    def plain(x: Any) -> Any:
+        return x if isinstance(x, str | int | float | None) else shown(x)
+
+    lists = lengths_of(best)
+    return {name: list(map(plain, x)) if name in lists and x else plain(x) for name, x in best._asdict().items()}
 
 
 def _finite(x: Any) -> Any:

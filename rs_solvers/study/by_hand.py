@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rs_solvers.base.lists import MOST_COLUMNS, elements_among, flattened, is_among
 from rs_solvers.base.named import fields_of
 from rs_solvers.engine.alternatives import label_of
-from rs_solvers.goal import UNNAMED, Goal, Reading
+from rs_solvers.goal import UNNAMED, Reading
+from rs_solvers.lattice import cells_of
 from rs_solvers.study.chunks import Chunk
 from rs_solvers.study.failures import Judge
 from rs_solvers.study.journal import Journal
@@ -30,17 +32,21 @@ def _cell(value: Any) -> Any:
 
 def sheet(rows: list[tuple[str, Any, str, list[Any]]], last: list[str]) -> tuple[list[str], list[list[Any]]]:
     """The header and the rows, for runs given as (id, alternative, label, values of the `last` columns)."""
-    names = list({name: None for _, alternative, _, _ in rows for name in variables(alternative)})
-    cells = [[key, label, *(_cell(variables(x).get(name)) for name in names), *rest] for key, x, label, rest in rows]
+    own = [cells_of(alternative) for _, alternative, _, _ in rows]
+    names = list({name: None for each in own for name in each})
+    cells = [
+        [key, label, *(_cell(x.get(name)) for name in names), *rest] for (key, _, label, rest), x in zip(rows, own)
+    ]
     return writing.header(["run", "alternative"], map(str, names), last), cells
 
 
 def runs_sheet(runs: list[Any]) -> tuple[list[str], list[list[Any]]]:
     """A study's finished runs. "output" is the objective, and any named outputs come last."""
-    names = list({name: None for run in runs for name in run.outputs})
+    outputs = [flattened(run.outputs, MOST_COLUMNS) for run in runs]
+    names = list({name: None for each in outputs for name in each})
     if names == [UNNAMED] and all(run.outputs.get(UNNAMED, run.output) == run.output for run in runs if run.outputs):
         names = []
-    rows = [(run.id, run.alternative, run.label, [*run[3:], *map(run.outputs.get, names)]) for run in runs]
+    rows = [(run.id, run.alternative, run.label, [*run[3:], *map(own.get, names)]) for run, own in zip(runs, outputs)]
     taken = ("run", "alternative", "seed", "output", "error")
     return sheet(rows, ["seed", "output", "error", *(f"{n} (named)" if n.lower() in taken else n for n in names)])
 
@@ -68,13 +74,12 @@ def ask_sheet(journal: Journal, runs: int | None, *, only_new: bool) -> tuple[li
             if not (only_new and number in earlier)
             for row, column in np.argwhere(journal.missing(entry)).tolist()
         ]
-    blank = list(map(_heading, _needed(engine.view.goal, variables(engine.view.space.items[0])))) or [UNNAMED]
+    view = engine.view
+    needed = view.goal.outputs_beside(variables(view.space.items[0]))
+    blank = [_heading(each) for name in needed for each in elements_among(name, view.output_names) or [name]] or [
+        UNNAMED
+    ]
     return sheet([(*row[:3], row[3] + [None] * len(blank)) for row in rows], ["seed", *blank])
-
-
-def _needed(goal: Goal, own: Collection[str]) -> list[str]:
-    """The outputs that a goal names, besides the alternatives' `own` variables."""
-    return list(dict.fromkeys(name for each in goal.expressions for name in each.names if name not in own))
 
 
 def _heading(name: str) -> str:
@@ -98,8 +103,8 @@ def _output_columns(table: Table, names: Sequence[str] = (), own: Collection[str
         return {UNNAMED: table.column(UNNAMED, expected)}
     found = {name: table.column(_heading(name), expected) for name in names}
     for at, name in enumerate(table.names):
-        ours = (
-            keys[at] in ("run", "alternative", "seed", "error", UNNAMED, "") or name.removesuffix(" (variable)") in own
+        ours = keys[at] in ("run", "alternative", "seed", "error", UNNAMED, "") or is_among(
+            name.removesuffix(" (variable)"), own
         )
         if not ours and at not in found.values() and (names or at > keys.index("seed")):
             found[name] = at
@@ -142,7 +147,8 @@ def tell_sheet(journal: Journal, table: Table, on_failure: Any = "raise", *, cor
     with journal.changing():
         judge.check(journal.engine)
         own = variables(journal.engine.view.space.items[0])
-        names = _needed(journal.engine.view.goal, own)
+        needed = journal.engine.view.goal.outputs_beside(own)
+        names = list(dict.fromkeys(each for name in needed for each in elements_among(name, table.names) or [name]))
         columns = (
             table.column("run", "a sheet from `rs-solvers ask` is expected"),
             table.column(_heading((names or [UNNAMED])[0]), "a sheet from `rs-solvers ask` is expected"),
@@ -198,7 +204,8 @@ def tell_sheet(journal: Journal, table: Table, on_failure: Any = "raise", *, cor
 
 def _agree(old: Run, new: Run) -> bool:
     """As far as Excel's rounding lets them."""
-    before, now = old.named or {}, new.named or {}
+    before = flattened(old.named or {}, MOST_COLUMNS)
+    now = flattened(new.named or {}, MOST_COLUMNS)
     pairs = [(old.output, new.output), *((before[name], now[name]) for name in before.keys() & now.keys())]
     return all(math.isclose(a, b, rel_tol=1e-6) for a, b in pairs if isinstance(a, float) and isinstance(b, float))
 

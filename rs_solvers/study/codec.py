@@ -13,14 +13,15 @@ import numpy as np
 from rs_solvers import priors, targets
 from rs_solvers.engine.constraints import ConstraintEstimate
 from rs_solvers.engine.record import Estimates
-from rs_solvers.lattice import At, Choice, Interval
+from rs_solvers.lattice import At, Choice, Interval, Order, Subset, Vector, When
 
 _MOST_STORED = 2**20  # numbers in an array. A larger one is known by its hash
 _REBUILT = {
     cls.__name__: cls
     for cls in (
         *(At, ConstraintEstimate, Estimates),
-        *(Interval, priors.NormalPrior, priors.NormalWishartPrior, priors.BetaPrior),
+        *(Interval, Order, Subset, Vector, When),
+        *(priors.NormalPrior, priors.NormalWishartPrior, priors.BetaPrior),
         *(targets.Best, targets.Top, targets.Ranking, targets.Median, targets.Span, targets.Ranks),
     )
 }

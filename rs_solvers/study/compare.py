@@ -8,6 +8,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints, checks
 from rs_solvers.base.expressions import Expression
+from rs_solvers.base.lists import ABSENT, looked_up
 from rs_solvers.base.named import as_named
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.core import Engine
@@ -97,13 +98,14 @@ def _true_means(truth: Any, alternatives: Any, goal: Goal) -> Floats:
         if goal.constraints:
             raise ValueError("with subject_to=, truth must give the named means of each alternative")
         return checks.per_alternative("truth", each, len(items))[None]
+    goal = goal.by_element(named[0] or {}, items[0])
     return np.array([[_true_value(e, means or {}, x) for means, x in zip(named, items)] for e in goal.expressions])
 
 
 def _true_value(expression: Expression, means: dict[str, Any], alternative: Any) -> float:
-    if expression.name in means:
-        return means[expression.name]
-    if not expression.is_linear(means):
+    if isinstance(known := looked_up(expression.name, means), float):
+        return known
+    if not expression.is_linear([name for name in expression.names if looked_up(name, means) is not ABSENT]):
         raise ValueError(
             f"the mean of {expression.text!r} does not follow from the outputs'. Give it that key in truth"
         )

@@ -4,15 +4,16 @@ import itertools
 import json
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from rs_solvers.base.expressions import Condition
 from rs_solvers.engine.alternatives import Space
 from rs_solvers.engine.sampler import Sampler
-from rs_solvers.lattice import Choice, Lattice, Point, as_given
+from rs_solvers.lattice import Choice, Lattice, Point, as_given, lengths_of
 from rs_solvers.study.codec import decode, encode
+from rs_solvers.variables.kind import Kind
 
 _PROBES = 200
 _SHOWN = 50  # characters in each part of a long value
@@ -20,12 +21,17 @@ _SHOWN = 50  # characters in each part of a long value
 
 def key_of(lattice: Lattice, point: Point) -> list[Any]:
     """A point as JSON. A value that JSON cannot hold is known by its place on its axis."""
-    if not lattice.geometry.unordered.any():
+    geometry = lattice.geometry
+    if geometry.ordered.all() and not lengths_of(point):
         return list(point)
-    return [
-        value if not isinstance(axis, Choice) or _is_json(value) else {"at": int(place)}
-        for axis, value, place in zip(lattice.axes.values(), point, lattice.geometry.coordinates(point))
-    ]
+    keys = (kind.mapped(value, _key_of_value) for kind, value in zip(geometry.kinds, point))
+    return [list(key) if isinstance(key, tuple) else key for key in keys]
+
+
+def _key_of_value(kind: Kind, value: Any) -> Any:
+    if isinstance(kind.axis, Choice) and not _is_json(value):
+        return {"at": int(cast(list[float], kind.coordinates(value))[0])}
+    return value
 
 
 def _is_json(value: Any) -> bool:
@@ -33,8 +39,12 @@ def _is_json(value: Any) -> bool:
 
 
 def point_of(lattice: Lattice, key: list[Any]) -> Point:
-    axes: Any = lattice.axes.values()
-    return lattice.geometry.point_class(axis[x["at"]] if isinstance(x, dict) else x for axis, x in zip(axes, key))
+    geometry = lattice.geometry
+    return geometry.point_class(kind.mapped(x, _value_of_key) for kind, x in zip(geometry.kinds, key))
+
+
+def _value_of_key(kind: Kind, key: Any) -> Any:
+    return kind.axis[key["at"]] if isinstance(key, dict) else key
 
 
 def describe(alternatives: Any) -> dict[str, Any]:

@@ -439,8 +439,13 @@ def _with_stand_ins(engine: Engine, options: dict[str, Any]) -> dict[str, Any]:
 def _stand_in(space: Space, position: int) -> Any:
     if space.lattice is None:
         return At(position)
-    key = definition.key_of(space.lattice, space.items[position])
-    return tuple(At(value["at"]) if isinstance(value, dict) else value for value in key)
+    return _with_places(definition.key_of(space.lattice, space.items[position]))
+
+
+def _with_places(key: Any) -> Any:
+    if isinstance(key, list):
+        return tuple(map(_with_places, key))
+    return At(key["at"]) if isinstance(key, dict) else key
 
 
 def _changed(old: dict[str, Any], new: dict[str, Any]) -> set[str]:

@@ -11,7 +11,7 @@ _SOFTNESS = 0.5  # of a knot: the square of the distance over which the slope ch
 
 
 class Basis:
-    """A constant, a slope and two bends for each axis, a step for each unordered value, a bowl, and smooth hills.
+    """A constant, a slope and two bends for each axis, a step for each unordered feature, a bowl, and smooth hills.
 
     The hills stand for a Matérn kernel of this `length`, by Nyström's method on up to `n_hills` of the `points`.
     `slopes`, `bends`, `steps`, `bowl` and `hills` are the columns of each kind.

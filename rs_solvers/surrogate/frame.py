@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from rs_solvers.base import Floats
-from rs_solvers.lattice import Geometry
+from rs_solvers.base import Bools, Floats
+from rs_solvers.variables.geometry import Geometry
 
-_SWITCH = 2**0.5  # so that another value of an unordered axis is at a distance of 2
+_MOVE = 2**0.5  # so that a move of an unordered variable is as long as a step of 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,15 @@ class Frame:
         """The standard deviation on each axis."""
         return np.linalg.norm(self.directions, axis=0)
 
+    @cached_property
+    def is_live(self) -> Bools:
+        """The directions along variables that the centre has."""
+        return self.geometry.present(self.centre)[self.geometry.sliding]
+
+    def nearest(self, rows: Floats) -> Floats:
+        """The points of the lattice, within the linear part of its `where`."""
+        return self.geometry.nearest(rows, self.spread)
+
     def standard(self, points: Floats) -> Floats:
         """The coordinates along its directions."""
         return (points - self.centre)[..., self.geometry.sliding] @ self.inverse
@@ -53,13 +62,13 @@ class Frame:
         return (points - self.centre)[..., sliding] / self.spread[sliding]
 
     def features(self, points: Floats) -> Floats:
-        """The standard coordinates, and a column for each value of an unordered axis. A usual probe has length 1."""
-        columns = [self.standard(points)]
-        for axis in np.flatnonzero(self.geometry.unordered):
-            values = np.arange(self.geometry.high[axis] + 1)
-            columns.append(_SWITCH * (1.0 * (points[..., axis, None] == values) - (self.centre[axis] == values)))
-        free = int(np.count_nonzero(self.geometry.high > self.geometry.low))
-        return np.concatenate(columns, axis=-1) / max(free, 1) ** 0.5
+        """The standard coordinates, and the features of the unordered variables. A usual probe has length 1."""
+        moved = self.geometry.unordered_features(points) - self._features_of_centre
+        return np.concatenate([self.standard(points), _MOVE * moved], axis=-1) / max(self.geometry.freedom, 1) ** 0.5
+
+    @cached_property
+    def _features_of_centre(self) -> Floats:
+        return self.geometry.unordered_features(self.centre)
 
     def distance(self, points: Floats) -> Floats:
         """From the centre, in lengths of a usual probe."""

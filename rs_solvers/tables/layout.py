@@ -108,7 +108,9 @@ def find_layout(
         raise ValueError(f"{expressions[0].text!r} must name columns of a long table, in place of output_column=")
     if layout == "wide" and (factors or named):
         raise ValueError("alternative_column= and output_column= are for layout='long'")
-    named += dict.fromkeys(table.column(name, repr(each.text)) for each in expressions for name in each.names)
+    for each in expressions:
+        names = [element for name in each.names for element in table.elements(name) or [name]]
+        named += [column for name in names if (column := table.column(name, repr(each.text))) not in named]
     columns = _Columns(table, [table.column(name, "ignore_column=") for name in _each(ignore_column)])
     free = [i for i in columns.used if i not in (*factors, seed, *named)]
     if layout == "wide":

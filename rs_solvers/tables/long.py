@@ -158,15 +158,19 @@ class LongTable:
         codes, names = self._data.as_written(column)
         return [tidy(names[code]) for code in (codes if self._runs is None else codes[self._firsts]).tolist()]
 
+    def _values(self, name: str) -> Floats:
+        """Each row's number, or its row of a list's elements."""
+        if elements := self._table.elements(name):
+            return np.column_stack(list(map(self._values, elements)))
+        return self._data.numbers(self._table.column(name, ""))
+
     def runs(self, what: Expression | int) -> Runs:
         table, roles, notes = self._table, self.roles, list[str]()
         if isinstance(what, int):
             text, values = table.names[what], self._data.numbers(what)
         else:
-            text, values = (
-                what.text,
-                _computed(what, [self._data.numbers(table.column(name, "")) for name in what.names]),
-            )
+            text = what.text
+            values = _computed(what, list(map(self._values, what.names)))
         rows, positions, scenarios = self._data.rows, self._positions, self._scenarios
         if self._runs is not None:
             values = self.by_run(values)
@@ -237,12 +241,16 @@ def _value(cell: str) -> int | float:
     return int(value) if value.is_integer() and abs(value) < 2**53 else value
 
 
-def _computed(expression: Expression | None, inputs: list[Floats]) -> Floats:
+def _computed(expression: Expression, inputs: list[Floats]) -> Floats:
     """NaN where an input is missing."""
-    if expression is None or expression.is_name:
+    if expression.length([each[0].tolist() for each in inputs]) is not None:
+        raise ValueError(
+            f"expected {expression.text!r} to be one number, and not a list. Write sum({expression.text}) or so"
+        )
+    if expression.is_name:
         return inputs[0]
-    rows = np.column_stack(inputs)
-    return np.where(np.isnan(rows).any(axis=1), np.nan, [expression.value(row) for row in rows.tolist()])
+    values = list(map(expression.value, zip(*(each.tolist() for each in inputs))))
+    return np.where(np.isnan(np.column_stack(inputs)).any(axis=1), np.nan, values)
 
 
 def _seed(cell: str) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, checks
 from rs_solvers.base.expressions import Expression
+from rs_solvers.base.lists import MOST_COLUMNS, flattened
 from rs_solvers.base.named import as_named
 from rs_solvers.tables import summaries
 from rs_solvers.tables.exports import as_table
@@ -144,8 +145,9 @@ def _records(data: Any) -> Any:
         ]
     first = data[0] if isinstance(data, list | tuple) and data else None
     if isinstance(first, Mapping):
-        names = list({name: None for row in data for name in row})
-        return lambda: [names, *([row.get(name) for name in names] for row in data)]
+        rows = [flattened(row, MOST_COLUMNS) for row in data]
+        names = list({name: None for row in rows for name in row})
+        return lambda: [names, *([row.get(name) for name in names] for row in rows)]
     if isinstance(first, list | tuple) and len(first) in (2, 3) and isinstance(first[0], str):
         return lambda: [["alternative", *["seed"] * (len(first) - 2), "output"], *data]
     return None

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from rs_solvers.base import Floats, Ints, checks
+from rs_solvers.base.lists import elements_among
 from rs_solvers.tables import numbers
 from rs_solvers.tables.source import Source
 
@@ -97,6 +98,10 @@ class Table:
         if str(name).isdecimal() and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         raise ValueError(f"{flag}: {self.name} has no one column {name!r}. It has {', '.join(self.names[:30])}")
+
+    def elements(self, name: str) -> list[str]:
+        """The names of a list's elements, if the table has a column for each and none for the whole."""
+        return [] if name in self.names else elements_among(name, self.names)
 
     def stretches(self) -> Iterator[Stretch]:
         """The rows that are not empty, by column."""

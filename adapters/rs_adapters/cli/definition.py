@@ -41,7 +41,7 @@ def with_config(flags: dict[str, Any]) -> dict[str, Any]:
         if name not in known or name in ("config", "as_json", "dry_run"):
             raise ValueError(f"{path} has the unknown key {key!r}. The keys are the flags of `rs-solvers run --help`")
         if name == "axis" and isinstance(value, dict):
-            config[name] = tuple((axis, x) if isinstance(x, list) else f"{axis}={x}" for axis, x in value.items())
+            config[name] = tuple(value.items())
             continue
         if name == "alternatives" and isinstance(value, list):
             name = "alternative"
@@ -81,7 +81,7 @@ def _require_shallow(keys: dict[str, Any], path: Path) -> None:
 
 
 def _joined(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    return ",".join(map(_joined, value)) if isinstance(value, list) else str(value)
 
 
 def _starts(value: Any, path: Path) -> tuple[str, ...] | list[str]:
@@ -95,7 +95,9 @@ def _starts(value: Any, path: Path) -> tuple[str, ...] | list[str]:
 
 def _start_points(texts: tuple[str, ...] | list[str], lattice: Any) -> list[Any]:
     """One point, or a list of several."""
-    is_one_point = isinstance(texts, list) and (len(lattice.axes) > 1 and not all("," in text for text in texts))
+    columns = len(lattice.geometry.low)
+    is_one_point = isinstance(texts, list) and columns > 1 and not all("," in text for text in texts)
+    is_one_point |= columns > len(lattice.axes) and ",".join(texts).count(",") < columns
     points = [axes.point(text, lattice, "--start") for text in ([",".join(texts)] if is_one_point else texts)]
     return points[0] if len(points) == 1 else points
 

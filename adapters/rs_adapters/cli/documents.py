@@ -36,6 +36,17 @@ class Document(NamedTuple):
         """Those that are in no list. Fields within fields are named with dots."""
         return dict(_leaves(self.value, "", 0, in_lists=False))
 
+    def list_of_numbers(self, name: str) -> list[float] | None:
+        """The field of that name, if it is one. In XML that is an element which repeats."""
+        try:
+            found = self.at(name)
+        except LookupError:
+            return None
+        if not isinstance(found, list):
+            return None
+        values = [each.get(_TEXT) if isinstance(each, dict) else each for each in found]
+        return values if all(isinstance(each, float) for each in values) else None
+
     def ending_in(self, name: str) -> dict[str, Any]:
         """The fields of that name at any depth, those in lists too."""
         leaves = _leaves(self.value, "", 0, in_lists=True)

@@ -19,6 +19,8 @@ from rs_adapters.cli.capture import Capture, written
 from rs_adapters.cli.reading import Read, Reader
 from rs_adapters.cli.workspace import Workspace, within
 from rs_solvers.base.formatting import printable_lines
+from rs_solvers.base.lists import element_name, is_among, looked_up, whole_of
+from rs_solvers.lattice import cells_of
 from rs_solvers.study.by_hand import variables
 from rs_solvers.study.failures import CannotGoOn
 
@@ -40,7 +42,7 @@ class Made(NamedTuple):
     def used(self) -> Any:
         """What the goal uses of the output. The rest may hold such things as the time of day."""
         output = self.read.output
-        return {name: output[name] for name in self.wanted or ()} if isinstance(output, dict) else output
+        return {name: looked_up(name, output) for name in self.wanted or ()} if isinstance(output, dict) else output
 
     def __str__(self) -> str:
         output = self.read.output
@@ -64,10 +66,14 @@ class Command:
         self._words, self._home, self._file = list(flags["command"]), flags.get("folder"), flags.get("output_file")
         self._labels = {id(x): label for x, label in zip(alternatives, labels)} if labels else {}
         own = list(alternatives.axes if isinstance(alternatives, rs.Lattice) else variables(alternatives[0]))
+        kinds = alternatives.geometry.kinds if isinstance(alternatives, rs.Lattice) else []
+        self._lists = {name: kind.length for name, kind in zip(own, kinds) if kind.length}
         if "seed" in own:
             raise ValueError("a variable cannot be called 'seed', which is a placeholder of its own")
         self.processes, self._timeout = processes.Processes(), flags.get("timeout")
-        self.reader = Reader(flags, wanted and ([name for name in wanted if name not in own] or wanted), self.processes)
+        self.reader = Reader(
+            flags, wanted and ([name for name in wanted if not is_among(name, own)] or wanted), self.processes
+        )
         self._workspace = Workspace(flags.get("template", ()), flags.get("input", ()))
         self._is_apart = bool(self._workspace.names or self._file)
         if self._file:
@@ -80,18 +86,20 @@ class Command:
     def _checked_placeholders(self, own: list[str]) -> list[str]:
         """Gives those of the seed and the variables that are not used."""
         names = ["alternative", "seed", *own, *["run"] * ("run" not in own)]
-        self._names = {name.casefold(): name for name in reversed(names)} | {name: name for name in names}
+        known = [*names, *(element_name(name, at) for name, length in self._lists.items() for at in range(length))]
+        self._names = {name.casefold(): name for name in reversed(known)} | {name: name for name in known}
         found = [
             match[2] for word in [*self._words, self._file or ""] for match in _PLACEHOLDER.finditer(word) if match[2]
         ]
         for name in found:
-            if name.isidentifier() and not self._name(name):
-                known = ", ".join(f"{{{name}}}" for name in names)
+            if (name.isidentifier() or whole_of(name) in self._lists) and not self._name(name):
+                listed = ", ".join(f"{{{name}}}" for name in known)
                 raise ValueError(
-                    f"the command has {{{name}}}, but the placeholders are {known}. "
+                    f"the command has {{{name}}}, but the placeholders are {listed}. "
                     f"For the text itself, write {{{{{name}}}}}"
                 )
         used = {*map(self._name, found), *(name for each in self._workspace.templates for name in each.names)}
+        used |= {whole_of(name) for name in used if name}
         if not used & {"alternative", *own}:
             raise ValueError(
                 f"the command would be the same for every alternative. Put {{{(own or names[:1])[-1]}}} in it, "
@@ -133,7 +141,9 @@ class Command:
 
     def make(self, alternative: Any, seed: int) -> Made:
         inputs = {"alternative": self._labels.get(id(alternative), alternative), **variables(alternative), "seed": seed}
+        inputs |= cells_of(alternative) if self._lists else {}
         values = {name: str(value) for name, value in {"run": next(self._numbers), **inputs}.items()}
+        values |= {name: ",".join(map(str, inputs[name])) for name in self._lists if inputs[name] is not None}
         words, folder, said = [self._filled(word, values) for word in self._words], None, ""
         try:
             for word, filled in zip(self._words, words):

@@ -116,7 +116,8 @@ defining = together(
         metavar="NAME=VALUES",
         multiple=True,
         help="A lattice's axis: s=20..80, s=20..80:5, s=1,2,5, x=0.0..1.5 for all numbers between, "
-        "rate=0.01..10.0:log, rule=fifo,edd, or site=3,7,12:choice for numbers that have no order.",
+        "rate=0.01..10.0:log, rule=fifo,edd, or site=3,7,12:choice for numbers that have no order. Also "
+        "staff=2..16:vector:12, sites=a,b,c,d:subset:2, jobs=1..8:order and \"size=2..29:when:rule == 'batch'\".",
     ),
     click.option("--where", help="Which points are allowed, such as 's <= S'."),
     click.option("--start", metavar="NAME|X,Y", multiple=True, help="A design to run first. Repeat it for several."),

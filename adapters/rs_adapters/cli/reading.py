@@ -15,9 +15,10 @@ from rs_adapters.cli.documents import Document, documents
 from rs_adapters.cli.doubts import doubt
 from rs_adapters.cli.form import LAST_LINE, FirstRun, Form
 from rs_adapters.cli.processes import Processes
+from rs_solvers.base.lists import ABSENT, looked_up, whole_of
 from rs_solvers.tables import numbers
 
-_PAIR = re.compile(r"(?<![\w.-])[\d.-]*+([A-Za-z_][\w.-]*+)['\"]?\s*+[:=]\s*+([^\s;{}]+)|([{}])")
+_PAIR = re.compile(r"(?<![\w.-])[\d.-]*+([A-Za-z_][\w.-]*+(?:\[\d++\])?)['\"]?\s*+[:=]\s*+([^\s;{}]+)|([{}])")
 _WORD = re.compile(r"[^\W\d_]+")
 _LOG_TAIL = 2**22  # characters of a log that are read, where it is no JSON or XML
 _LONGEST_MATCH = 60.0  # seconds, if there is no --timeout
@@ -86,7 +87,7 @@ class Reader:
     def _with_wanted(self, named: dict[str, Any]) -> dict[str, Any]:
         """Those that stand beside a wanted one in a document come first, since they are the likeliest to matter."""
         for name in self.wanted or ():
-            if (value := named.get(name)) is None or value != value:
+            if (value := looked_up(name, named)) is None or value is ABSENT or value != value:
                 raise ValueError(f"it gave no value for {name!r}. Its outputs are {', '.join(list(named)[:30])}")
         parents = {name.rpartition(".")[0] for name in self.wanted or ()}
         names = sorted(named, key=lambda name: name.rpartition(".")[0] not in parents)
@@ -153,6 +154,10 @@ class Reader:
         for document in [exact] if exact else whole:
             fields, paths = document.fields(), []
             for name in wanted:
+                if name not in fields and (elements := document.list_of_numbers(whole_of(name))) is not None:
+                    fields[whole_of(name)] = elements
+                    paths += [whole_of(name)] * (whole_of(name) not in paths)
+                    continue
                 ends = {name: fields[name]} if name in fields else _require_one(name, document.ending_in(name))
                 for path, value in ends.items():
                     fields = {name if each == path else each: x for each, x in fields.items()} | {name: value}
@@ -163,9 +168,9 @@ class Reader:
 
     def _wanted_in_text(self, text: str, wanted: list[str], whole: list[Document]) -> _Found | None:
         table = None if whole and self._is_file else self._table(text)
-        if table and not table.keys().isdisjoint(wanted):
+        if table and _has_any(table, wanted):
             return _Found(table, "a table", "a table")
-        if not (pairs := _pairs(text)).keys().isdisjoint(wanted):
+        if _has_any(pairs := _pairs(text), wanted):
             named = {name: self._cell(value.rstrip(",.")) for name, value in pairs.items()}
             return _Found(named, "names and values", "names and values")
         if wanted != ["output"]:
@@ -236,6 +241,10 @@ class Reader:
                 "--pattern, whose last match counts"
             )
         return {name: self._cell(cell) for name, cell in zip(*rows) if name}
+
+
+def _has_any(values: Mapping[str, Any], wanted: list[str]) -> bool:
+    return any(looked_up(name, values) is not ABSENT for name in wanted)
 
 
 def _only(fields: Mapping[str, Any], name: str) -> float:

@@ -11,6 +11,7 @@ from simopt.base import ConstraintType, ObjectiveType, Problem, Solver, SolverCo
 
 import rs_solvers as rs
 from rs_adapters.simopt.macroreplication import Macroreplication
+from rs_adapters.simopt.totals import with_total
 from rs_solvers.engine.protocol import Stop
 from rs_solvers.engine.sampler import Sampler
 
@@ -70,6 +71,8 @@ class _Adapter(Solver):
         crn, size = options.pop("crn_across_solns"), options.pop("n_alternatives", None)
         lattice, seed = _lattice(problem), run.seed()
         start = _start(lattice, problem, run)
+        if start is not None:
+            lattice = with_total(lattice, start)
         alternatives: Any = lattice
         if self.policy.can.searches:
             few = problem.n_stochastic_constraints and lattice.size <= _MOST_LISTED
@@ -115,7 +118,7 @@ def _start(lattice: rs.Lattice, problem: Problem, run: Macroreplication) -> tupl
     for _ in range(20):
         if len(x) == problem.dim and all(map(math.isfinite, x)):
             geometry, inside = lattice.geometry, np.clip(x, problem.lower_bounds, problem.upper_bounds)
-            point = geometry.point(geometry.snap(geometry.coordinates(inside.tolist())))
+            point = geometry.point(geometry.snap(np.log(inside, out=inside.astype(float), where=geometry.log)))
             if point in lattice:
                 return point
         with contextlib.suppress(NotImplementedError):

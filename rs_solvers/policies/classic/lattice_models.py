@@ -52,11 +52,11 @@ class LatticeModel(CorrelatedModel):
 
     def choose_pilot(self, fewest_runs: int) -> Ints:
         space, budget = self.view.space, self.view.settings.budget or math.inf
-        n = max(int(min(10 * len(self._lattice.axes), budget / (4 * fewest_runs))), 4)
+        n = max(int(min(10 * len(self._lattice.geometry.low), budget / (4 * fewest_runs))), 4)
         return self._design(n) if space.open or len(space) > n else np.arange(len(space))
 
     def build(self, members: Ints, values: Floats, cov: Floats) -> CorrelatedNormal:
-        points = self._lattice.geometry.features(self.view.space.coordinates())[0]
+        points = self._lattice.geometry.features(self.view.space.coordinates())
         fitted = np.sort(np.argsort(-self.view.tally.counts[members], kind="stable")[:_MOST_FITTED])
         data = points[members[fitted]], values[fitted], np.diagonal(cov)[fitted]
         surface = fitted_surface(self._fitter or SquaredExponentialFitter(), *data)

@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rs_solvers.base import Bools, Floats
+from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.engine.sampler import Sampler
 from rs_solvers.surrogate.frame import Frame
 
 _WIDTHS = 1.0, 0.6, 0.3, 0.15, 0.15  # of the differences in each round, in standard deviations
 _LENGTHS = np.array([1.5, 1.0, 0.7, 0.5, 0.25, 0.1])  # of Newton's step, which are tried
+MOST_MOVES = 300  # of the unordered variables, that are tried at once
+_EXCHANGES = 30
 _RANDOM = 80  # candidates in each round, where `where` may block the way
 
 
@@ -29,8 +31,9 @@ def ascend(
         step = _newton_step(frame.moved(best).standard(neighbours), gains, radii)
         standard = np.clip(frame.standard(best) + _LENGTHS[:, None] * step, -radii, radii)
         others = [
-            frame.geometry.snap(best + (standard - frame.standard(best)) @ frame.directions),
-            switches(frame, best),
+            frame.nearest(best + (standard - frame.standard(best)) @ frame.directions),
+            sampler.moves(best, MOST_MOVES, frame.spread),
+            _exchanges(mean, frame, best),
         ]
         if sampler.is_constrained:
             others.append(sampler.around(best[None], _RANDOM, np.diag(2 * width * frame.spread), 1.0))
@@ -48,15 +51,27 @@ def ascend(
     return best
 
 
-def switches(frame: Frame, point: Floats) -> Floats:
-    """The point with each other value of each unordered axis."""
-    geometry = frame.geometry
-    found = []
-    for axis in np.flatnonzero(geometry.unordered):
-        for value in range(int(geometry.high[axis]) + 1):
-            if value != point[axis]:
-                found.append(np.where(np.arange(len(point)) == axis, value, point))
-    return np.reshape(found, (-1, len(point)))
+def _exchanges(mean: Callable[[Floats], Floats], frame: Frame, point: Floats) -> Floats:
+    """The best pairs of steps to a next value. Where a total is fixed, a single one leads nowhere."""
+    if frame.geometry.polytope(point) is None:
+        return np.empty((0, len(point)))
+    singles = neighbours_of(frame, point, 0.0)
+    singles = singles[(singles != point).any(axis=1)]
+    gains = mean(singles)
+    first, second = pairs_of(frame, point, singles - point)
+    best = np.argsort(-np.round(gains[first] + gains[second], 9), kind="stable")[:_EXCHANGES]
+    return frame.geometry.snap(singles[first[best]] + singles[second[best]] - point)
+
+
+def pairs_of(frame: Frame, point: Floats, steps: Floats) -> tuple[Ints, Ints]:
+    """Of steps that each change one variable, those that go together within the linear part of `where`."""
+    variables = frame.geometry.independent_parts[(steps != 0).argmax(axis=1)]
+    first, second = np.nonzero(variables[:, None] < variables)
+    if (polytope := frame.geometry.polytope(point)) is None:
+        return first, second
+    tied = steps[:, polytope.columns]
+    kept = ~polytope.violations(point[polytope.columns] + tied[first] + tied[second]).any(axis=1)
+    return first[kept], second[kept]
 
 
 def neighbours_of(frame: Frame, point: Floats, width: float) -> Floats:

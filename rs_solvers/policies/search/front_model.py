@@ -107,7 +107,7 @@ class FrontModel:
         points = territory.points
         near = points[run[lags[run] <= max(tuning.front_band, lags[run].min())]]
         least = _LEAST_SPREAD * territory.sampler.extent(near[0])
-        centre = np.where(territory.geometry.unordered, near[0], near.mean(axis=0))
+        centre = np.where(territory.geometry.ordered, near.mean(axis=0), near[0])
         frame = Frame.upright(territory.geometry, centre, lengths * np.maximum(near.std(axis=0), least))
         n = min(tuning.front_hills, len(run) // 2) // 3 + 1
         tops = [near[spread_out(frame.features(near), 2 * n)], points[run[spread_out(frame.features(points[run]), n)]]]

@@ -11,7 +11,7 @@ import numpy as np
 
 from rs_solvers.base import Bools, Floats
 from rs_solvers.engine.sampler import Sampler
-from rs_solvers.policies.search.ascent import neighbours_of, switches
+from rs_solvers.policies.search.ascent import MOST_MOVES, neighbours_of, pairs_of
 from rs_solvers.surrogate.frame import Frame
 
 _WIDTHS = 1.0, 0.6  # of the differences in the rounds that move all axes, in standard deviations
@@ -47,7 +47,7 @@ class LimitedAscent:
         self._radii = radii
         self._allows = allows
         self._sampler = sampler
-        near = np.vstack([neighbours_of(frame, frame.centre, 1.0), switches(frame, frame.centre), frame.centre])
+        near = np.vstack([self._singles(frame.centre, 1.0), frame.centre])
         found = values(near)
         sizes = np.linalg.norm(np.clip(found - found[-1], -1e6, 1e6), axis=0)
         self._scales = np.where(sizes > 0, sizes, 1.0)
@@ -63,7 +63,7 @@ class LimitedAscent:
         for width in _FINE_WIDTHS if is_continuous.any() else ():
             path.append(self._step(path[-1], width, 5 * width * is_continuous))
         shorter = path[0] + _BACKTRACKS[:, None, None] * (np.array(path) - path[0])
-        best = self._best(np.vstack([*path, *geometry.snap(shorter.reshape(-1, len(path[0])))]))
+        best = self._best(np.vstack([*path, *self._frame.nearest(shorter.reshape(-1, len(path[0])))]))
         for _ in range(_POLISHES):
             before = best
             best = self._best(self._moves(best))
@@ -73,6 +73,10 @@ class LimitedAscent:
         if not geometry.sliding.any():
             multipliers = is_broken * _STEEPNESS * self._scales[0] / self._scales[1:]
         return Optimum(best, multipliers, not is_broken.any())
+
+    def _singles(self, point: Floats, width: float) -> Floats:
+        frame = self._frame
+        return np.vstack([neighbours_of(frame, point, width), self._sampler.moves(point, MOST_MOVES, frame.spread)])
 
     def _scaled(self, points: Floats) -> Floats:
         return self._values(points) / self._scales
@@ -96,14 +100,29 @@ class LimitedAscent:
         lowest = np.max([-self._radii - here, -longest, (geometry.low - point)[geometry.sliding] / spread], axis=0)
         highest = np.min([self._radii - here, longest, (geometry.high - point)[geometry.sliding] / spread], axis=0)
         box = np.minimum(lowest, 0), np.maximum(highest, 0)
-        step, self._multipliers = _solved(found[-1, 1:] - 2 * _ROUNDING, slopes, curvatures, box, self._multipliers)
+        room, falls = self._linear_part(point)
+        slacks = np.r_[found[-1, 1:] - 2 * _ROUNDING, room]
+        guess = np.r_[self._multipliers, 0 * room]
+        step, multipliers = _solved(slacks, np.c_[slopes, -falls], np.c_[curvatures, 0 * falls], box, guess)
+        self._multipliers = multipliers[: len(self._multipliers)]
         end = self._sampler.towards(point[None], step[None] @ frame.directions, frame.spread)
         return end[0] if self._allows(end)[0] else point
+
+    def _linear_part(self, point: Floats) -> tuple[Floats, Floats]:
+        """Of `where`: the slack of each inequality, and by direction how fast it falls. An equality is two of them."""
+        frame = self._frame
+        if (polytope := frame.geometry.polytope(point)) is None:
+            return np.empty(0), np.empty((len(frame.root), 0))
+        normals = np.vstack([polytope.normals, -polytope.normals[polytope.is_equality]])
+        slacks = np.r_[polytope.limits, -polytope.limits[polytope.is_equality]] - normals @ point[polytope.columns]
+        falls = frame.directions[:, polytope.columns] @ normals.T
+        sizes = np.linalg.norm(falls, axis=0) + 1e-300
+        return np.minimum(slacks / sizes, 1e6), falls / sizes
 
     def _moves(self, point: Floats) -> Floats:
         """The point, and then others that look better if the effects of single moves add up."""
         frame = self._frame
-        singles = np.vstack([neighbours_of(frame, point, 0.0), switches(frame, point)])
+        singles = self._singles(point, 0.0)
         singles = singles[(singles != point).any(axis=1)]
         found = [point[None]]
         if self._sampler.is_constrained:
@@ -113,8 +132,8 @@ class LimitedAscent:
         scaled = self._scaled(np.vstack([point, singles]))
         effects = scaled[1:] - scaled[0]
         steps = singles - point
-        axes = (steps != 0).argmax(axis=1)
-        first, second = np.nonzero(axes[:, None] < axes)
+        axes = frame.geometry.independent_parts[(steps != 0).argmax(axis=1)]
+        first, second = pairs_of(frame, point, steps)
         pairs = np.argsort(-_merits(scaled[0] + effects[first] + effects[second]), kind="stable")[:_TRIED]
         found += [singles, point + steps[first[pairs]] + steps[second[pairs]]]
         state = scaled[0]

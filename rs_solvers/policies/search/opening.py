@@ -1,5 +1,7 @@
 """Finding the point from which a search sets out."""
 
+from collections import Counter
+
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
@@ -99,10 +101,9 @@ class Opening:
     def _first_sample(self) -> list[Request]:
         """A Latin hypercube. There are more for workers that would be idle, or if all its points have failed."""
         view = self._territory.view
-        geometry = self._territory.geometry
         if view.pending and (not view.may_guess or view.spent > view.remaining):
             return []
-        values = int(np.where(geometry.unordered, geometry.high + 1, 0).max())
+        values = max(Counter(column for column, _ in self._territory.geometry.categories).values(), default=0)
         size = max(min(4 * max(values, self._territory.d + 2), view.remaining / 4), 2) + np.count_nonzero(~view.active)
         unasked = np.flatnonzero(view.active & (view.asked == 0))[:1]
         positions = np.union1d(unasked, self._starts.sample(int(size), None).indices)
@@ -128,7 +129,6 @@ def _first_point(sampler: Sampler, anywhere: Floats, given: Floats, formula: App
         return sampler.climb(formula, anywhere, sampler.width / 2)
     if len(given):
         return given[0]
-    if sampler.lacks_scale or sampler.geometry.unordered.any():
+    if sampler.lacks_scale or not sampler.geometry.ordered.all():
         return None
-    middle = sampler.at(np.full(len(sampler.width), 0.5))
-    return middle if sampler.feasible(middle[None])[0] else None
+    return sampler.middle()

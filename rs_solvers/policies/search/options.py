@@ -19,9 +19,9 @@ class Options:
 def lattice_to_search(view: View) -> Lattice:
     if (lattice := view.space.lattice) is None:
         raise ValueError("only a Lattice can be searched")
-    if len(lattice.axes) > MOST_AXES:
+    if len(lattice.geometry.low) > MOST_AXES:
         raise ValueError(
-            f"a search takes at most {MOST_AXES} axes, and this lattice has {len(lattice.axes):,}. "
+            f"a search takes at most {MOST_AXES} axes, and this lattice has {len(lattice.geometry.low):,}. "
             "Let one variable stand for a group of them"
         )
     view.require_budget(4, "a first design")

@@ -42,9 +42,7 @@ class Restarts:
         self._challenge_at = 0  # the restart's steps
         self._best_spent = 0  # the best region's runs when the restart began, which show how long a climb takes
         self._credit = 0.0  # the runs that restarts may make before the best region's next step
-        geometry = territory.geometry
-        axes = np.flatnonzero(geometry.unordered).tolist()
-        self._untried = [(axis, value) for axis in axes for value in range(int(geometry.high[axis]) + 1)]
+        self._untried = territory.geometry.categories
 
     @property
     def has_looked_enough(self) -> bool:
@@ -114,14 +112,16 @@ class Restarts:
         return None
 
     def _with_untried_value(self) -> TrustRegion | None:
-        """A region that keeps to a value of an unordered axis that has not had its turn."""
+        """A region that keeps to a category that has not had its turn."""
         territory = self._territory
         tuning = self._tuning
         while self._untried:
             axis, value = self._untried.pop()
+            if self.best.frame.centre[axis] == value:
+                continue
             position = self._starts.best_with(axis, value)
-            if self.best.frame.centre[axis] != value and position is not None:
-                start = territory.points[position]
+            start = territory.sampler.with_category(axis, value) if position is None else territory.points[position]
+            if start is not None:
                 spread = tuning.widest_spread * territory.sampler.extent(start)
                 return type(self.best)(territory, tuning, start, spread, held=axis)
         return None
@@ -158,7 +158,7 @@ class Restarts:
 
     def _is_on_known_hill(self, restart: TrustRegion) -> bool:
         tops = self._tops()
-        same_kind = (tops == restart.frame.centre)[:, self._territory.geometry.unordered].all(axis=1)
+        same_kind = self._territory.geometry.can_slide(restart.frame.centre, tops)
         return bool((same_kind & (restart.frame.distance(tops) < 1)).any())
 
     def _judge(self, restart: TrustRegion, challenge: Challenge, is_closing: bool) -> Request | None:

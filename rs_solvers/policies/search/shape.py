@@ -51,9 +51,11 @@ class Slices(NamedTuple):
 def slices(surface: Landscape, frame: Frame, allows: Callable[[Floats], Bools], rng: np.random.Generator) -> Slices:
     if not len(frame.root):
         return Slices(np.empty(0), np.empty(0), np.zeros(_DRAWS))
-    points = frame.geometry.snap(frame.centre + _OFFSETS[:, None] * frame.directions[:, None])
-    allowed = allows(points.reshape(-1, len(frame.centre))).reshape(points.shape[:2])
-    points[~allowed] = frame.centre
+    points = frame.nearest(
+        (frame.centre + _OFFSETS[:, None] * frame.directions[:, None]).reshape(-1, len(frame.centre))
+    )
+    points[~allows(points)] = frame.centre
+    points = points.reshape(len(frame.root), len(_OFFSETS), -1)
     offsets = np.einsum("jtj->jt", frame.standard(points))
     gains, draws = gains_over_first(surface, points, rng)
     squares = (offsets[:, 1:3] ** 2).sum(axis=1)
@@ -89,7 +91,7 @@ def rotated(surface: Landscape, frame: Frame, tuning: Tuning) -> Frame:
     own = np.abs(curvatures[:d])
     own = np.maximum(own, 0.3 * own.mean() + 1e-12)  # a flat direction's cross terms are mostly noise
     reach = np.abs(directions) / 2
-    free = ((centre + reach <= geometry.high) & (centre - reach >= geometry.low)).all(axis=1)
+    free = ((centre + reach <= geometry.high) & (centre - reach >= geometry.low)).all(axis=1) & frame.is_live
     correlation = np.eye(d) + np.outer(free, free) * mixed / np.sqrt(np.outer(own, own))
 
     def stretches(values: Floats) -> Floats:
@@ -111,6 +113,7 @@ def rescaled(surface: Landscape, frame: Frame, found: Slices, move: Floats, exte
     most = tuning.change_at_wall if surface.has_just_met_wall else tuning.fastest_change
     widest = np.interp(own, [0, 1], [tuning.widest_when_shared, tuning.widest_spread])
     factors = np.clip(np.sqrt(np.maximum(for_noise, for_doubt)), 1 / tuning.fastest_change, most)
+    factors[~frame.is_live] = 1.0
     return within_limits(Frame(frame.geometry, frame.centre, factors[:, None] * frame.root), extent, widest, tuning)
 
 

@@ -85,10 +85,12 @@ class Starts:
         ranked = self._ranked()
         return Start(int(ranked[0]), 3 * self._tuning.first_spread) if len(ranked) else None
 
-    def best_with(self, axis: int, value: int) -> int | None:
-        """The best sampled position that has this value of an unordered axis."""
+    def best_with(self, axis: int, value: float) -> int | None:
+        """The best sampled position that has this category."""
+        territory = self._territory
         ranked = self._ranked()
-        return next(iter(ranked[self._territory.points[ranked, axis] == value].tolist()), None)
+        having = ranked[territory.points[ranked, axis] == value].tolist()
+        return next((each for each in having if territory.geometry.present(territory.points[each])[axis]), None)
 
     def next(self, tops: Floats, noise: float) -> Start | Request | None:
         """A start that is on none of the hills with these `tops`, or else the runs that test a candidate.
@@ -116,9 +118,10 @@ class Starts:
         self._untested -= 1
         point = territory.points[candidate.position]
         top_point = tops[territory.whole(point).distance(tops).argmin()]
-        line = territory.geometry.snap(point + _LINE[:, None] * (top_point - point))
-        has_line = (top_point == point)[territory.geometry.unordered].all() and territory.sampler.feasible(line).all()
-        if not (has_line and self._tuning.tests_valleys):
+        if not territory.geometry.can_slide(point, top_point):
+            return candidate
+        line = territory.geometry.nearest(point + _LINE[:, None] * (top_point - point), territory.sampler.width)
+        if not (self._tuning.tests_valleys and territory.sampler.feasible(line).all()):
             return candidate
         self._test = candidate, Comparison(territory.view, territory.view.admit(line))
         return self._test[1].request()

@@ -16,7 +16,7 @@ from rs_solvers.surrogate.surface import Surface
 
 
 class Territory:
-    """`d` is the number of axes that have more than one value, and `most_rows` the most that a model takes.
+    """`d` is the number of effects that a model must tell apart, and `most_rows` the most rows that it takes.
 
     `room` is the slack that a climb leaves at each limit, in standard deviations of a run.
     """
@@ -26,7 +26,7 @@ class Territory:
         self.sampler = sampler
         self.rng = rng
         self.geometry = sampler.geometry
-        self.d = int(np.count_nonzero(self.geometry.high > self.geometry.low))
+        self.d = self.geometry.unknowns()
         self.most_rows = max(min(100 + 15 * self.d, 700), 3 * (self.d + 2))  # a fit's time is cubic in them
         self.room = 0.0
         self._runs: tuple[int, Any] = 0, None

@@ -8,7 +8,8 @@ import numpy as np
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.engine.requests import Request
 from rs_solvers.policies.search import shape
-from rs_solvers.policies.search.ascent import ascend, switches
+from rs_solvers.policies.search.ascent import ascend
+from rs_solvers.policies.search.moves import Moves
 from rs_solvers.policies.search.territory import Territory
 from rs_solvers.policies.search.tuning import Tuning
 from rs_solvers.surrogate.frame import Frame
@@ -19,7 +20,6 @@ _FEWEST_TO_JUMP = 3  # runs of a point, before the centre may go there without c
 _BENEFIT_OF_DOUBT = 0.5  # standard errors, that a point which the user brought has against the answer
 _TWIN_EVERY = 4  # designs
 _TWIN_DISTANCE = 0.2  # in standard deviations
-_MOST_SWITCHED = 0.35  # the share of probes that have another value of an unordered axis
 
 
 class TrustRegion:
@@ -50,8 +50,7 @@ class TrustRegion:
         self.scenarios = 1  # of its next design
         self._path: list[tuple[int, Floats]] = []  # its runs so far and its centre, at each fit
         self._centres: list[int] = []  # the positions that it has run as its centre
-        self._switches = switches(self.frame, start)
-        self._chances = np.full(len(self._switches), 1.0)  # that each is better than the centre
+        self._moves = Moves(territory, self.frame, self.allows)
         self._own: set[int] = set()  # the positions that it models. Other regions' may have quite another scale
         self._batches = 0  # those that the study had at its last fit
         self._spent_at_fit = 0
@@ -118,16 +117,16 @@ class TrustRegion:
         axis = self._territory.rng.choice(np.flatnonzero(frame.geometry.sliding))
         distance = max(_TWIN_DISTANCE * frame.spread[axis], frame.geometry.spacing(probe)[axis])
         twin[axis] += np.copysign(distance, frame.centre[axis] - probe[axis])
-        return frame.geometry.snap(twin[None])
+        return frame.nearest(twin[None])
 
     def _probes(self) -> Floats:
         territory = self._territory
         frame = self.frame
         geometry = frame.geometry
         sampler = territory.sampler
-        standard = self._tuning.design(territory.d, territory.rng)[:, : len(frame.root)]
-        origins = self._switched(len(standard))
-        steps = standard @ frame.directions
+        standard = self._tuning.design(geometry.unknowns(frame.centre), territory.rng)
+        origins = self._moves.origins(len(standard))
+        steps = standard[:, : frame.is_live.sum()] @ frame.directions[frame.is_live]
         to_bound = np.where(steps > 0, geometry.high - frame.centre, frame.centre - geometry.low)
         steps = np.sign(steps) * np.minimum(np.abs(steps), self._tuning.towards_bound * to_bound)
         dither = territory.rng.uniform(-0.5, 0.5, origins.shape) * geometry.spacing(frame.centre) * geometry.sliding
@@ -140,17 +139,6 @@ class TrustRegion:
     def take_over(self, positions: Ints) -> None:
         """Count the runs of these points among its own."""
         self._own.update(positions.tolist())
-
-    def _switched(self, n: int) -> Floats:
-        """n copies of the centre, of which some have another value of an unordered axis that may be better."""
-        origins = np.tile(self.frame.centre, (n, 1))
-        rng = self._territory.rng
-        chances = self._chances * self.allows(self._switches)
-        if chances.any():
-            most = max(_MOST_SWITCHED, 1 - len(self.frame.root) / self._territory.d)
-            rows = np.flatnonzero(rng.random(n) < min(chances.sum(), most))
-            origins[rows] = self._switches[rng.choice(len(chances), len(rows), p=chances / chances.sum())]
-        return origins
 
     def surface_at(self, point: Floats) -> Surface | None:
         """A model of all runs so far around a point. This changes nothing in the region."""
@@ -199,7 +187,8 @@ class TrustRegion:
         self.frame = self._turned(self.frame.moved(best), landscape)
         found = shape.slices(landscape, self.frame, self.allows, territory.rng)
         self.frame = shape.rescaled(landscape, self.frame, found, move, territory.sampler.extent(best), tuning)
-        self.regrets = surface.unit * (found.regrets + self._weigh_switches(landscape)) * (not landscape.flat)
+        self._moves = Moves(territory, self.frame, self.allows, landscape)
+        self.regrets = surface.unit * (found.regrets + self._moves.regrets) * (not landscape.flat)
         self.depth = max(self.depth, surface.unit * float(np.ptp(surface.fitted)))
         self._path.append((self.spent, best))
         return True
@@ -230,21 +219,11 @@ class TrustRegion:
         return candidates[np.round(surface.mean(candidates), 6).argmax()], surface
 
     def _may_go(self, surface: Surface) -> Callable[[Floats], Bools]:
-        """As `allows`. But a value of an unordered axis is no better than a guess until the model has runs of it."""
-        unordered = self.frame.geometry.unordered
-        seen = np.vstack([surface.frame.centre, self._territory.points[surface.positions]])[:, unordered]
-        return lambda points: self.allows(points) & (points[:, None, unordered] == seen).any(axis=1).all(axis=1)
-
-    def _weigh_switches(self, landscape: shape.Landscape) -> Floats | float:
-        """Find how likely each other value of an unordered axis is to be better, and give draws of the best gain."""
-        self._switches = switches(self.frame, self.frame.centre)
-        if not len(self._switches):
-            return 0.0
-        points = np.vstack([self.frame.centre, self._switches])
-        gains = shape.gains_over_first(landscape, points[None], self._territory.rng)[1][0, :, 1:]
-        gains = gains * self.allows(self._switches)
-        self._chances = (gains > 0).mean(axis=0)
-        return np.maximum(gains.max(axis=1), 0)
+        """As `allows`. But a move is no better than a guess until the model has runs with each thing that it brings."""
+        geometry = self.frame.geometry
+        seen = geometry.unordered_features(np.vstack([surface.frame.centre, self._territory.points[surface.positions]]))
+        unseen = ~seen.any(axis=0)
+        return lambda points: self.allows(points) & ~geometry.unordered_features(points)[:, unseen].any(axis=1)
 
     def unless_no_better(self, point: Floats, references: Floats) -> Floats:
         """The point, or else a reference in its window that the model cannot show to be worse."""
@@ -269,7 +248,7 @@ class TrustRegion:
         if not weights.any():
             return centre
         average = np.average([point for _, point in self._path], axis=0, weights=weights)
-        line = geometry.snap(centre + np.linspace(1, 0, 9)[:, None] * (average - centre) * geometry.sliding)
+        line = self.frame.nearest(centre + np.linspace(1, 0, 9)[:, None] * (average - centre) * geometry.sliding)
         line = np.vstack([line[self.allows(line)], centre])
         means, errors = self.surface.against_first(line)
         return line[np.round(means - errors, 6).argmax()]

@@ -64,7 +64,7 @@ class Tuning:
     patience: float = 24  # the steps after which the best region shares its runs with restarts
     converged: float = 0.01  # or sooner, once what it may still gain is this share of the depth that it has seen
     restart_share: float = 4.0  # over d + 1, their runs for each of its own, until some have led back to known hills
-    untried_share: float = 3.0  # the same, and not over d + 1, while an unordered axis has a value to try
+    untried_share: float = 3.0  # the same, and not over d + 1, while a category has not had its turn
     tests_valleys: bool = True  # whether a start must first show a valley between itself and the known hills
     sample: int = 4  # times d + 2, the points that are sampled before each. Each fruitless one adds as many
     restarts_to_stop: int = 4  # those that must find nothing before `delta` or `cost` ends the search

@@ -87,10 +87,18 @@ class Variation:
         """Each with one variable set anew. Over many calls, these values cover each axis evenly."""
         territory = self._territory
         found = parents.copy()
-        for row, axis in enumerate(territory.rng.integers(parents.shape[1], size=len(parents)).tolist()):
+        axes = territory.rng.integers(parents.shape[1], size=len(parents))
+        for row, axis in enumerate(axes.tolist()):
             self._jumps[axis] = (self._jumps[axis] + _GOLDEN) % 1
             found[row, axis] = territory.sampler.at(self._jumps)[axis]
-        return found
+        return self._settled(parents, found, axes)
+
+    def _settled(self, parents: Floats, variants: Floats, axes: Ints) -> Floats:
+        """Where the axis that was changed has no order, a move is made in place of that."""
+        territory = self._territory
+        geometry = territory.geometry
+        variants = territory.sampler.moved(np.where(geometry.ordered, variants, parents), 1 - geometry.ordered[axes])
+        return geometry.nearest(variants, territory.sampler.width)
 
     def _nudged(self, parents: Floats) -> Floats:
         """Most with one variable moved, by anything from one step to a quarter of its axis; and some with several."""
@@ -100,6 +108,8 @@ class Variation:
         extent = territory.sampler.extent(parents[0])
         least = np.maximum(territory.geometry.spacing(parents), _SHORTEST * extent)
         lengths = least * np.maximum(_LONGEST * extent / np.where(least > 0, least, 1), 1) ** (rng.random((n, 1)) ** 2)
-        steps = lengths * rng.choice([-1, 1], (n, 1)) * np.eye(d)[rng.integers(d, size=n)]
+        signs = rng.choice([-1, 1], (n, 1))
+        axes = rng.integers(d, size=n)
+        steps = lengths * signs * np.eye(d)[axes]
         several = territory.sampler.around(parents, n // 2, np.diag(_LONGEST * extent), guides=parents)
-        return rng.permutation(np.vstack([territory.geometry.snap(parents + steps), several]))
+        return rng.permutation(np.vstack([self._settled(parents, parents + steps, axes), several]))

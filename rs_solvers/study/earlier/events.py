@@ -40,7 +40,7 @@ def apply(engine: Engine, event: dict[str, Any]) -> None:
             for row, column, value, named in batch["runs"]
         }
         batches.append(EarlierBatch(indices, batch["scenarios"], runs, Purpose(batch["purpose"])))
-    engine.take_earlier(batches, event["seeds"], unlisted.restored(event["unlisted"], view.goal))
+    engine.take_earlier(batches, event["seeds"], unlisted.restored(event["unlisted"], view.settings.goal))
     engine.notes.append(_note(event))
 
 

@@ -49,8 +49,7 @@ class Intake:
         self._space = view.space
         self._matcher = matcher_for(view.space)
         variables = self._matcher.variables
-        needed = dict.fromkeys(name for each in self._goal.expressions for name in each.names if name not in variables)
-        self._wanted = Wanted(list(needed), variables, self._matcher.labelled)
+        self._wanted = Wanted(self._goal.outputs_beside(variables), variables, self._matcher.labelled)
         self._sources = [
             self._read(given)
             for given in each_source(earlier)

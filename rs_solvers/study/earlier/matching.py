@@ -12,6 +12,7 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from rs_solvers.base.lists import ABSENT, is_among, looked_up, split_list, whole_of
 from rs_solvers.base.named import fields_of
 from rs_solvers.engine.alternatives import Space, label_of
 from rs_solvers.lattice import At, Choice, Interval, Lattice
@@ -21,6 +22,7 @@ from rs_solvers.study.earlier.stored import Stored
 from rs_solvers.tables.numbers import parse
 from rs_solvers.tables.rows import Written
 from rs_solvers.tables.table import tidy
+from rs_solvers.variables.kind import Kind
 
 _ROUNDING = 1e-12  # a spreadsheet keeps 15 digits
 
@@ -89,8 +91,11 @@ class OnLattice:
         self._lattice = lattice
         self.variables = list(lattice.axes)
         self.labelled = labelled
+        self._kinds = dict(zip(self.variables, lattice.geometry.kinds))
         self._choices = {
-            name: _places(map(_identity, axis)) for name, axis in lattice.axes.items() if isinstance(axis, Choice)
+            kind.element: _places(map(_identity, kind.element.axis))
+            for kind in lattice.geometry.kinds
+            if isinstance(kind.element.axis, Choice)
         }
 
     def alternative(self, key: Any) -> Any:
@@ -106,8 +111,8 @@ class OnLattice:
             return self._key_of_cells(Written({"": value}))
         if (fields := fields_of(value)) is not None:
             self._require_variables(fields)
-            value = [fields[name] for name in self.variables]
-        elif len(self.variables) == 1 and not isinstance(value, list | tuple):
+            value = [looked_up(name, fields) for name in self.variables]
+        elif len(self.variables) == 1 and not (isinstance(value, list | tuple) and len(value) == 1):
             value = [value]
         if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != len(self.variables):
             raise ValueError(
@@ -116,12 +121,12 @@ class OnLattice:
         return self._located([self._on_axis(name, each) for name, each in zip(self.variables, value)])
 
     def _require_variables(self, fields: Mapping[Any, Any]) -> None:
-        for name in (name for name in self.variables if name not in fields):
+        for name in (name for name in self.variables if looked_up(name, fields) is ABSENT):
             raise ValueError(
                 f"its designs have no variable {name!r}. Export its runs, add a column with the value that they had, "
                 "and give that table"
             )
-        for name in (name for name in fields if name not in (*self.variables, "name", "label", "alternative")):
+        for name in (name for name in fields if not is_among(name, (*self.variables, "name", "label", "alternative"))):
             raise ValueError(
                 f"its designs also have the variable {name!r}. Keep that in the lattice, with the one value that it "
                 f"now has, as in Lattice({name}=[{fields[name]!r}], ...)"
@@ -129,23 +134,29 @@ class OnLattice:
 
     def _key_of_cells(self, design: Written) -> Any:
         cells = design.cells
-        if self.labelled and cells.keys() != set(self.variables):
+        if self.labelled and set(map(whole_of, cells)) != set(map(whole_of, self.variables)):
             with contextlib.suppress(ValueError):
                 return self._located(self._space.items[self._space.find(next(iter(cells.values())))])
             return None
         if len(cells) == len(self.variables) == 1:
             cells = dict(zip(self.variables, cells.values()))
         self._require_variables(cells)
-        return self._located([self._on_axis(name, cells[name], design.mark) for name in self.variables])
+        return self._located([self._on_axis(name, looked_up(name, cells), design.mark) for name in self.variables])
 
     def _on_axis(self, name: str, value: Any, mark: str = ".") -> Any:
         """The axis' own value, if this is one that was written down or stored."""
-        axis = self._lattice.axes[name]
+        kind = self._kinds[name]
+        if kind.length is not None and isinstance(value, str):
+            value = split_list(value)
+        return kind.mapped(value, lambda element, each: self._element(element, each, mark))
+
+    def _element(self, kind: Kind, value: Any, mark: str) -> Any:
+        axis = kind.axis
         if isinstance(axis, Choice):
-            place = _only(self._choices[name].get(_identity(value)))
+            place = _only(self._choices[kind].get(_identity(value)))
             if place is None and isinstance(value, str):
                 place = _only([at for at, each in enumerate(axis) if _folded(each) == _folded(value, mark)])
-            return value if place is None else At(place)
+            return value if place is None else axis[place]
         if isinstance(value, str):
             value = parse(value, mark)
         if isinstance(axis, tuple) and isinstance(value, numbers.Real) and value not in axis:
@@ -157,8 +168,9 @@ class OnLattice:
     def _located(self, point: Any) -> Any:
         geometry = self._lattice.geometry
         try:
-            return definition.key_of(self._lattice, geometry.point(geometry.locate(point)))
-        except ValueError:
+            values = geometry.without_absent(list(point))  # a table may fill in settings that a rule ignores
+            return definition.key_of(self._lattice, geometry.point(geometry.locate(values)))
+        except (ValueError, TypeError, IndexError):
             return None
 
 

@@ -30,15 +30,18 @@ def described(source: Source, keys: list[Any], goal: Goal) -> dict[str, Any]:
 
 def _near_limits(source: Source, outputs: dict[int, list[Any]], goal: Goal) -> float:
     """A design whose runs the goal cannot read counts as one."""
-    slacks = Slacks(goal.constraints, len(outputs))
+    values: dict[int, list[list[float]]] = {}
     for place, (design, runs) in enumerate(outputs.items()):
         variables = variables_of(source.designs[design])
-        values = []
         for run in runs:
             with contextlib.suppress(ValueError):
-                values.append(goal.measure(as_named(run) or {UNNAMED: run}, variables)[len(goal.objectives) :])
-        if values:
-            slacks.add(place, np.transpose(values))
+                named = as_named(run) or {UNNAMED: run}
+                goal = goal.by_element(named, variables)
+                measures = goal.measure(named, variables)
+                values.setdefault(place, []).append(measures[len(goal.objectives) :])
+    slacks = Slacks(goal.constraints, len(outputs))
+    for place, own in values.items():
+        slacks.add(place, np.transpose(own))
     return standing.n_close(slacks, np.arange(len(outputs)))
 
 
