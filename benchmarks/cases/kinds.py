@@ -218,7 +218,7 @@ BEST = {
     "depots": 36.694454,
     "tardiness_8": 81.155177,
     "flow_shop_20": 70.24024,
-    "changeovers_12": 1.954622,
+    "changeovers_12": 1.922011,
 }
 TOTALS = {
     "servers_12": functools.partial(servers, 12),

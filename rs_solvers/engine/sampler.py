@@ -97,16 +97,16 @@ class Sampler:
                 inside[moved] = edge + self._rng.random((len(edge), 1)) ** 2 * (edge.mean(axis=0) - edge)
         return geometry.nearest(inside, self.width)
 
-    def with_category(self, column: int, coordinate: float) -> Floats | None:
-        """A feasible point that has this coordinate. `where` may leave it only points with some axes at an end."""
+    def in_category(self, category: tuple[int, float]) -> Floats | None:
+        """A feasible point. `where` may leave it only points with some axes at an end."""
         shares = self._rng.random((_CATEGORY_TRIES, len(self.width)))
         is_pinned = self._rng.random(shares.shape) < np.linspace(0, 1, len(shares))[:, None]
         rows = self.at(np.where(is_pinned, np.rint(2 * self._rng.random(shares.shape)) / 2, shares))
-        rows[:, column] = coordinate
+        rows[:, category[0]] = category[1]
         for part in np.array_split(rows, 20):
             part = self._within(self.geometry.snap(part))
             for row in part[self.feasible(part)]:
-                if self.geometry.present(row)[column]:
+                if self.geometry.is_in(row, category):
                     return row
         return None
 

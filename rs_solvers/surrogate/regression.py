@@ -5,6 +5,7 @@ iteratively reweighted least squares, and its time is linear in the runs. An out
 only, so the slopes' prior is learnt from the slopes themselves, by adaptive shrinkage (Stephens 2017).
 """
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from rs_solvers.surrogate.scenario_effects import ScenarioEffects, Variances
 _ROUNDS = 3, 7  # of the fit: from an earlier one, and from the outputs alone
 _LONGEST_STEP = 2.0  # of a fitted value in one round, on the link's scale
 _BEND = 0.1  # a bend's variance against its slope's
+_LEAST_SLOPES = 0.1  # the variance of a steep output's slopes, against that of a run's own noise
 _GRID = 4.0 ** np.arange(-3, 9)  # the variances that a slope may have, against that of its estimate
 _MIXTURE_ROUNDS = 40  # of expectation and maximisation, which is slow to give up a small variance
 _DIGITS = 7  # values are rounded, so that a change of units cannot send the search down another path
@@ -46,12 +48,23 @@ class Regression:
     `weights` and `covariance` are the posterior of the basis's coefficients. `own` is the variance of what a run
     shares with no other, and `shared` has those of a scenario's effects. `deviation` is that of a run at the link's
     level. All are on the link's scale, as are the `fitted` rows and the variances of the coefficients' `priors`.
-    A `flat` output has not varied.
+    A `flat` output has not varied. `scores` are the runs' residuals, as if all were at the level.
+
+    An output that `is_steep` is known to slope here, as one with a limit does where that binds. A fit to few runs
+    would explain their noise by a hilltop, and the search would then stay on it.
     """
 
     def __init__(
-        self, design: Design, runs: Runs, link: Link, earlier: "tuple[Regression, Floats] | None" = None
+        self,
+        design: Design,
+        runs: Runs,
+        link: Link,
+        earlier: "tuple[Regression, Floats] | None" = None,
+        *,
+        is_steep: bool = False,
     ) -> None:
+        self._is_steep = is_steep
+        self.scores: Floats = np.zeros(1)
         self.basis = design.basis
         self.positions: Ints = np.unique(runs.positions)
         self.link = link
@@ -104,6 +117,7 @@ class Regression:
         counted = link.weights(means)[runs.rows] / (1 + design.misfits[runs.rows])
         informative = np.minimum(link.weights(means), 1)[runs.rows] / (1 + design.misfits[runs.rows])
         self.deviation = round(float(np.sqrt(counted @ scores**2 / informative.sum())), _DIGITS)
+        self.scores = scores * np.sqrt(counted)
         self.fitted: Floats = linked
         variances = self.own * link.slopes(means) ** 2 / link.weights(means)
         self.misfit = float(np.average(np.log(variances), weights=1 / (1 + design.misfits)))
@@ -156,11 +170,13 @@ class Regression:
         if len(basis.slopes):
             errors = self.covariance.diagonal()[basis.slopes] / determined[basis.slopes]
             estimates = self.weights[basis.slopes] / determined[basis.slopes]
-            self.priors[basis.slopes] = np.clip(shrinking_variances(estimates, errors), least, 100 * scatter)
-        for kind in (basis.steps, basis.bowl, basis.hills):
+            floor = _LEAST_SLOPES * self.own / len(errors) * self._is_steep
+            self.priors[basis.slopes] = np.clip(shrinking_variances(estimates, errors) + floor, least, 100 * scatter)
+        steepness = self.priors[basis.slopes].sum() if self._is_steep and len(basis.slopes) else np.inf
+        for kind, most in (basis.steps, np.inf), (basis.bowl, _BEND * steepness), (basis.hills, steepness):
             if len(kind):
                 found = ((self.weights[kind] ** 2).sum() + self.priors[kind[0]] / 10) / (determined[kind].sum() + 0.1)
-                self.priors[kind] = np.clip(found, least, 1e3 * scatter)
+                self.priors[kind] = np.clip(found, least, min(most, 1e3 * scatter))
 
     def each(self, points: Floats) -> tuple[Floats, Floats]:
         """The means and their standard errors, in the output's units."""
@@ -189,7 +205,9 @@ def shrinking_variances(estimates: Floats, errors: Floats) -> Floats:
     return errors * kept / lost
 
 
-def regressions(design: Design, runs: Runs, links: list[Link], earlier: list[Regression]) -> list[Regression]:
+def regressions(
+    design: Design, runs: Runs, links: list[Link], earlier: list[Regression], steep: Container[int] = ()
+) -> list[Regression]:
     """One for each column of the runs' outputs."""
     features = earlier[0].basis(design.points) if earlier else None
     found = []
@@ -197,5 +215,5 @@ def regressions(design: Design, runs: Runs, links: list[Link], earlier: list[Reg
         start = None
         if features is not None:
             start = earlier[column], earlier[column].link.means(features @ earlier[column].weights)
-        found.append(Regression(design, runs.column(column), link, start))
+        found.append(Regression(design, runs.column(column), link, start, is_steep=column in steep))
     return found

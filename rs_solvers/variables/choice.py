@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from rs_solvers.base import Floats, checks
-from rs_solvers.variables.kind import Column, Kind, kind_of, some_of
+from rs_solvers.variables.kind import Column, Kind, indicators, kind_of, some_of
 
-_MOST_FEATURES = 256  # values that have one each. More share them, as in feature hashing
 _DEEPEST = 4  # levels of a value that its fingerprint looks into
 
 
@@ -128,7 +127,4 @@ class ChoiceKind(Kind):
         return (others + (others >= coordinates[0]))[:, None].astype(float)
 
     def features(self, block: Floats) -> Floats:
-        if self.size <= _MOST_FEATURES:
-            return 1.0 * (block == np.arange(self.size))
-        digits = block % _MOST_FEATURES, (block // _MOST_FEATURES + block) % _MOST_FEATURES
-        return np.concatenate([digit == np.arange(_MOST_FEATURES) for digit in digits], axis=-1) / 2**0.5
+        return indicators(block, len(self.axis))

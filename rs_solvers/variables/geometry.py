@@ -171,6 +171,10 @@ class Geometry:
         """The columns and coordinates that may each have a hill of their own."""
         return [(own.start + at, value) for kind, own in self._unordered_parts for at, value in kind.categories]
 
+    def is_in(self, coordinates: Floats, category: tuple[int, float]) -> bool:
+        column, coordinate = category
+        return bool(coordinates[column] == coordinate and self.present(coordinates)[column])
+
     def with_drawn(self, rows: Floats, shares: Floats) -> Floats:
         """The rows, with each unordered variable drawn by its shares from 0 to 1."""
         rows = rows.copy()

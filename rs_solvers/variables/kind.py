@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rs_solvers.base import Floats
+from rs_solvers.base import Floats, Ints
+
+_BUCKETS = 251
 
 
 class Column(NamedTuple):
@@ -98,6 +100,22 @@ def is_list(value: Any) -> bool:
     return isinstance(value, Sequence) and not isinstance(value, str)
 
 
-def some_of(count: int, most: int, rng: np.random.Generator) -> Any:
+def some_of(count: int, most: int, rng: np.random.Generator) -> Ints:
     """All the numbers below a count, or else so many of them."""
     return np.arange(count) if count <= most else rng.choice(count, most, replace=False)
+
+
+def indicators(present: Floats | Ints, count: int) -> Floats:
+    """Which of so many things are `present`, whose numbers are in the last dimension.
+
+    If they are too many to have a feature each, each has two that it shares with others, as in feature hashing.
+    """
+    present = present.astype(np.int64)
+    weight = 1.0
+    if count > 2 * _BUCKETS:
+        present = np.concatenate([present % _BUCKETS, _BUCKETS + (present // _BUCKETS + 7 * present) % _BUCKETS], -1)
+        count = 2 * _BUCKETS
+        weight = 0.5**0.5
+    found = np.zeros((*present.shape[:-1], count))
+    np.put_along_axis(found, present, weight, axis=-1)
+    return found

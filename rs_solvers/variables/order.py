@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +10,9 @@ import numpy as np
 
 from rs_solvers.base import Floats
 from rs_solvers.variables.choice import items_of
-from rs_solvers.variables.kind import Column, Kind, is_list, kind_of, some_of
+from rs_solvers.variables.kind import Column, Kind, indicators, is_list, kind_of, some_of
 
-_W = eval(os.environ.get("OW", "1,1,0,1"))
+_MOST_PAIRED = 30  # items. With more, their places alone say which come first
 
 
 @dataclass(frozen=True)
@@ -77,17 +76,14 @@ class OrderKind(Kind):
         return coordinates[np.unique(sources, axis=0)]
 
     def features(self, block: Floats) -> Floats:
+        """Each item's place, which items are neighbours, and of each two which is first. The three weigh alike."""
         n = self.length
         places = np.argsort(block, axis=-1)
-        first, second = np.triu_indices(n, 1)
-        gaps = places[..., first] - places[..., second]
-        w = np.array(_W) * 2 / sum(_W)
-        parts = [
-            (gaps > 0) * (w[0] / (n / 2)) ** 0.5,
-            (np.abs(gaps) == 1) * (w[1] / 6) ** 0.5,
-            np.zeros(0),
-            places * (w[3] / (n * n / 4)) ** 0.5,
-        ]
-        if w[2]:
-            parts[2] = np.concatenate([gaps == 1, gaps == -1], axis=-1) * (w[2] / 7) ** 0.5
-        return np.concatenate([p for p, x in zip(parts, w) if x], axis=-1)
+        lower = np.minimum(block[..., :-1], block[..., 1:])
+        higher = np.maximum(block[..., :-1], block[..., 1:])
+        neighbours = indicators(higher * (higher - 1) / 2 + lower, n * (n - 1) // 2)
+        parts = [places / (n / 2), neighbours / 6**0.5]
+        if n <= _MOST_PAIRED:
+            first, second = np.triu_indices(n, 1)
+            parts.append((places[..., first] > places[..., second]) / (n / 2) ** 0.5)
+        return np.concatenate(parts, axis=-1) * (2 / len(parts)) ** 0.5

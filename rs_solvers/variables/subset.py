@@ -10,7 +10,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, checks
 from rs_solvers.variables.choice import items_of
-from rs_solvers.variables.kind import Column, Kind, is_list, kind_of, some_of
+from rs_solvers.variables.kind import Column, Kind, indicators, is_list, kind_of, some_of
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,4 @@ class SubsetKind(Kind):
 
     def features(self, block: Floats) -> Floats:
         """Whether each item is in."""
-        found = np.zeros((*block.shape[:-1], self._n))
-        np.put_along_axis(found, block.astype(np.int64), 1.0, axis=-1)
-        return found
+        return indicators(block, self._n)

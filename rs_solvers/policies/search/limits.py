@@ -3,10 +3,14 @@
 import numpy as np
 
 from rs_solvers.base import Floats, Ints
+from rs_solvers.inference import means
+from rs_solvers.inference.losses import Allowance
+from rs_solvers.inference.sample import Sample
 from rs_solvers.policies.search.outputs import Formulas, Output, fitted_outputs
 from rs_solvers.policies.search.territory import Territory
 from rs_solvers.surrogate.basis import Basis
 from rs_solvers.surrogate.kernels import LONG
+from rs_solvers.surrogate.links import Kind
 from rs_solvers.surrogate.regression import Design
 from rs_solvers.surrogate.surface import Surface
 
@@ -32,7 +36,9 @@ class Limits:
         design = Design.of(self.basis, points, _MISFIT * np.round(frame.distance(points), 6) ** 4)
         columns = np.flatnonzero(~self.formulas.is_fixed)
         before = earlier.outputs if earlier else {}
-        self.outputs: dict[int, Output] = fitted_outputs(territory, design, runs, columns, before)
+        self.outputs: dict[int, Output] = fitted_outputs(
+            territory, design, runs, columns, before, steep=columns[columns > 0]
+        )
         weights = [each.sign * each.model.weights for each in self.outputs.values()]
         self._weights = np.reshape(weights, (-1, self.basis.size)).T
         self.scales = np.abs(runs.outputs[:, 1:]).mean(axis=0)
@@ -59,9 +65,27 @@ class Limits:
         for column, each in self.outputs.items():
             if column:
                 link = each.model.link
-                means = link.means(np.array([each.sign * critical * errors[column - 1]]))
-                errors[column - 1] /= np.sqrt(np.clip(link.weights(means)[0], _LEAST_WEIGHT, 1))
+                there = link.means(np.array([each.sign * critical * errors[column - 1]]))
+                errors[column - 1] /= np.sqrt(np.clip(link.weights(there)[0], _LEAST_WEIGHT, 1))
         return errors
+
+    def needed_for_losses(self, runs: float, bar: means.Bar, rare: float | None) -> Floats:
+        """The standard slacks that so many runs must show, where they are as skewed as those so far."""
+        found = np.zeros(len(self.scales))
+        for column, each in self.outputs.items():
+            if column and not each.is_exact and each.model.link.kind is not Kind.LOGIT:
+                seen = Sample.of([each.sign * each.model.scores])
+                share = runs / seen.counts
+                alike = seen._replace(
+                    counts=np.array([round(runs)]),
+                    squares=share * seen.squares,
+                    cubes=share * seen.cubes,
+                    fourths=share * seen.fourths,
+                )
+                evidence = means.evidence_of(alike, Allowance(rare))._replace(witnesses=np.inf)
+                margin = min(means.margins(evidence, bar, Allowance(rare)).item(), 1e6)
+                found[column - 1] = np.log1p(margin) if each.model.link.kind is Kind.LOG else margin
+        return np.round(found, 7)
 
     def errors(self, points: Floats) -> Floats:
         """The standard errors of the standard slacks."""

@@ -75,6 +75,7 @@ def fitted_outputs(
     columns: Ints,
     earlier: dict[int, Output],
     linear: Container[int] = (),
+    steep: Container[int] = (),
 ) -> dict[int, Output]:
     """For these columns of the runs' gains. A limit's link is centred on it, and an objective's on a usual value.
 
@@ -89,5 +90,7 @@ def fitted_outputs(
     for at, column in enumerate(columns.tolist()):
         level = origins[column] if column >= len(goal.objectives) else values[:, at].mean()
         links.append(Link.for_outputs(values[:, at], float(level), is_linear=exact[at] or column in linear))
-    models = regressions(design, runs._replace(outputs=values), links, [each.model for each in earlier.values()])
+    before = [each.model for each in earlier.values()]
+    places = [at for at, column in enumerate(columns.tolist()) if column in steep]
+    models = regressions(design, runs._replace(outputs=values), links, before, places)
     return dict(zip(columns.tolist(), map(Output, models, signs[columns].tolist(), origins[columns].tolist(), exact)))

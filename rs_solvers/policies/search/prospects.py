@@ -33,14 +33,24 @@ class Prospects:
         self._limits = limits
         self._frame = region.frame.moved(centre if region.allows(centre[None])[0] else region.frame.centre)
         self._references = territory.points[references[territory.has_run[references]]]
-        self._critical = float(-ndtri(standing.bar_beforehand(territory.view.settings.alpha, 1).tail))
+        self._bar = standing.bar_beforehand(territory.view.settings.alpha, 1)
+        self._critical = float(-ndtri(self._bar.tail))
+        self._tests: dict[float, tuple[Floats, Floats]] = {}
+
+    def _test(self, runs: float) -> tuple[Floats, Floats]:
+        """For a test on so many runs: the standard slacks that their means must reach, and the errors of those."""
+        if runs not in self._tests:
+            errors = self._limits.errors_of_test(runs, self._critical)
+            for_losses = self._limits.needed_for_losses(runs, self._bar, self._territory.view.settings.rare)
+            self._tests[runs] = np.maximum(self._critical * errors, for_losses), errors
+        return self._tests[runs]
 
     def _optimum(self, runs: float, caution: float) -> Floats:
         """The best point that is expected to pass on so many runs, with `caution` standard errors to spare."""
         limits = self._limits
         errors = limits.errors(self._frame.centre[None])[0]
-        of_test = limits.errors_of_test(runs, self._critical)
-        room = self._critical * of_test + max(caution, 0) * (np.hypot(errors, of_test) - errors)
+        needed, of_test = self._test(runs)
+        room = needed + max(caution, 0) * (np.hypot(errors, of_test) - errors)
         radii = np.full(len(self._frame.root), _RADIUS)
         return self._region.optimum(limits, self._frame, radii, room, caution).point
 
@@ -65,7 +75,7 @@ class Prospects:
         limits = self._limits
         slacks = limits.values(points)[:, 1:]
         errors = limits.errors(points)
-        of_test = np.tile(limits.errors_of_test(runs, self._critical), (len(points), 1))
+        needed, of_test = (np.tile(each, (len(points), 1)) for each in self._test(runs))
         slacks += 1e-4 * (of_test == 0)  # an exact output may be just at its limit
         if (far := self._are_far(points)).any():
             positions = self._territory.view.space.known(points[far])
@@ -74,10 +84,9 @@ class Prospects:
                 slacks[far, at] = own.means[positions]
                 errors[far, at] = np.sqrt(own.variances[positions] / own.counts[positions])
                 of_test[far, at] = np.sqrt(own.variances[positions] / runs)
+            needed[far] = self._critical * of_test[far]
         doubts = np.hypot(errors, of_test)
-        scores = np.divide(
-            slacks - self._critical * of_test, doubts, out=np.where(slacks >= 0, 9.0, -9.0), where=doubts > 0
-        )
+        scores = np.divide(slacks - needed, doubts, out=np.where(slacks >= 0, 9.0, -9.0), where=doubts > 0)
         found = ndtr(scores).prod(axis=1)
         is_open = (slacks > -_REFUTED * errors).all(axis=1) & (errors > of_test).any(axis=1)
         is_reference = (points[:, None] == self._references).all(axis=2).any(axis=1)

@@ -35,12 +35,13 @@ class Restarts:
         self.rivals: dict[TrustRegion, Lead] = {}
         self.fruitless = 0  # the rounds that have ended since the best region became it
         self._arrived = 0  # the restarts that have led to a known hill
-        self._has_sampled = False
+        self._has_sampled = bool(territory.geometry.categories) and starts.has_sample
+        self._least_climb = 2 * _FEWEST_STEPS * (territory.geometry.unknowns(first.frame.centre) + 1)
         self._spent_at_sample = 0
         self._restart: TrustRegion | None = None
         self._challenge: Challenge | None = None
         self._challenge_at = 0  # the restart's steps
-        self._best_spent = 0  # the best region's runs when the restart began, which show how long a climb takes
+        self._best_spent = 0.0  # the best region's runs when the restart began, which show how long a climb takes
         self._credit = 0.0  # the runs that restarts may make before the best region's next step
         self._untried = territory.geometry.categories
 
@@ -58,7 +59,7 @@ class Restarts:
                 return request
         self.best.update()
         request = self.best.request(runs_left)
-        if self._has_converged(self.best):
+        if self._has_converged(self.best) or self.best.spent > max(self._fair_share(runs_left), self._least_climb):
             share = self._tuning.restart_share / (self._territory.d + 1)
             if self._untried:
                 share = max(share, self._tuning.untried_share)
@@ -97,7 +98,7 @@ class Restarts:
             size = self._tuning.sample * (territory.d + 2) * (1 + self.fruitless)
             size = max(size, territory.view.spent // 30)
             return self._starts.sample(int(min(size, territory.most_rows, runs_left / 2)), self.best.incumbent)
-        self._restart = self._with_untried_value()
+        self._restart = self._in_untried_category()
         if self._restart is None:
             found = self._starts.best() if self.best.is_stuck else self._starts.next(self._tops(), self.best.own_noise)
             if isinstance(found, Request):
@@ -108,23 +109,35 @@ class Restarts:
                 self._restart = self._region_at(found)
         self._has_sampled = bool(self._untried)
         self._challenge_at = _FEWEST_STEPS
-        self._best_spent = self.best.spent
+        self._best_spent = max(min(self.best.spent, self._fair_share(runs_left)), self._least_climb * self._is_in_turn)
         return None
 
-    def _with_untried_value(self) -> TrustRegion | None:
-        """A region that keeps to a category that has not had its turn."""
+    def _in_untried_category(self) -> TrustRegion | None:
+        """A region that keeps to a category in which none has ended. The most promising comes first."""
         territory = self._territory
         tuning = self._tuning
+        tops = self._tops()
+        self._untried = [each for each in self._untried if not any(territory.geometry.is_in(x, each) for x in tops)]
         while self._untried:
-            axis, value = self._untried.pop()
-            if self.best.frame.centre[axis] == value:
-                continue
-            position = self._starts.best_with(axis, value)
-            start = territory.sampler.with_category(axis, value) if position is None else territory.points[position]
+            if sampled := self._starts.best_in(self._untried):
+                start: Floats | None = territory.points[sampled[0]]
+                category = sampled[1]
+            else:
+                category = self._untried[-1]
+                start = territory.sampler.in_category(category)
+            self._untried.remove(category)
             if start is not None:
                 spread = tuning.widest_spread * territory.sampler.extent(start)
-                return type(self.best)(territory, tuning, start, spread, held=axis)
+                return type(self.best)(territory, tuning, start, spread, held=category[0])
         return None
+
+    def _fair_share(self, runs_left: float) -> float:
+        """Of the runs, for a climb in one category: as much as for each of the others, and twice that for the winner."""
+        return runs_left / (len(self._untried) + 3) if self._untried or self._is_in_turn else math.inf
+
+    @property
+    def _is_in_turn(self) -> bool:
+        return self._restart is not None and self._restart.held is not None
 
     def _region_at(self, start: Start) -> TrustRegion:
         territory = self._territory

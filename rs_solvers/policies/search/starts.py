@@ -38,6 +38,7 @@ class Starts:
         self._tuning = tuning
         self._leads: dict[int, float] = {}  # of each sampled position, its output less that of the best point then
         self._samples: list[Comparison] = []  # those that have not been read. The first position is the best point
+        self._has_drawn = False
         self._used: list[int] = []
         self._test: tuple[Start, Comparison] | None = None
         self.on_known_hills = 0.0  # the rounds whose candidates were clearly on known hills
@@ -49,6 +50,10 @@ class Starts:
         comparisons = self._samples if self._test is None else [self._test[1]]
         return any(comparison.is_waiting for comparison in comparisons)
 
+    @property
+    def has_sample(self) -> bool:
+        return self._has_drawn
+
     def sample(self, n: int, reference: int | None) -> Request:
         """A Latin hypercube, to be run on one scenario with the best point so far."""
         territory = self._territory
@@ -56,6 +61,7 @@ class Starts:
         if reference is not None:
             positions = np.r_[reference, positions]
         self._untested = _CANDIDATES
+        self._has_drawn = True
         comparison = Comparison(territory.view, positions)
         if len(positions):
             self.include(comparison)
@@ -85,12 +91,17 @@ class Starts:
         ranked = self._ranked()
         return Start(int(ranked[0]), 3 * self._tuning.first_spread) if len(ranked) else None
 
-    def best_with(self, axis: int, value: float) -> int | None:
-        """The best sampled position that has this category."""
+    def best_in(self, categories: list[tuple[int, float]]) -> tuple[int, tuple[int, float]] | None:
+        """The best sampled position that is in any of these categories, and which that is."""
         territory = self._territory
-        ranked = self._ranked()
-        having = ranked[territory.points[ranked, axis] == value].tolist()
-        return next((each for each in having if territory.geometry.present(territory.points[each])[axis]), None)
+        wanted = set(categories)
+        columns = sorted({column for column, _ in categories})
+        for position in self._ranked().tolist():
+            point = territory.points[position]
+            for category in ((column, float(point[column])) for column in columns):
+                if category in wanted and territory.geometry.is_in(point, category):
+                    return position, category
+        return None
 
     def next(self, tops: Floats, noise: float) -> Start | Request | None:
         """A start that is on none of the hills with these `tops`, or else the runs that test a candidate.
