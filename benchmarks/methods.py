@@ -37,12 +37,15 @@ METHODS = {
 }
 
 
-def regret(method, name, seed, times=1, options=None):
+def answer_of(method, name, seed, times=1, options=None):
     """Of one study of a case, with so many `times` its budget."""
     case, order = case_of(name), {}
 
     def simulate(x, given):
         return case.simulate(x, 1_000_003 * seed + order.setdefault(given, len(order)))
 
-    answer = METHODS[method](case._replace(simulate=simulate), round(times * case.budget), seed, **(options or {}))
-    return case.regret(answer)
+    return METHODS[method](case._replace(simulate=simulate), round(times * case.budget), seed, **(options or {}))
+
+
+def regret(method, name, seed, times=1, options=None):
+    return case_of(name).regret(answer_of(method, name, seed, times, options))

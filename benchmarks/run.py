@@ -206,7 +206,7 @@ def ablation(args):
 
 
 def table_named(name):
-    """Those of limits, fronts and earlier runs have modules of their own."""
+    """Those of limits, fronts, earlier runs and kinds of variable have modules of their own."""
     return getattr(importlib.import_module(TABLES[name]), name)
 
 
@@ -216,6 +216,7 @@ TABLES = (
     | dict.fromkeys(["limits", "limits_by_tpe", "simopt_limits", "limits_time"], "limits")
     | dict.fromkeys(["fronts", "fronts_by_peers"], "fronts")
     | dict.fromkeys(["going_on", "treat_sim"], "going_on")
+    | dict.fromkeys(["totals", "subsets_and_orders", "conditional", "long_axes"], "variables")
 )
 
 

@@ -189,7 +189,7 @@ class Goal:
         if self.lengths is not None:
             return self
         constraints = []
-        lengths = {}
+        lengths: dict[str, int] = {}
         for limit in self.constraints:
             expression = limit.expression
             inputs = _inputs(expression, named, alternative, "")

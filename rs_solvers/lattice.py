@@ -64,7 +64,7 @@ def lengths_of(alternative: Any) -> dict[str, int]:
 def cells_of(alternative: Any) -> dict[str, Any]:
     """An alternative's variables as a table has them, with a column for each element of a point's list."""
     lengths = lengths_of(alternative)
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in (fields_of(alternative) or {}).items():
         if name in lengths:
             found |= {element_name(name, at): value and value[at] for at in range(lengths[name])}

@@ -47,7 +47,7 @@ def looked_up(name: str, values: Mapping[str, Any]) -> Any:
 
 def flattened(values: Mapping[str, Any], longest: int) -> dict[str, Any]:
     """With the elements of each list in its place, unless it has more than `longest`."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in values.items():
         if type(value) is list and 0 < len(value) <= longest and isinstance(value[0], float | int):
             found.update((element_name(name, place), each) for place, each in enumerate(value))

@@ -24,7 +24,7 @@ def checked_condition(text: str, kinds: Mapping[str, Kind], option: str) -> Cond
         if element is not None and element >= (kind.length or 0):
             has = "is no list" if kind.length is None else f"has the elements 0 to {kind.length - 1}"
             raise ValueError(f"{said} names {name}, but {list(kinds)[place]} {has}")
-        values = kind.element.axis if isinstance(kind.element.axis, Choice) else ()
+        values: tuple[Any, ...] = kind.element.axis if isinstance(kind.element.axis, Choice) else ()
         for word in (word for matched, word in condition.expression.matched if matched == name):
             if not (any(answers_to(value, word) for value in values) or (word is None and kind.condition)):
                 raise ValueError(f"{said} compares {name} with {word!r}, which is not on that axis")

@@ -9,7 +9,7 @@ import numpy as np
 from rs_solvers.base import Bools, Floats, Ints
 from rs_solvers.base.expressions import Condition
 from rs_solvers.variables.conditions import Conditions
-from rs_solvers.variables.kind import Column, Kind, is_list
+from rs_solvers.variables.kind import Columns, Kind, is_list
 from rs_solvers.variables.linear import LinearPart
 from rs_solvers.variables.polytope import Polytope
 
@@ -33,17 +33,17 @@ class Geometry:
         self.size = self._conditions.count()
         ends = np.cumsum([len(kind.columns) for kind in self.kinds]).tolist()
         self.slices = list(map(slice, [0, *ends], ends))
-        columns: Any = Column(*map(np.array, zip(*(column for kind in self.kinds for column in kind.columns))))
-        self.low: Floats = columns.low.astype(float)
-        self.high: Floats = columns.high.astype(float)
-        self.discrete: Bools = columns.discrete
-        self.ordered: Bools = columns.ordered
-        self.log: Bools = columns.log
+        columns = Columns([column for kind in self.kinds for column in kind.columns])
+        self.low = columns.low.copy()
+        self.high = columns.high.copy()
+        self.discrete = columns.discrete
+        self.ordered = columns.ordered
+        self.log = columns.log
         parts = list(zip(self.kinds, self.slices))
         self._unordered_parts = [(kind, own) for kind, own in parts if not kind.columns[0].ordered]
         self._log_parts = [(kind, own) for kind, own in parts if kind.columns[0].log]
         self._presence: dict[bytes, Bools] = {}
-        self._linear = LinearPart(where, self.kinds, self.slices) if isinstance(where, Condition) else None
+        self._linear = LinearPart(where, self.kinds, self.slices, columns) if isinstance(where, Condition) else None
         if self._linear is not None:
             where(self.point(self._rest))  # which refuses lists that do not fit each other
             self._close_ends()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rs_solvers.base import Floats, Ints
+from rs_solvers.base import Bools, Floats, Ints
 
 _BUCKETS = 251
 
@@ -26,6 +26,19 @@ class Column(NamedTuple):
     log: bool = False
     origin: float = math.nan
     step: float = math.nan
+
+
+class Columns:
+    """The fields of several, as arrays."""
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self.low: Floats = np.array([each.low for each in columns], dtype=float)
+        self.high: Floats = np.array([each.high for each in columns], dtype=float)
+        self.discrete: Bools = np.array([each.discrete for each in columns], dtype=bool)
+        self.ordered: Bools = np.array([each.ordered for each in columns])
+        self.log: Bools = np.array([each.log for each in columns], dtype=bool)
+        self.origin: Floats = np.array([each.origin for each in columns])
+        self.step: Floats = np.array([each.step for each in columns])
 
 
 class Kind(ABC):

@@ -11,7 +11,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, syntax
 from rs_solvers.base.expressions import Condition, Expression
-from rs_solvers.variables.kind import Column, Kind
+from rs_solvers.variables.kind import Columns, Kind
 from rs_solvers.variables.polytope import Polytope
 
 _SIGNS = {ast.Eq: 1, ast.LtE: 1, ast.Lt: 1, ast.GtE: -1, ast.Gt: -1}
@@ -22,11 +22,11 @@ _MOST_REMEMBERED = 2000
 class LinearPart:
     """`slices` has each variable's columns. It `is_fixed` if all points have the same polytope."""
 
-    def __init__(self, where: Condition, kinds: Sequence[Kind], slices: Sequence[slice]) -> None:
+    def __init__(self, where: Condition, kinds: Sequence[Kind], slices: Sequence[slice], columns: Columns) -> None:
         self._where = where
         self._kinds = kinds
         self._slices = slices
-        self._columns = Column(*map(np.array, zip(*(column for kind in kinds for column in kind.columns))))
+        self._columns = columns
         self._clauses = [clause for clause in where.clauses if any(map(self._is_even, self._places(clause)))]
         named = sorted({place for clause in self._clauses for place in self._places(clause)})
         self._deciding = [place for place in named if not kinds[place].columns[0].ordered]
@@ -48,9 +48,11 @@ class LinearPart:
             if len(self._known) > _MOST_REMEMBERED:
                 self._known.clear()
             found = [each for clause in self._clauses for each in self._constraints(clause, point)]
-            columns: Any = self._columns
-            ends = columns.low.astype(float), columns.high.astype(float), columns.discrete
-            self._known[key] = Polytope(*map(np.array, zip(*found)), *ends) if found else None
+            self._known[key] = None
+            if found:
+                normals, limits, is_equality = map(np.array, zip(*found))
+                columns = self._columns
+                self._known[key] = Polytope(normals, limits, is_equality, columns.low, columns.high, columns.discrete)
         return self._known[key]
 
     def _constraints(self, clause: Expression, point: Sequence[Any]) -> Iterator[tuple[Floats, float, bool]]:
@@ -98,7 +100,7 @@ class LinearPart:
                 values[place] = own[0] if self._kinds[place].length is None else tuple(own)
             return _SIGNS[type(sign)] * difference.value(self._where.inputs(difference, values))
 
-        columns: Any = self._columns
+        columns = self._columns
         slopes = np.zeros(len(columns.low))
         constant = value(slopes)
         size = 2.0 ** np.ceil(np.log2(1 + abs(np.nan_to_num(constant))))  # so that the constant hides no digits

@@ -46,7 +46,7 @@ def is_number(value: Any) -> bool:
 
 
 def _is_finite(value: Any) -> bool:
-    return isinstance(value, numbers.Number | np.bool_) and abs(value) < math.inf  # type: ignore[arg-type]
+    return isinstance(value, numbers.Number | np.bool_) and bool(abs(value) < math.inf)  # type: ignore[arg-type]
 
 
 @kind_of.register(Interval)

@@ -44,7 +44,7 @@ class Document(NamedTuple):
             return None
         if not isinstance(found, list):
             return None
-        values = [each.get(_TEXT) if isinstance(each, dict) else each for each in found]
+        values: list[Any] = [each.get(_TEXT) if isinstance(each, dict) else each for each in found]
         return values if all(isinstance(each, float) for each in values) else None
 
     def ending_in(self, name: str) -> dict[str, Any]:

@@ -61,7 +61,7 @@ class LimitedAscent:
         multipliers = self._multipliers * self._scales[0] / self._scales[1:]
         is_continuous = ~geometry.discrete[geometry.sliding]
         for width in _FINE_WIDTHS if is_continuous.any() else ():
-            path.append(self._step(path[-1], width, 5 * width * is_continuous))
+            path.append(self._step(path[-1], width, np.where(is_continuous, 5 * width, 0.0)))
         shorter = path[0] + _BACKTRACKS[:, None, None] * (np.array(path) - path[0])
         best = self._best(np.vstack([*path, *self._frame.nearest(shorter.reshape(-1, len(path[0])))]))
         for _ in range(_POLISHES):

@@ -49,7 +49,7 @@ class Moves:
         """n copies of the centre, of which some have made a move. If no variable can slide, all have."""
         frame = self._frame
         origins = np.tile(frame.centre, (n, 1))
-        sliding = np.count_nonzero(frame.is_live)
+        sliding = int(frame.is_live.sum())
         chances = (self._chances + (0 if sliding else 1e-9)) * self._allows(self._points)
         if not chances.any():
             return origins

@@ -132,7 +132,7 @@ class Restarts:
         return None
 
     def _fair_share(self, runs_left: float) -> float:
-        """Of the runs, for a climb in one category: as much as for each of the others, and twice that for the winner."""
+        """The runs for a climb in one category: as many as for each of the others, with twice that for the winner."""
         return runs_left / (len(self._untried) + 3) if self._untried or self._is_in_turn else math.inf
 
     @property

@@ -109,7 +109,7 @@ class Variation:
         least = np.maximum(territory.geometry.spacing(parents), _SHORTEST * extent)
         lengths = least * np.maximum(_LONGEST * extent / np.where(least > 0, least, 1), 1) ** (rng.random((n, 1)) ** 2)
         signs = rng.choice([-1, 1], (n, 1))
-        axes = rng.integers(d, size=n)
+        axes = rng.integers(d, size=(n,))
         steps = lengths * signs * np.eye(d)[axes]
         several = territory.sampler.around(parents, n // 2, np.diag(_LONGEST * extent), guides=parents)
         return rng.permutation(np.vstack([self._settled(parents, parents + steps, axes), several]))
