@@ -112,6 +112,8 @@ class LinearPart:
         limit = -constant - slopes @ np.nan_to_num(columns.origin)
         if isinstance(sign, ast.Lt | ast.Gt):
             limit -= _MARGIN * (abs(limit) + np.abs(normal).sum())
+            if columns.discrete[normal != 0].all() and not (normal % 1).any():
+                limit = np.floor(limit)
         return normal, float(limit), isinstance(sign, ast.Eq)
 
 
