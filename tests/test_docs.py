@@ -75,6 +75,11 @@ def test_wind_loop(tmp_path):
     assert "Best (highest): g7862" in example("wind_loop.py", tmp_path, shared_file("wind/provence64.csv"))
 
 
+def test_wind_portfolio(tmp_path):
+    joint, single = re.findall(r"is (\S+) from", example("wind_portfolio.py", tmp_path))[-2:]
+    assert float(joint) < 0.85 * float(single)
+
+
 def test_simopt_experiment(tmp_path):
     start, end = re.search(
         r"RS-AUTO: from (\S+) to (\S+)", example("simopt_experiment.py", tmp_path, "2", "20")

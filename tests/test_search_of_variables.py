@@ -80,7 +80,7 @@ def test_all_kinds_together_under_a_limit_on_a_list_and_as_a_front():
     result = rs.optimize(mixed, MIXED, minimize="cost", subject_to="cover >= 1.5", budget=500, seed=1)
     assert result.feasible and result.best.staff[0] == 2 and "east" in result.best.sites
     assert [each.text for each in result.constraints] == [f"cover[{i}] >= 1.5" for i in range(3)]
-    assert "staff" in result.to_html() and "staff[2]" in result.to_frame().columns
+    assert "staff" in result.to_html() and "staff[2]" in result.to_pandas().columns
     front = rs.optimize(mixed, MIXED, minimize="cost", maximize="staff[0]", budget=200, seed=1)
     assert len({x.staff[0] for x in front.selected}) > 3 and all(x in MIXED for x in front.alternatives)
 
@@ -134,7 +134,7 @@ def test_a_store_resumes_and_its_export_serves_as_earlier_runs_and_for_analyze(t
     assert rs.optimize(mixed, MIXED, **call, budget=100, store=tmp_path / "a.db").n_runs == 100
     assert first.alternatives[0] == call["start"]
     with rs.Study(tmp_path / "a.db") as study:
-        study.export(tmp_path / "runs.csv")
+        study.to_csv(tmp_path / "runs.csv")
         assert len(study.result().constraints) == 3
     for source in "a.db", "runs.csv":
         later = rs.optimize(mixed, MIXED, **call, budget=30, earlier=tmp_path / source)
@@ -163,7 +163,8 @@ def test_a_list_in_one_cell_of_an_earlier_table(tmp_path):
     }
 
 
-PROGRAM = "import sys, json; x = list(map(int, sys.argv[1].split(','))); print(json.dumps(dict(cover=x, cost=int(sys.argv[2]))))"
+PROGRAM = """import json, sys
+print(json.dumps(dict(cover=list(map(int, sys.argv[1].split(","))), cost=int(sys.argv[2]))))"""
 TOML = """
 minimize = "cost"
 subject_to = "cover >= 1"

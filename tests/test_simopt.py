@@ -12,6 +12,7 @@ from simopt.experiment.run_solver import run_solver
 import rs_solvers as rs
 from rs_adapters.simopt import register
 from rs_adapters.simopt.solvers import SOLVERS, _integers
+from rs_adapters.simopt.totals import with_total
 
 register()
 
@@ -147,3 +148,17 @@ def test_every_default_survives_a_design(name, tmp_path, monkeypatch):
 def test_both_spellings_of_the_synthetic_wind_field_agree():
     default, empty = (model_directory["RS-WIND-MODEL"](factors).simulator for factors in ({}, {"data": ""}))
     assert default(default.alternatives[3], 1) == empty(empty.alternatives[3], 1)
+
+
+@pytest.mark.parametrize(
+    "name, ending", [("NETWORK-1", "x9 == 1"), ("AMUSEMENTPARK-1", "x6 <= 350"), ("TABLEALLOCATION-1", None)]
+)
+def test_a_total_is_understood_where_the_problems_answers_show_one(name, ending):
+    problem = problem_directory[name]()
+    axes = {
+        f"x{i}": rs.Interval(low, high, integer=name != "NETWORK-1")
+        for i, (low, high) in enumerate(zip(problem.lower_bounds, problem.upper_bounds))
+    }
+    tested = rs.Lattice(axes, where=lambda x: problem.check_deterministic_constraints(tuple(x)))
+    found = with_total(tested, problem.factors["initial_solution"])
+    assert found.where.text.endswith(ending) if ending else found is tested
