@@ -23,7 +23,7 @@ class Expression:
 
     >>> Expression("2 * `mean wait` + prob(lost > 3)", "minimize").value([1.5, 4.0])
     4.0
-    >>> Expression("sum([3, 2] * staff)", "minimize").value([(1.0, 4.0)])
+    >>> Expression("sum([3, 2] * staff)", "minimize").value([[1.0, 4.0]])
     11.0
     """
 
@@ -57,13 +57,13 @@ class Expression:
 
     def length(self, inputs: Sequence[Any]) -> int | None:
         """How many numbers it gives for these inputs, if a list among them is not taken whole."""
-        return self._scopes[0].length([list(each) if isinstance(each, tuple) else each for each in inputs], self.text)
+        return self._scopes[0].length(inputs, self.text)
 
     def elements(self, inputs: Sequence[Any]) -> list["Expression"]:
         """One for each of the numbers that it gives for such inputs."""
         if (length := self.length(inputs)) is None:
             return [self]
-        lists = {name for name, value in zip(self.names, inputs) if isinstance(value, list | tuple)}
+        lists = {name for name, value in zip(self.names, inputs) if type(value) is list}
         return [self.of_tree(syntax.at_element(self.tree, lists, place)) for place in range(length)]
 
     def value(self, inputs: Sequence[Any]) -> float:
@@ -93,7 +93,7 @@ class Expression:
     def _input(self, value: Any) -> Any:
         if type(value) is float:
             return self._rounded(value)
-        return list(map(self._input, value)) if type(value) in (list, tuple) else (value, 0.0)
+        return list(map(self._input, value)) if type(value) is list else (value, 0.0)
 
     def is_linear(self, names: Container[str]) -> bool:
         """Whether it is a constant plus multiples of these names, so that its mean follows from theirs."""
@@ -307,6 +307,9 @@ class Condition:
         return _all(self.part_holds(clause, point) for clause in self.clauses)
 
     def part_holds(self, part: Expression, point: Sequence[Any]) -> bool | None:
+        inputs = self.inputs(part, point)
+        if part.length(inputs) is None:
+            return part.holds(inputs)
         return _all(each.holds(self.inputs(each, point)) for each in self.elements(part, point))
 
     def __call__(self, point: Sequence[Any]) -> bool:

@@ -118,9 +118,8 @@ class Sampler:
         """Each after so many random moves."""
         rows = rows.copy()
         for at in np.repeat(np.arange(len(rows)), times):
-            if len(moves := self.geometry.moves(rows[at], len(self.geometry.kinds), self._rng)):
-                rows[at] = moves[self._rng.integers(len(moves))]
-        return rows
+            rows[at] = self.geometry.moved(rows[at], self._rng)
+        return self.geometry.snap(rows)
 
     def design(self, n: int, *, with_start: bool = True) -> Floats:
         """Up to n different feasible points: the start, then Latin hypercubes, then a walk if those find too few."""

@@ -114,6 +114,11 @@ class Geometry:
         """The linear part of `where`, if it has one and that is the same for all points."""
         return self.polytope(self._rest) if self._linear is not None and self._linear.is_fixed else None
 
+    @functools.cached_property
+    def has_unseen_edges(self) -> bool:
+        """Whether some of `where` can only be tested, so that a step may be blocked unawares."""
+        return self._where is not None and not (self._linear and self._linear.is_all_of_where(self.point(self._rest)))
+
     def polytope(self, coordinates: Floats) -> Polytope | None:
         """The linear part of `where`, for points in the same categories as this one."""
         return None if self._linear is None else self._linear.polytope(self.point(coordinates), coordinates)
@@ -191,6 +196,16 @@ class Geometry:
             found.append(np.tile(coordinates, (len(moves), 1)))
             found[-1][:, own] = moves
         return self.snap(np.vstack(found))
+
+    def moved(self, coordinates: Floats, rng: np.random.Generator) -> Floats:
+        """After a random move of a random unordered variable."""
+        present = self.present(coordinates)
+        parts = [(kind, own) for kind, own in self._unordered_parts if present[own.start] and kind.size > 1]
+        found = coordinates.copy()
+        if parts:
+            kind, own = parts[rng.integers(len(parts))]
+            found[own] = rng.choice(kind.moves(coordinates[own], 1, rng))
+        return found
 
     def unordered_features(self, rows: Floats) -> Floats:
         """What the unordered variables' values have in common. A usual move changes them by a length of √2."""

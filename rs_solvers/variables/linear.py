@@ -55,6 +55,11 @@ class LinearPart:
                 self._known[key] = Polytope(normals, limits, is_equality, columns.low, columns.high, columns.discrete)
         return self._known[key]
 
+    def is_all_of_where(self, point: Sequence[Any]) -> bool:
+        parts = [part for clause in self._where.clauses for part in self._where.elements(clause, point)]
+        are_linear = (isinstance(part.tree, ast.Compare) and any(self._constraints(part, point)) for part in parts)
+        return self.is_fixed and all(are_linear)
+
     def _constraints(self, clause: Expression, point: Sequence[Any]) -> Iterator[tuple[Floats, float, bool]]:
         """A normal, a limit and whether it is an equality, for each part that must hold and is linear."""
         for part in self._where.elements(clause, point):

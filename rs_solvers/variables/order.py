@@ -1,5 +1,6 @@
 """A variable that is a list's items in some order. Its coordinates are their positions in that list."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.base import Floats
+from rs_solvers.base import Floats, Ints
 from rs_solvers.variables.choice import items_of
 from rs_solvers.variables.kind import Column, Kind, indicators, is_list, kind_of, some_of
 
@@ -42,6 +43,10 @@ class OrderKind(Kind):
         self.freedom = n // 2
         self.unknowns = n - 1
 
+    @functools.cached_property
+    def _pairs(self) -> tuple[Ints, Ints]:
+        return np.triu_indices(self.length, 1)
+
     @property
     def element(self) -> Kind:
         return self._items
@@ -63,7 +68,7 @@ class OrderKind(Kind):
 
     def moves(self, coordinates: Floats, most: int, rng: np.random.Generator) -> Floats:
         """Of a stretch, the ends trade places, or one goes to the other end, or all of it is turned round."""
-        firsts, lasts = np.triu_indices(self.length, 1)
+        firsts, lasts = self._pairs
         stretches, ways = np.divmod(some_of(4 * len(firsts), most, rng), 4)
         first = firsts[stretches, None]
         last = lasts[stretches, None]
@@ -73,7 +78,7 @@ class OrderKind(Kind):
         sooner = np.where(places == first, last, places - 1)
         sources = np.choose(ways[:, None], [traded, later, sooner, first + last - places])
         sources = np.where((first <= places) & (places <= last), sources, places)
-        return coordinates[np.unique(sources, axis=0)]
+        return coordinates[np.unique(sources, axis=0) if len(sources) > 1 else sources]
 
     def features(self, block: Floats) -> Floats:
         """Each item's place, which items are neighbours, and of each two which is first. The three weigh alike."""
@@ -84,6 +89,6 @@ class OrderKind(Kind):
         neighbours = indicators(higher * (higher - 1) / 2 + lower, n * (n - 1) // 2)
         parts = [places / (n / 2), neighbours / 6**0.5]
         if n <= _MOST_PAIRED:
-            first, second = np.triu_indices(n, 1)
+            first, second = self._pairs
             parts.append((places[..., first] > places[..., second]) / (n / 2) ** 0.5)
         return np.concatenate(parts, axis=-1) * (2 / len(parts)) ** 0.5

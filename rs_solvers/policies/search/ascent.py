@@ -35,7 +35,7 @@ def ascend(
             sampler.moves(best, MOST_MOVES, frame.spread),
             _exchanges(mean, frame, best),
         ]
-        if sampler.is_constrained:
+        if frame.geometry.has_unseen_edges:
             others.append(sampler.around(best[None], _RANDOM, np.diag(2 * width * frame.spread), 1.0))
         further = np.vstack(others)
         candidates = np.vstack([neighbours, further])

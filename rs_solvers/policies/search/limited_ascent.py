@@ -125,7 +125,7 @@ class LimitedAscent:
         singles = self._singles(point, 0.0)
         singles = singles[(singles != point).any(axis=1)]
         found = [point[None]]
-        if self._sampler.is_constrained:
+        if frame.geometry.has_unseen_edges:
             found.append(self._sampler.around(point[None], 3 * _TRIED, np.diag(frame.spread), 1.0))
         if not len(singles):
             return np.vstack(found)

@@ -38,7 +38,7 @@ class Starts:
         self._tuning = tuning
         self._leads: dict[int, float] = {}  # of each sampled position, its output less that of the best point then
         self._samples: list[Comparison] = []  # those that have not been read. The first position is the best point
-        self._has_drawn = False
+        self.has_sample = False
         self._used: list[int] = []
         self._test: tuple[Start, Comparison] | None = None
         self.on_known_hills = 0.0  # the rounds whose candidates were clearly on known hills
@@ -50,10 +50,6 @@ class Starts:
         comparisons = self._samples if self._test is None else [self._test[1]]
         return any(comparison.is_waiting for comparison in comparisons)
 
-    @property
-    def has_sample(self) -> bool:
-        return self._has_drawn
-
     def sample(self, n: int, reference: int | None) -> Request:
         """A Latin hypercube, to be run on one scenario with the best point so far."""
         territory = self._territory
@@ -61,7 +57,7 @@ class Starts:
         if reference is not None:
             positions = np.r_[reference, positions]
         self._untested = _CANDIDATES
-        self._has_drawn = True
+        self.has_sample = True
         comparison = Comparison(territory.view, positions)
         if len(positions):
             self.include(comparison)
