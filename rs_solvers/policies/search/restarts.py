@@ -43,7 +43,7 @@ class Restarts:
         self._challenge_at = 0  # the restart's steps
         self._best_spent = 0.0  # the best region's runs when the restart began, which show how long a climb takes
         self._credit = 0.0  # the runs that restarts may make before the best region's next step
-        self._untried = territory.geometry.categories
+        self._untried = territory.geometry.categories if territory.geometry.freedom > 1 else []  # or nothing can climb
 
     @property
     def has_looked_enough(self) -> bool:
