@@ -87,6 +87,8 @@ for _name, _make in invented_lattices.PLAIN.items():
 for _module, _role in (limited_models, TUNING), (invented_lattices, TUNING), (held_out_limits, REPORT):
     for _name, _make in _module.LIMITED.items():
         REGISTRY[f"{_name}, with limits"] = Entry("limits", _role, _make)
+for _name in ("signal_timing, with limits", "injection_moulding, with limits"):
+    REGISTRY[_name] = REGISTRY[_name]._replace(role=TUNING)
 
 if hasattr(rs, "Vector"):  # the registry is also read with earlier releases
     from cases import held_out_kinds, kinds

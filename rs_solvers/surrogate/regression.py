@@ -20,6 +20,7 @@ _ROUNDS = 3, 7  # of the fit: from an earlier one, and from the outputs alone
 _LONGEST_STEP = 2.0  # of a fitted value in one round, on the link's scale
 _BEND = 0.1  # a bend's variance against its slope's
 _LEAST_SLOPES = 0.1  # the variance of a steep output's slopes, against that of a run's own noise
+_DOUBT = 3.0  # coefficients' worth of evidence that such an output curves little against its slopes
 _GRID = 4.0 ** np.arange(-3, 9)  # the variances that a slope may have, against that of its estimate
 _MIXTURE_ROUNDS = 40  # of expectation and maximisation, which is slow to give up a small variance
 _DIGITS = 7  # values are rounded, so that a change of units cannot send the search down another path
@@ -173,10 +174,13 @@ class Regression:
             floor = _LEAST_SLOPES * self.own / len(errors) * self._is_steep
             self.priors[basis.slopes] = np.clip(shrinking_variances(estimates, errors) + floor, least, 100 * scatter)
         steepness = self.priors[basis.slopes].sum() if self._is_steep and len(basis.slopes) else np.inf
-        for kind, most in (basis.steps, np.inf), (basis.bowl, _BEND * steepness), (basis.hills, steepness):
+        for kind, usual in (basis.steps, np.inf), (basis.bowl, _BEND * steepness), (basis.hills, steepness):
             if len(kind):
-                found = ((self.weights[kind] ** 2).sum() + self.priors[kind[0]] / 10) / (determined[kind].sum() + 0.1)
-                self.priors[kind] = np.clip(found, least, min(most, 1e3 * scatter))
+                squares = (self.weights[kind] ** 2).sum()
+                count = determined[kind].sum()
+                found = (squares + self.priors[kind[0]] / 10) / (count + 0.1)
+                doubting = (squares + _DOUBT * usual) / (count + _DOUBT)
+                self.priors[kind] = np.clip(min(found, doubting), least, 1e3 * scatter)
 
     def each(self, points: Floats) -> tuple[Floats, Floats]:
         """The means and their standard errors, in the output's units."""

@@ -14,6 +14,7 @@ _RADIUS = 4.0  # in the region's standard deviations
 _FAR = 2.0  # the distance beyond which a point's own runs speak for it, and not the region's models
 _TRUST = 0.5  # the chance that is worth a trial. A reference has it until its runs refute it, or are a test's worth
 _REFUTED = 2.0  # standard errors
+_MOST_FOR_LOSSES = 1.5  # times the slack that normal runs would need. What a model misses looks like skew too
 _SAFE = 0.9  # a chance
 
 
@@ -42,7 +43,8 @@ class Prospects:
         if runs not in self._tests:
             errors = self._limits.errors_of_test(runs, self._critical)
             for_losses = self._limits.needed_for_losses(runs, self._bar, self._territory.view.settings.rare)
-            self._tests[runs] = np.maximum(self._critical * errors, for_losses), errors
+            if_normal = self._critical * errors
+            self._tests[runs] = np.clip(for_losses, if_normal, _MOST_FOR_LOSSES * if_normal), errors
         return self._tests[runs]
 
     def _optimum(self, runs: float, caution: float) -> Floats:
