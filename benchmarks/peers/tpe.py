@@ -19,8 +19,8 @@ def suggested(trial, lattice):
         if isinstance(axis, rs.Interval):
             return (trial.suggest_int if axis.integer else trial.suggest_float)(name, axis.low, axis.high, log=axis.log)
         if isinstance(axis, rs.When):
-            is_present = lattice.geometry.without_absent([values.get(each, 0) for each in lattice.axes])[len(values)]
-            return None if is_present is None else value(name, axis.axis)
+            present = lattice.geometry.without_absent([values.get(each, 0) for each in lattice.axes])
+            return None if present[list(lattice.axes).index(name)] is None else value(name, axis.axis)
         if isinstance(axis, rs.Subset):
             return _subset(trial, name, axis)
         length = axis.length if isinstance(axis, rs.Vector) else len(axis.items)
@@ -30,9 +30,9 @@ def suggested(trial, lattice):
         )
 
     values = {}
-    for name, axis in lattice.axes.items():
+    for name, axis in sorted(lattice.axes.items(), key=lambda item: type(item[1]).__name__ == "When"):
         values[name] = value(name, axis)
-    point = lattice.geometry.point_class(values.values())
+    point = lattice.geometry.point_class(values[name] for name in lattice.axes)
     if not lattice.geometry.allows(point):
         raise optuna.TrialPruned
     trial.set_user_attr("point", point)
