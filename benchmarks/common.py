@@ -45,6 +45,14 @@ def starred(name, is_tuned_on):
     return name.replace("_", " ") + " \\*" * is_tuned_on
 
 
+def summaries(ratios, blanks):
+    """A table's last rows. `ratios` has a list for the cases that were tuned on (True), and one for the others."""
+    for is_tuned_on, found in ratios.items():
+        label = f"geometric mean; worst, {'tuned on' if is_tuned_on else 'not tuned on'}"
+        columns = np.reshape(found, (len(found), -1)).T
+        yield label, *[""] * blanks, *(f"{geometric_mean(column):.2f}; {column.max():.2f}" for column in columns)
+
+
 def save(figure, name, args):
     if not args.quick:
         figure.savefig(DOCS / "images" / f"{name}.png", dpi=80, bbox_inches="tight")

@@ -13,7 +13,7 @@ _TABLES = {
     "earlier_lists": "earlier_with_a_budget earlier_with_delta earlier_shortlist",
     "going_on": "going_on treat_sim",
     "variables": "totals subsets_and_orders conditional long_axes",
-    "tails": "tails_with_delta tails_with_a_budget tails_on_lattices",
+    "tails": "tails_with_delta tails_with_a_budget tails_with_a_budget_more tails_on_lattices",
     "simopt_gap": "simopt",
     "population": "population population_time",
     "time_limit": "time_limit time_limit_quality",

@@ -9,7 +9,7 @@ import numpy as np
 import rs_solvers as rs
 from cases import held_out_lists
 from cases.lists import normal_table, play, wind_table
-from common import each, geometric_mean, ratio_with_error, starred
+from common import each, ratio_with_error, starred, summaries
 from peers.elimination import successive_halving, successive_rejects
 from rs_solvers.problems import Wind
 
@@ -37,9 +37,7 @@ def _beside_peers(cases, n):
         ratios.setdefault(is_tuned_on, []).append(ours.mean() / np.mean(peers, axis=1))
         cells = (ratio_with_error(ours, theirs) for theirs in peers)
         yield starred(label, is_tuned_on), runs_each, f"{ours.mean():.3g}", *cells
-    for is_tuned_on, found in ratios.items():
-        cells = (f"{geometric_mean(column):.2f}; {column.max():.2f}" for column in np.transpose(found))
-        yield f"geometric mean; worst, {'tuned on' if is_tuned_on else 'not tuned on'}", "", "", *cells
+    yield from summaries(ratios, 2)
 
 
 def normal_means(k, correlation, seed):

@@ -12,7 +12,7 @@ from scipy import stats
 import rs_solvers as rs
 from cases.invented_populations import INVENTED
 from cases.populations import TUNED_ON
-from common import each, geometric_mean, mean_and_worst, starred
+from common import each, mean_and_worst, starred, summaries
 
 PROBLEMS, RUNS = TUNED_ON | INVENTED, 4000
 HELD_OUT = "portfolio", "cache padding"
@@ -101,7 +101,7 @@ def population(args):
             own = regrets(ours, name, algorithm, seeds)
             peers = dict(pair for way in WAYS for pair in by_number(name, algorithm, seeds, way))
             (way, n), peer = min(peers.items(), key=lambda item: item[1].mean())
-            ratios.setdefault(name in HELD_OUT, []).append(own.mean() / peer.mean())
+            ratios.setdefault(name not in HELD_OUT, []).append(own.mean() / peer.mean())
             worse = stats.ttest_ind(own, peer, equal_var=False, alternative="greater").pvalue < 0.05
             ratio = f"{own.mean() / peer.mean():.2f}" + ", significantly worse" * bool(worse)
             yield (
@@ -112,9 +112,7 @@ def population(args):
                 f"{way}, {n}",
                 ratio,
             )
-    for is_held_out, found in ratios.items():
-        said = "not tuned on" if is_held_out else "tuned on"
-        yield f"geometric mean; worst, {said}", *[""] * 4, f"{geometric_mean(found):.2f}; {max(found):.2f}"
+    yield from summaries(ratios, 4)
 
 
 def population_time(args):

@@ -6,7 +6,7 @@ import numpy as np
 
 import rs_solvers as rs
 from cases import held_out_tail_lists, held_out_tails, shapes, tail_models
-from common import drive, each, geometric_mean, mean_and_worst, ratio_with_error, starred
+from common import drive, each, mean_and_worst, ratio_with_error, starred, summaries
 from rs_solvers.policies.race.policy import RacePolicy
 from rs_solvers.policies.registry import solver_for
 
@@ -67,9 +67,13 @@ def by_halving(designs, statistic, budget):
     return left[0]
 
 
+def budget_of(statistic, times):
+    return round(times * K * statistic.usual_runs)
+
+
 def opportunity_costs(statistic, seed, times):
     designs, step = spread_designs(statistic, seed, 3)
-    budget = round(times * K * statistic.usual_runs)
+    budget = budget_of(statistic, times)
     choices = [designs.study(minimize=statistic.text, budget=budget).best, by_halving(designs, statistic, budget)]
     return (designs.truth[choices] - designs.truth.min()) / step
 
@@ -94,31 +98,39 @@ class InventedDesigns(shapes.Designs):
 def invented_costs(statistic, seed, name):
     """In % of the best."""
     designs = InventedDesigns(name, statistic, seed)
-    budget = round(0.6 * K * statistic.usual_runs)
+    budget = budget_of(statistic, 0.6)
     choices = [designs.study(minimize=statistic.text, budget=budget).best, by_halving(designs, statistic, budget)]
     return 100 * (designs.truth[choices] / designs.truth.min() - 1)
 
 
-def _against_halving(function, statistic, n, setting):
-    ours, halving = np.transpose(each(function, [(statistic, seed, setting) for seed in range(n)]))
-    return f"{ours.mean():.3f}", f"{halving.mean():.3f}", ratio_with_error(ours, halving)
+def _beside_halving(function, cases, n):
+    """A case is a label, whether it was tuned on, a statistic, its budget and the last argument of `function`."""
+    yield "designs", "statistic", "runs", "`auto`", "halving", "ratio (its standard error)"
+    ratios = {}
+    for label, is_tuned, statistic, budget, setting in cases:
+        ours, halving = np.transpose(each(function, [(statistic, seed, setting) for seed in range(n)]))
+        ratios.setdefault(is_tuned, []).append(ours.mean() / halving.mean())
+        about = starred(label, is_tuned), statistic.label, f"{budget:,}"
+        yield *about, f"{ours.mean():.3f}", f"{halving.mean():.3f}", ratio_with_error(ours, halving)
+    yield from summaries(ratios, 4)
 
 
 def tails_with_a_budget(args):
-    yield "designs", "statistic", "runs", "`auto`", "halving", "ratio (its standard error)"
-    n = args.seeds or 150
-    for statistic in shapes.STATISTICS:
-        for times in 0.2, 0.6:
-            budget = f"{round(times * K * statistic.usual_runs):,}"
-            yield "spread \\*", statistic.label, budget, *_against_halving(opportunity_costs, statistic, n, times)
-    for name in LISTS:
-        for statistic in shapes.Statistic("quantile", 0.9), shapes.Statistic("cvar", 0.9):
-            yield (
-                starred(name.replace("_", " "), name in held_out_tails.LISTS),
-                statistic.label,
-                "1,200",
-                *_against_halving(invented_costs, statistic, n, name),
-            )
+    cases = [
+        ("spread", True, statistic, budget_of(statistic, times), times)
+        for statistic in shapes.STATISTICS
+        for times in (0.2, 0.6)
+    ]
+    return _beside_halving(opportunity_costs, cases, args.seeds or 150)
+
+
+def tails_with_a_budget_more(args):
+    cases = [
+        (name, name in held_out_tails.LISTS, statistic, budget_of(statistic, 0.6), name)
+        for name in LISTS
+        for statistic in (shapes.Statistic("quantile", 0.9), shapes.Statistic("cvar", 0.9))
+    ]
+    return _beside_halving(invented_costs, cases, args.seeds or 150)
 
 
 def gap(name, seed, batch=None):
@@ -148,6 +160,4 @@ def tails_on_lattices(args):
         ratios.setdefault(is_tuned, []).append(ratio := ours.mean() / batched[size].mean())
         about = starred(name, is_tuned), len(lattice.axes), f"`{objective}`", f"{budget:,}"
         yield *about, mean_and_worst(ours, 2), size, mean_and_worst(batched[size], 2), f"{ratio:.2f}"
-    for is_tuned, found in ratios.items():
-        said = "tuned on" if is_tuned else "not tuned on"
-        yield f"geometric mean; worst, {said}", *[""] * 6, f"{geometric_mean(found):.2f}; {max(found):.2f}"
+    yield from summaries(ratios, 6)

@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 import rs_solvers as rs
-from cases import REGISTRY, case_of, held_out_kinds, held_out_rules, kinds, names
-from common import each, geometric_mean, mean_and_worst
+from cases import REGISTRY, TUNING, case_of, held_out_kinds, held_out_rules, kinds, names
+from common import each, mean_and_worst, summaries
 from methods import answer_of
 from peers.tpe import MOST_TRIALS
 from tables.search import label
@@ -40,12 +40,12 @@ def _beside_peers(groups, seeds):
     for name in (name for group in groups for name in names(group)):
         own, _, elapsed = studies("`auto`", name, seeds)
         peers = [at_its_best(peer, name, seeds)[0].mean() for peer in ("TPE", "swaps")]
-        ratios[name] = max(own.mean(), 0.01) / max(min(peers), 0.01)
+        ratio = max(own.mean(), 0.01) / max(min(peers), 0.01)
+        ratios.setdefault(REGISTRY[name].role == TUNING, []).append(ratio)
         gaps = mean_and_worst(own, 2), *(f"{gap:.2f}" for gap in peers)
-        yield label(name), f"{case_of(name).budget:,}", *gaps, f"{ratios[name]:.2f}", f"{elapsed.mean():.1f}"
-    for role, said in ("tuning", "tuned on"), ("report", "not tuned on"):
-        found = [ratio for name, ratio in ratios.items() if REGISTRY[name].role == role]
-        yield f"geometric mean; worst, {said}", *[""] * 4, f"{geometric_mean(found):.2f}; {max(found):.2f}", ""
+        yield label(name), f"{case_of(name).budget:,}", *gaps, f"{ratio:.2f}", f"{elapsed.mean():.1f}"
+    for row in summaries(ratios, 4):
+        yield *row, ""
 
 
 def totals(args):

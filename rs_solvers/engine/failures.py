@@ -12,7 +12,7 @@ GIVE_UP_AFTER = (
 )
 STALLED_AFTER = 30  # skipped runs of one alternative in a row
 _MOST_EXCLUDED = 100  # on a searched lattice, unless more runs than that succeeded
-_MOST_NAMED = 10
+_NAMES_WIDTH = 160  # characters that a note spends on the alternatives that failed
 
 
 class Failure(NamedTuple):
@@ -90,9 +90,17 @@ class Failures:
 
 
 def _by_alternative(counts: Counter[int], label: Callable[[int], str]) -> str:
-    named = ", ".join(f"{n:,} of {printable(label(position))}" for position, n in counts.most_common(_MOST_NAMED))
-    rest = len(counts) - _MOST_NAMED
-    return f"{named}, and those of {rest:,} more" if rest > 0 else named
+    """Those with the most, as far as there is room."""
+    named = ""
+    for at, (position, n) in enumerate(counts.most_common()):
+        entry = f"{n:,} of {printable(label(position))}"
+        if not named:
+            named = entry
+        elif len(named) + len(entry) <= _NAMES_WIDTH:
+            named += f", {entry}"
+        else:
+            return f"{named}, and those of {len(counts) - at:,} more"
+    return named
 
 
 def too_many_excluded(excluded: int, succeeded: int) -> bool:

@@ -146,6 +146,16 @@ def test_a_design_that_fails_half_the_time_stays():
     )
 
 
+def test_a_note_names_few_designs_where_their_names_are_long():
+    names = [f"{'a long name ' * 5}{at}" for at in range(8)]
+    simulate = crashing(lambda x, seed: NORMAL(x % 5, seed), 0.3)
+    call = {"direction": "maximize", "budget": 200, "seed": 1, "solver": "equal"}
+    result = rs.optimize(lambda name, seed: simulate(names.index(name), seed), names, **call, **SKIP)
+    (note,) = (note for note in result.notes if note.startswith("Skipped"))
+    assert note.count("a long name " * 5) == 2
+    assert "and those of 6 more" in note
+
+
 def test_a_search_skips_and_gives_up_on_a_region_that_fails():
     assert math.dist(rs.optimize(crashing(bowl), **GRID, **SKIP).best, (40, 7)) < 2
     result = rs.optimize(lambda x, seed: bowl(x, seed) if x.a <= 38 else None, **GRID, **SKIP)
