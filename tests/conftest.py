@@ -21,6 +21,18 @@ def pytest_configure():
     compiled._PATIENCE = 0
 
 
+@pytest.fixture(scope="session", autouse=True)
+def shared_compiling(worker_id):
+    """The first worker soon needs the kernels of `auto`. The second compiles the others meanwhile, for both."""
+    if worker_id == "gw1":
+        import rs_solvers as rs
+
+        for name in "ckg", "pair-kg", "kg-star", "pluck", "ll":
+            rs.optimize(
+                lambda x, seed: x + hash((x, seed)) % 7, 4, solver=name, direction="maximize", budget=60, seed=1
+            )
+
+
 @pytest.fixture
 def one_core(monkeypatch):
     """So that SimOpt starts no workers, each of which would take seconds to import it."""

@@ -1,6 +1,7 @@
 """What several test modules use."""
 
 import contextlib
+import functools
 import multiprocessing
 import re
 import time
@@ -10,7 +11,6 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from scipy import stats
 
 import rs_solvers as rs
 
@@ -25,14 +25,21 @@ def shared_file(name):
     return path
 
 
+@functools.lru_cache(100_000)
+def _normals(seed, n):
+    """Seeding a generator takes longer than all else in these simulators."""
+    return np.random.default_rng(seed).standard_normal(n)
+
+
 def normal_simulator(means, sd=1.0, correlation=0.5):
     """Alternative x has mean `means[x]`. Outputs on one seed have the given correlation."""
     means = np.asarray(means, dtype=float)
+    sd = np.broadcast_to(sd, means.shape)
 
     def simulate(x, seed):
-        draws = np.random.default_rng(seed).standard_normal(len(means) + 1)
+        draws = _normals(seed, len(means) + 1)
         error = correlation**0.5 * draws[-1] + (1 - correlation) ** 0.5 * draws[x]
-        return means[x] + np.broadcast_to(sd, means.shape)[x] * error
+        return means[x] + sd[x] * error
 
     return simulate
 
@@ -76,7 +83,7 @@ class Counted:
 
 
 def bowl(x, seed):
-    shared, tilt = np.random.default_rng(seed).standard_normal(2)
+    shared, tilt = _normals(seed, 2)
     return (x[0] - 40) ** 2 + (x[1] - 7) ** 2 + 20 * shared + tilt * x[0] / 10
 
 
@@ -102,7 +109,8 @@ def make(name, k=4, **options):
 
 def sample(mean, sd, n, seed=0):
     """Outputs with exactly this sample mean and standard deviation."""
-    return mean + sd * stats.zscore(np.random.default_rng(seed).standard_normal(n), ddof=1)
+    draws = np.random.default_rng(seed).standard_normal(n)
+    return mean + sd * (draws - draws.mean()) / draws.std(ddof=1)
 
 
 def pending_runs(solver, k, **options):

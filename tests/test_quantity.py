@@ -84,17 +84,6 @@ def test_designs_that_have_shown_losses_do_not_crowd_out_a_calm_one():
     assert chosen == [0] * 4
 
 
-def test_a_loss_that_is_rarer_than_a_quantiles_tail_does_not_drop_its_design_early():
-    def simulate(design, seed):
-        rng = np.random.default_rng([seed, design])
-        if design == 0:
-            return {"cost": 10 + rng.normal() + 100 * (rng.random() < 0.03)}
-        return {"cost": 13 + design / 4 + rng.normal()}
-
-    goal = {"minimize": "quantile(cost, 0.9)", "budget": 720}
-    assert [rs.optimize(simulate, range(12), **goal, seed=seed).best for seed in range(6)].count(0) >= 5
-
-
 def test_short_names_serve_a_front_its_delta_and_its_outputs():
     aims = {"usual": "cost", "bad month": "cvar(cost, 0.9)"}
     result = rs.optimize(month, PLANS, minimize=aims, delta={"usual": 0.5, "bad month": 0.5}, seed=1)

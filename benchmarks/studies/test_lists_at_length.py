@@ -106,3 +106,14 @@ def test_a_design_that_was_picked_for_its_luck_must_clear_the_bar_of_the_whole_f
         solver = taken(2, source, **question)
         result = solver.result()
         assert (result.promise == "guarantee" if "delta" in question else result.feasible) == is_enough
+
+
+def test_a_loss_that_is_rarer_than_a_quantiles_tail_does_not_drop_its_design_early():
+    def simulate(design, seed):
+        rng = np.random.default_rng([seed, design])
+        if design == 0:
+            return {"cost": 10 + rng.normal() + 100 * (rng.random() < 0.03)}
+        return {"cost": 13 + design / 4 + rng.normal()}
+
+    goal = {"minimize": "quantile(cost, 0.9)", "budget": 720}
+    assert [rs.optimize(simulate, range(12), **goal, seed=seed).best for seed in range(6)].count(0) >= 5

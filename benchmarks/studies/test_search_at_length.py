@@ -9,6 +9,7 @@ import rs_solvers as rs
 from policies.search.test_limited_search import make, product, rota
 from policies.search.test_search import with_noise
 from policies.search.test_search_of_variables import best_of
+from rs_solvers.problems import Inventory
 from support import drive, solve
 
 
@@ -84,3 +85,38 @@ def test_thirty_slopes_are_followed_at_once():
 
     lattice = rs.Lattice({f"x{i}": range(101) for i in range(30)})
     assert np.abs(solve("auto", lattice, simulate, direction="minimize", budget=600).best - best).mean() < 1.5
+
+
+def test_two_million_inventory_policies():
+    problem = Inventory(range(1, 2001), range(1, 2001))
+    result = solve("auto", problem.alternatives, problem, direction="minimize", budget=1000)
+    truth = problem.mean(result.best)
+    assert (
+        truth < 1.005 * 111.0778 and abs(result.means[result.best_index] - truth) < 4 * result.stderr[result.best_index]
+    )
+
+
+def test_an_optimum_on_the_edge_of_a_thin_set():
+    ring = rs.Lattice(a=rs.Interval(-9, 9), b=rs.Interval(-9, 9), where=lambda x: 4.9 < math.hypot(*x) < 5)
+    result = solve("auto", ring, lambda x, seed: 3 * x.a + 4 * x.b + seed % 7, budget=250, start=(-4.95, 0))
+    assert 3 * result.best.a + 4 * result.best.b > 24.9
+
+
+def test_a_noisy_region_does_not_capture_the_search():
+    def simulate(x, seed):
+        return (
+            math.dist(x, (15, 15)) ** 2 / 1000 + (8 if x.a > 35 else 0.2) * np.random.default_rng([seed, *x]).normal()
+        )
+
+    result = solve("auto", rs.Lattice(a=range(51), b=range(51)), simulate, direction="minimize", budget=1000)
+    assert math.dist(result.best, (15, 15)) ** 2 / 1000 < 0.05
+
+
+@pytest.mark.parametrize("top, most", [(0.5, 100), (700, 10_000)])
+def test_with_no_start_an_endless_axis_finds_its_scale_through_noise(top, most):
+    def simulate(x, seed):
+        return sum(abs(v - top) for v in x) / top + 0.3 * np.random.default_rng([seed, abs(hash(x))]).normal()
+
+    endless = rs.Lattice(dict.fromkeys("abc", rs.Interval(0, math.inf)))
+    result = rs.optimize(simulate, endless, direction="minimize", budget=700, seed=1)
+    assert np.abs(np.array(result.best) / top - 1).max() < 0.3 and np.max(result.alternatives) < most

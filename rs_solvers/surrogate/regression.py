@@ -192,15 +192,14 @@ class Regression:
 
 def shrinking_variances(estimates: Floats, errors: Floats) -> Floats:
     """For estimates whose errors have these variances: normal priors that shrink each as a fitted mixture would."""
-    grid = np.median(errors) * _GRID * max((estimates**2).max() / np.median(errors) / _GRID[-1], 1)
+    grid = _GRID * max((estimates**2).max() / _GRID[-1], np.median(errors))
     totals = grid + errors[:, None]
     logs = -(estimates[:, None] ** 2 / totals + np.log(totals)) / 2
     likelihoods = np.exp(logs - logs.max(axis=1, keepdims=True))
     mixture = np.ones(len(grid))
-    for _ in range(_MIXTURE_ROUNDS):
-        memberships = likelihoods * mixture
-        memberships /= memberships.sum(axis=1, keepdims=True)
-        mixture = memberships.sum(axis=0) + 1 / len(grid)
+    for _ in range(_MIXTURE_ROUNDS - 1):
+        mixture = mixture * ((1 / (likelihoods @ mixture)) @ likelihoods) + 1 / len(grid)
+    memberships = likelihoods * mixture
     kept = (memberships * grid / totals).sum(axis=1)
     lost = (memberships * errors[:, None] / totals).sum(axis=1)
     return errors * kept / lost

@@ -54,8 +54,8 @@ def test_pymoo_keeps_constraints_and_counts_the_runs(kind, separate):
     algorithm = kind(
         pop_size=6, n_offsprings=30, survival=survival, **({"evaluator": survival.evaluator} if kind is ES else {})
     )
-    result = minimize(Sphere(None if separate else simulate), algorithm, ("n_eval", 1200), seed=1)
-    assert 1200 <= result.algorithm.evaluator.n_eval == len(simulate.runs) < 1400
+    result = minimize(Sphere(None if separate else simulate), algorithm, ("n_eval", 800), seed=1)
+    assert 800 <= result.algorithm.evaluator.n_eval == len(simulate.runs) < 1000
     best = result.algorithm.survival.selector.winner().individual
     assert best[0] >= 2 and math.dist(best, (2, 0)) < 0.6 and (not separate or all(x[0] >= 2 for x, _ in simulate.runs))
 

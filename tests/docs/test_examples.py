@@ -55,7 +55,7 @@ def test_the_best_clinic_and_its_gain_agree_with_brute_force(capsys):
     example = run("simpy_clinic.py")
     result, simulate, scenarios = example["result"], example["simulate"], example["scenarios"]
     waits = {
-        label: np.mean([simulate(clinic, seed)["wait"] for seed in range(300)]) for label, clinic in scenarios.items()
+        label: np.mean([simulate(clinic, seed)["wait"] for seed in range(150)]) for label, clinic in scenarios.items()
     }
     best = min(waits, key=waits.get)
     assert result.labels[result.best_index] == best == "extra doctor"

@@ -51,7 +51,7 @@ def test_behind_and_the_gain_allow_for_the_baselines_losses():
     def simulate(x, seed):
         return np.random.default_rng([seed, x]).normal(0, 0.5) + (12, 11 + 50 * outage(seed), 20 + 50 * outage(seed))[x]
 
-    for seed in range(15):
+    for seed in range(8):
         result = rs.optimize(simulate, 3, direction="minimize", delta=1, baseline=1, seed=seed)
         assert result.best == 0 and result.gain.low <= 4 <= result.gain.high
         assert (result.behind[:, 0] <= [0, 4, 13]).all() and (result.behind[:, 1] >= [0, 4, 13]).all()

@@ -162,7 +162,8 @@ def test_runs_told_one_by_one_count_at_once(name):
 @settings(max_examples=10)
 @given(st.lists(st.tuples(st.sampled_from("aaatttrcxo"), st.integers(0, 99)), max_size=30))
 def test_any_order_of_calls_keeps_the_books(name, calls):
-    solver, simulate = make(name), simulator(name)
+    budget = 12 if is_binary(name) else 80
+    solver, simulate = make(name, budget=budget), simulator(name)
     pending, counts, observed, excluded = {}, Counter(), 0, set()
 
     def tell_run(plan):
@@ -195,7 +196,7 @@ def test_any_order_of_calls_keeps_the_books(name, calls):
     for plan in pending:
         solver.cancel(plan)
     result = finish(solver, simulate)
-    assert result.n_runs == result.counts.sum() - observed <= (12 if is_binary(name) else 150)
+    assert result.n_runs == result.counts.sum() - observed <= budget
     assert result.best not in excluded and not excluded & set(result.plausible)
 
 
@@ -277,15 +278,15 @@ def test_delta_alone_ends(name, simulate):
 
 
 @pytest.mark.parametrize("name", [name for name in [*SOLVERS, SEARCH] if not is_binary(name)])
-@pytest.mark.parametrize("scale, shift", [(1e-18, 0), (1e18, 0), (3.7, -20), (1, 1e9)])
-def test_units_change_no_decision(name, scale, shift):
+def test_units_change_no_decision(name):
     base = simulator(name, [0, 0.3, 0.5, 0.2])
 
     def simulate(x, seed):
         return round(base(x, seed) * 2**20) / 2**20  # so that adding 1e9 loses no digit
 
     plain = drive(make(name), simulate)
-    assert drive(make(name, scale=scale), lambda x, seed: simulate(x, seed) * scale + shift) == plain
+    for scale, shift in (1e-18, 0), (1e18, 0), (3.7, -20), (1, 1e9):
+        assert drive(make(name, scale=scale), lambda x, seed, a=scale, b=shift: simulate(x, seed) * a + b) == plain
 
 
 @every_solver

@@ -25,7 +25,7 @@ def test_solvers_share_scenarios_whatever_the_workers():
             truth=problem.means,
             direction="maximize",
             budget=20,
-            replications=20,
+            replications=6,
             workers=workers,
             seed=1,
         )

@@ -70,9 +70,9 @@ def named(x, seed):
 @pytest.mark.parametrize(
     "goal",
     [
-        {"minimize": "cost", "subject_to": "wait <= 4.5", "budget": 300},
+        {"minimize": "cost", "subject_to": "wait <= 4.5", "budget": 180},
         {"minimize": "cost", "subject_to": "wait <= 4.5", "delta": 0.5},
-        {"minimize": ["cost", "wait"], "budget": 200},
+        {"minimize": ["cost", "wait"], "budget": 120},
     ],
     ids=["limit", "guarantee", "front"],
 )

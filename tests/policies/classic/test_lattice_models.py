@@ -17,7 +17,7 @@ def bowl(x, seed):
 @pytest.mark.parametrize("name", ["auto", "ckg", "pair-kg", "pair-kg-star"])
 @pytest.mark.parametrize("b", [range(12), range(40), rs.Interval(-math.inf, math.inf)], ids=["small", "large", "open"])
 def test_finds_the_bottom_of_a_bowl(name, b):
-    result = solve(name, rs.Lattice(a=range(60), b=b), bowl, direction="minimize", budget=200, start=(5, 3))
+    result = solve(name, rs.Lattice(a=range(60), b=b), bowl, direction="minimize", budget=130, start=(5, 3))
     assert bowl(result.best, 1) - bowl((30, 7), 1) < 0.3
 
 

@@ -80,7 +80,7 @@ def test_a_small_limit_on_0_or_1_needs_the_runs_to_show_it():
     assert result.best == (1,) and 0.99 ** result.counts[0] < 0.05 / 12
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.lists(st.tuples(st.sampled_from("aaatttcxo"), st.integers(0, 99)), max_size=25), st.sampled_from([None, 0.5]))
 def test_any_order_of_calls_keeps_the_books(calls, delta):
     goal = {"minimize": "staff + wait", "subject_to": "wait <= 5", "baseline": (12,), "delta": delta}

@@ -148,10 +148,10 @@ def test_going_on_with_a_few_more_runs_or_none_keeps_the_answer(tmp_path, goal):
             shop, SHOPS, **goal, subject_to=f"wait <= {limit}", budget=budget, seed=1, store=tmp_path / "s"
         )
 
-    first = study(400)
-    for budget, limit in (420, 5), (300, 5), (430, 6):
+    first = study(200)
+    for budget, limit in (220, 5), (150, 5), (230, 6):
         later = study(budget, limit)
-        assert later.feasible and first.feasible and later.n_runs == max(budget, 420)
+        assert later.feasible and first.feasible and later.n_runs == max(budget, 220)
         assert (
             set(first.selected) <= set(later.selected) or later.means[later.best_index] < first.means[first.best_index]
         )
@@ -170,7 +170,7 @@ def test_a_smaller_budget_chooses_by_the_model_and_not_by_a_lucky_run(tmp_path):
 
 def test_exact_outputs_are_given_as_they_are_and_shares_stay_shares():
     limits = ["n <= 6", "prob(wait > 9) <= 0.2"]
-    result = rs.optimize(shop, SHOPS, minimize="cost", subject_to=limits, budget=300, seed=1)
+    result = rs.optimize(shop, SHOPS, minimize="cost", subject_to=limits, budget=150, seed=1)
     run = np.flatnonzero(result.counts)
     assert result.means[run] == pytest.approx([shop(result.alternatives[i], 1)["cost"] for i in run])
     assert result.outputs["n"].means[run] == pytest.approx([result.alternatives[i].n for i in run])
@@ -184,7 +184,7 @@ def test_a_limit_that_does_not_bind_leaves_the_best_corner_chosen():
 @pytest.mark.parametrize("fixed", [[1], range(3, 4), rs.Interval(2, 2), ["only"]], ids=str)
 def test_an_axis_may_have_one_value(fixed):
     grid = rs.Lattice(n=range(1, 9), v=rs.Interval(0.5, 2), k=fixed)
-    result = rs.optimize(shop, grid, minimize="cost", subject_to="wait <= 5", budget=300, seed=1)
+    result = rs.optimize(shop, grid, minimize="cost", subject_to="wait <= 5", budget=130, seed=1)
     assert result.feasible and shop(result.best, 1)["cost"] < 700 and result.to_html()
 
 
@@ -236,13 +236,13 @@ def test_an_exact_limit_may_be_met_exactly(spent):
         return {"spent": 3 * x.a + 2 * x.b, "sales": (x.a * x.b) ** 0.5 + np.random.default_rng(seed).normal()}
 
     grid = rs.Lattice(a=range(1, 40), b=range(1, 40))
-    result = rs.optimize(simulate, grid, maximize="sales", subject_to=f"{spent} <= 60", budget=400, seed=1)
+    result = rs.optimize(simulate, grid, maximize="sales", subject_to=f"{spent} <= 60", budget=200, seed=1)
     assert result.feasible and result.best == (10, 15)
 
 
 def test_an_earlier_answer_stays_shown_on_a_wider_axis(tmp_path):
     options = {"minimize": "cost", "subject_to": "yield_ >= 8", "seed": 1}
-    first = rs.optimize(product, BOX, **options, budget=600, store=tmp_path / "first.db")
+    first = rs.optimize(product, BOX, **options, budget=300, store=tmp_path / "first.db")
     wider = rs.Lattice(a=rs.Interval(0, 20), b=rs.Interval(0, 10))
     later = rs.optimize(product, wider, **options, budget=30, earlier=tmp_path / "first.db")
     assert first.feasible and later.feasible and later.best == first.best

@@ -7,7 +7,6 @@ import pytest
 import rs_solvers as rs
 from rs_adapters.sklearn import KernelFitter
 from rs_solvers.lattice import rounded
-from rs_solvers.problems import Inventory
 from support import bowl, drive, outputs, solve
 
 PLANE = rs.Lattice(a=rs.Interval(-math.inf, math.inf), b=rs.Interval(0, math.inf))
@@ -15,15 +14,6 @@ PLANE = rs.Lattice(a=rs.Interval(-math.inf, math.inf), b=rs.Interval(0, math.inf
 
 def make(lattice=PLANE, **options):
     return rs.make_solver("auto", lattice, **{"direction": "minimize", "budget": 200, "seed": 1, **options})
-
-
-def test_two_million_inventory_policies():
-    problem = Inventory(range(1, 2001), range(1, 2001))
-    result = solve("auto", problem.alternatives, problem, direction="minimize", budget=1000)
-    truth = problem.mean(result.best)
-    assert (
-        truth < 1.005 * 111.0778 and abs(result.means[result.best_index] - truth) < 4 * result.stderr[result.best_index]
-    )
 
 
 def test_the_region_grows_to_a_far_optimum_beside_a_cliff():
@@ -59,7 +49,7 @@ def test_units_and_pickling_change_nothing():
 )
 def test_cancel_exclude_and_observe(crn, simulate, where):
     solver, rng = (
-        make(rs.Lattice(a=range(200), b=range(200), where=where), crn=crn, start=(0, 0)),
+        make(rs.Lattice(a=range(200), b=range(200), where=where), crn=crn, budget=90, start=(0, 0)),
         np.random.default_rng(0),
     )
     solver.observe((0, 1), [simulate((0, 1), 5)], [5])
@@ -75,7 +65,7 @@ def test_cancel_exclude_and_observe(crn, simulate, where):
             solver.tell(plan, outputs(plan, simulate))
             runs += [(x, seed) for x in plan.alternatives for seed in plan.seeds]
     result = solver.result()
-    assert result.n_runs == len(set(runs)) == 200 and result.best != (0, 0) and "searched" in str(result)
+    assert result.n_runs == len(set(runs)) == 90 and result.best != (0, 0) and "searched" in str(result)
 
 
 def test_delta_is_promised_among_the_finalists_and_no_others():
@@ -125,12 +115,6 @@ def test_the_search_leaves_a_plateau():
     assert math.dist(solver.result().best, (40, 7)) < 1
 
 
-def test_an_optimum_on_the_edge_of_a_thin_set():
-    ring = rs.Lattice(a=rs.Interval(-9, 9), b=rs.Interval(-9, 9), where=lambda x: 4.9 < math.hypot(*x) < 5)
-    result = solve("auto", ring, lambda x, seed: 3 * x.a + 4 * x.b + seed % 7, budget=250, start=(-4.95, 0))
-    assert 3 * result.best.a + 4 * result.best.b > 24.9
-
-
 @pytest.mark.parametrize("options", [{"fitter": KernelFitter()}, {"noise": 416.0}], ids=["fitter", "noise"])
 def test_a_kernel_or_the_noise_may_be_given(options):
     solver = make(rs.Lattice(a=range(100), b=range(100)), budget=120, **options)
@@ -170,16 +154,6 @@ def test_a_tiny_optimum_on_a_long_axis(options, within):
     assert abs(result.best.a - 50) <= within
 
 
-def test_a_noisy_region_does_not_capture_the_search():
-    def simulate(x, seed):
-        return (
-            math.dist(x, (15, 15)) ** 2 / 1000 + (8 if x.a > 35 else 0.2) * np.random.default_rng([seed, *x]).normal()
-        )
-
-    result = solve("auto", rs.Lattice(a=range(51), b=range(51)), simulate, direction="minimize", budget=1000)
-    assert math.dist(result.best, (15, 15)) ** 2 / 1000 < 0.05
-
-
 def test_the_region_turns_with_a_thin_slanted_valley():
     def gap(x):
         return 1e4 * (x.a - 2 * x.b + x.c) ** 2 + 100 * (x.a - x.c - 1) ** 2 + (x.a + x.b + x.c - 3) ** 2
@@ -197,13 +171,3 @@ def test_a_flat_axis_without_an_end_does_not_lead_the_search_far_away():
     solver = make(start=(30, 3), budget=600)
     plans = drive(solver, lambda x, seed: (x.a - 40) ** 2 * (1 + np.random.default_rng(seed).normal()))
     assert max(x.b for plan in plans for x in plan.alternatives) < 1e4
-
-
-@pytest.mark.parametrize("top, most", [(0.5, 100), (700, 10_000)])
-def test_with_no_start_an_endless_axis_finds_its_scale_through_noise(top, most):
-    def simulate(x, seed):
-        return sum(abs(v - top) for v in x) / top + 0.3 * np.random.default_rng([seed, abs(hash(x))]).normal()
-
-    endless = rs.Lattice(dict.fromkeys("abc", rs.Interval(0, math.inf)))
-    result = rs.optimize(simulate, endless, direction="minimize", budget=700, seed=1)
-    assert np.abs(np.array(result.best) / top - 1).max() < 0.3 and np.max(result.alternatives) < most

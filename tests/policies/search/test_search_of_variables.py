@@ -78,11 +78,11 @@ def test_the_answer_for_an_order_was_tried_before_it_was_chosen(seed):
 
 
 def test_all_kinds_together_under_a_limit_on_a_list_and_as_a_front():
-    result = rs.optimize(mixed, MIXED, minimize="cost", subject_to="cover >= 1.5", budget=500, seed=1)
+    result = rs.optimize(mixed, MIXED, minimize="cost", subject_to="cover >= 1.5", budget=300, seed=1)
     assert result.feasible and result.best.staff[0] == 2 and "east" in result.best.sites
     assert [each.text for each in result.constraints] == [f"cover[{i}] >= 1.5" for i in range(3)]
     assert "staff" in result.to_html() and "staff[2]" in result.to_pandas().columns
-    front = rs.optimize(mixed, MIXED, minimize="cost", maximize="staff[0]", budget=200, seed=1)
+    front = rs.optimize(mixed, MIXED, minimize="cost", maximize="staff[0]", budget=120, seed=1)
     assert len({x.staff[0] for x in front.selected}) > 3 and all(x in MIXED for x in front.alternatives)
 
 
@@ -105,7 +105,7 @@ def test_the_limits_are_known_only_after_runs_that_were_skipped():
 
     lattice = rs.Lattice(staff=rs.Vector(range(12), 3))
     goal = {"minimize": "sum(staff)", "subject_to": "service >= 0", "baseline": (8, 8, 8)}
-    assert rs.optimize(simulate, lattice, **goal, budget=400, seed=1, on_failure="skip").best.staff == (3, 6, 4)
+    assert rs.optimize(simulate, lattice, **goal, budget=200, seed=1, on_failure="skip").best.staff == (3, 6, 4)
 
 
 @pytest.mark.parametrize(
