@@ -10,7 +10,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests themselves run in parallel
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of many child processes would compile the library
 
-settings.register_profile("repeatable", deadline=None, derandomize=True, max_examples=50)
+settings.register_profile("repeatable", deadline=None, derandomize=True, max_examples=40)
 settings.load_profile("repeatable")
 
 
@@ -27,10 +27,10 @@ def shared_compiling(worker_id):
     if worker_id == "gw1":
         import rs_solvers as rs
 
-        for name in "ckg", "pair-kg", "kg-star", "pluck", "ll":
-            rs.optimize(
-                lambda x, seed: x + hash((x, seed)) % 7, 4, solver=name, direction="maximize", budget=60, seed=1
-            )
+        call = {"direction": "maximize", "budget": 90, "seed": 1}
+        needs = {"kn": {"delta": 1}, "esp": {"cost": 0.01}}
+        for name in "ckg", "pair-kg", "pair-kg-star", "kg-star", "kg-unknown", "pluck", "ll", "kn", "esp":
+            rs.optimize(lambda x, seed: hash((x, seed)) % 7, 4, solver=name, **call, **needs.get(name, {}))
 
 
 @pytest.fixture

@@ -110,13 +110,6 @@ def test_a_search_goes_to_the_best_for_the_tail_and_stays_there():
     assert result.best.hedge == pytest.approx(10 * BAD_TENTH / 100 / (6 / 50**2), abs=8)
 
 
-def test_each_point_of_a_searched_front_has_runs_enough_to_see_its_tail():
-    line = rs.Lattice(hedge=rs.Interval(0, 100))
-    result = rs.optimize(hedged, line, minimize=["cost", "cvar(cost, 0.9)"], budget=600, seed=1)
-    assert len(result.selected) > 1
-    assert result.counts[list(result.selected_indices)].min() >= 36
-
-
 def test_a_stored_study_resumes_and_serves_as_earlier_runs(tmp_path):
     options = {"minimize": {"risk": "cvar(cost, 0.9)"}, "budget": 300, "seed": 1}
     with pytest.raises(KeyboardInterrupt):

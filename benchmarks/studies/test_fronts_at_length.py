@@ -5,6 +5,7 @@ import numpy as np
 import rs_solvers as rs
 from rs_solvers.inference import dominance
 from support import drive
+from test_quantity import hedged
 
 
 def test_the_guarantee_holds_at_the_edge():
@@ -49,3 +50,10 @@ def test_a_point_that_one_scenario_favours_does_not_join_the_front():
 
     result = rs.optimize(run, rs.Lattice(x=range(6), y=range(31)), minimize=["a", "b"], budget=700, seed=0)
     assert {x.x for x in result.selected} == set(range(6)) and all(abs(x.y - 15) <= 4 for x in result.selected)
+
+
+def test_each_point_of_a_searched_front_has_runs_enough_to_see_its_tail():
+    line = rs.Lattice(hedge=rs.Interval(0, 100))
+    result = rs.optimize(hedged, line, minimize=["cost", "cvar(cost, 0.9)"], budget=600, seed=1)
+    assert len(result.selected) > 1
+    assert result.counts[list(result.selected_indices)].min() >= 36

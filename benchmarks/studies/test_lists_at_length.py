@@ -1,14 +1,19 @@
 """Over many seeds, what is claimed of a list holds."""
 
+import math
+
 import numpy as np
 import pytest
 
 import rs_solvers as rs
+from analysis.test_analyze import outputs
+from engine.test_standard_errors import SD
 from inference.test_claims import outage
 from policies.constrained.test_limits_and_baselines import fewest
 from policies.race.test_race import on_table, risky
 from rs_solvers.problems import Normal, Wind
 from study.earlier.test_earlier_runs_and_starts import taken
+from study.test_failures import SKIP, crashing
 from support import normal_simulator, solve
 
 
@@ -117,3 +122,66 @@ def test_a_loss_that_is_rarer_than_a_quantiles_tail_does_not_drop_its_design_ear
 
     goal = {"minimize": "quantile(cost, 0.9)", "budget": 720}
     assert [rs.optimize(simulate, range(12), **goal, seed=seed).best for seed in range(6)].count(0) >= 5
+
+
+def test_runs_fall_as_correlation_rises():
+    def runs(rho):
+        problem = Normal([0.5] + [0] * 7, 4 * (rho + (1 - rho) * np.eye(8)))
+        return np.mean([solve("bayesrs", 8, problem, delta=0.05, seed=seed).n_runs for seed in range(20)])
+
+    assert runs(0) > 1.3 * runs(0.5) > 2 * runs(0.9)
+
+
+@pytest.mark.parametrize("name", ["kg", "ckg"])
+def test_errors_under_a_prior_match_the_real_ones(name):
+    rng, errors, reported = np.random.default_rng(0), [], []
+    for _ in range(300):
+        truth = rng.normal(0, 3, 3)
+        solver = rs.make_solver(name, 3, direction="maximize", budget=1000, prior=rs.NormalPrior(0, 9), n0=8, seed=1)
+        for x in range(3):
+            solver.observe(x, rng.normal(truth[x], SD[x], 20))
+        result = solver.result()
+        errors.append(result.means - truth)
+        reported.append(result.stderr)
+    assert np.mean(np.square(reported), axis=0) == pytest.approx(np.mean(np.square(errors), axis=0), rel=0.25)
+
+
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_the_intervals_hold_together(missing):
+    rng, means, held, sizes = np.random.default_rng(1), np.array([0, 0, -0.2, -1, -3]), 0, 0
+    for _ in range(400):
+        data = np.where(rng.random((25, 5)) < missing, np.nan, outputs(rng, means, 25))
+        result = rs.analyze(data, direction="maximize", alpha=0.1)
+        held += all((result.behind[:, 0] <= -means) & (-means <= result.behind[:, 1])) and 0 in result.plausible
+        sizes += len(result.plausible)
+    assert held >= 0.9 * 400 and sizes < 4.3 * 400
+
+
+@pytest.mark.parametrize("name", ["auto", "equal", "kn"])
+def test_skipping_keeps_what_common_seeds_give(name):
+    simulate = normal_simulator([0, 0.3, 0.6, 0.9], sd=30, correlation=0.9999)
+    call = {"direction": "maximize", "delta": 0.2, "rare": None, "solver": name}
+    runs = [
+        [rs.optimize(each, 4, **call, **SKIP, seed=seed).n_runs for seed in range(8)]
+        for each in (simulate, crashing(simulate))
+    ]
+    assert np.mean(runs[1]) < 1.5 * np.mean(runs[0])
+
+
+def test_against_the_closed_form():
+    # One run of each of two standard normal means, with noise 1: the choice is right 3 times in 4.
+    options = {"direction": "minimize", "noise": 1, "budget": 2, "replications": 1500, "workers": 1, "seed": 1}
+    row = rs.compare(["equal"], rs.NormalPrior(0, 1), 2, **options).table["equal"]
+    cost, error = row["opportunity_cost"]
+    assert cost == pytest.approx((1 - 0.5**0.5) / math.sqrt(math.pi), abs=3 * error)
+    assert row["good"] == pytest.approx((0.75, (0.75 * 0.25 / 1500) ** 0.5), rel=0.05) and row["runs"] == (2, 0)
+
+
+def test_behind_and_the_gain_allow_for_the_baselines_losses():
+    def simulate(x, seed):
+        return np.random.default_rng([seed, x]).normal(0, 0.5) + (12, 11 + 50 * outage(seed), 20 + 50 * outage(seed))[x]
+
+    for seed in range(15):
+        result = rs.optimize(simulate, 3, direction="minimize", delta=1, baseline=1, seed=seed)
+        assert result.best == 0 and result.gain.low <= 4 <= result.gain.high
+        assert (result.behind[:, 0] <= [0, 4, 13]).all() and (result.behind[:, 1] >= [0, 4, 13]).all()

@@ -104,3 +104,28 @@ def test_a_loss_is_remembered_through_the_generations_that_show_none():
         return best[15:]
 
     assert np.mean(np.greater([chosen(seed) for seed in range(4)], 0.7)) > 0.9  # the optimum is 1, or 0 with no loss
+
+
+def test_memory_is_bounded():
+    selector, survivors, sizes = make(memory=30), [], []
+    for generation in range(60):
+        population = survivors + [(i, generation) for i in range(10)]
+        survivors = [population[i] for i in selector.select(population, 5)]
+        sizes.append(len(pickle.dumps(selector)))
+    assert sizes[-1] < 1.05 * sizes[9] and np.isnan(selector.estimates([(9, 0), (9, 59)])).tolist() == [True, False]
+
+
+def test_occasional_losses_get_more_runs_than_steady_noise_of_the_same_size():
+    def runs(draw):
+        def simulate(x, seed):
+            scenario = random.Random(seed)
+            return sum(v + draw(scenario) * max(3 - v, 0) ** 2 for v in x) + random.Random(hash((x, seed))).random()
+
+        selector, rng = rs.PopulationSelector(simulate, direction="minimize", seed=1), np.random.default_rng(1)
+        totals = []
+        for _ in range(12):
+            selector.select(list(map(tuple, rng.uniform(0, 4, (20, 3)))), 5)
+            totals.append(selector.n_runs)
+        return totals[-1] - totals[5]
+
+    assert runs(lambda scenario: 20 * (scenario.random() < 0.05)) > 1.5 * runs(lambda scenario: scenario.gauss(1, 4.4))

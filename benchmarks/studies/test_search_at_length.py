@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import rs_solvers as rs
+from inference.test_claims import outage
 from policies.search.test_limited_search import make, product, rota
 from policies.search.test_search import with_noise
 from policies.search.test_search_of_variables import best_of
 from rs_solvers.problems import Inventory
-from support import drive, solve
+from support import Counted, bowl, drive, solve
 
 
 def test_a_noisy_plateau_is_searched_on_until_its_basin_shows():
@@ -120,3 +122,37 @@ def test_with_no_start_an_endless_axis_finds_its_scale_through_noise(top, most):
     endless = rs.Lattice(dict.fromkeys("abc", rs.Interval(0, math.inf)))
     result = rs.optimize(simulate, endless, direction="minimize", budget=700, seed=1)
     assert np.abs(np.array(result.best) / top - 1).max() < 0.3 and np.max(result.alternatives) < most
+
+
+def test_a_searchs_answer_allows_for_the_losses_of_its_neighbours():
+    simulate, grid = Counted(lambda x, seed: bowl(x, 1) / 50 + 60 * outage(seed)), rs.Lattice(a=range(99), b=range(99))
+    spared = 0
+    for seed in range(5):
+        result = rs.optimize(simulate, grid, direction="minimize", budget=200, seed=seed)
+        spared += not any(outage(seed) for _, seed in simulate.runs[-12:])
+        assert (
+            abs(result.means - bowl(result.best, 1) / 50 - 6)[result.best_index]
+            <= 1.96 * result.stderr[result.best_index]
+        )
+    assert spared
+
+
+def test_events_that_are_certain_far_from_the_boundary():
+    def simulate(x, seed):
+        return {"cost": x.a + x.b, "late": float(np.random.default_rng(seed).normal(0, 0.3) > min(x.a - 8, x.b - 7))}
+
+    drive(solver := make("late <= 0.1", budget=800), simulate)
+    best = solver.result().best
+    assert solver.result().feasible and stats.norm.sf(min(best.a - 8, best.b - 7) / 0.3) <= 0.1 and sum(best) < 16.8
+
+
+def test_a_start_at_the_top_is_kept_where_the_runs_cannot_better_it():
+    def simulate(x, seed):
+        return np.abs(np.array(x) - 50).sum() / 10 + np.random.default_rng([seed, *x]).normal()
+
+    lattice = rs.Lattice(dict.fromkeys("abcd", range(101)))
+    ends = [
+        solve("auto", lattice, simulate, direction="minimize", budget=80, start=[(5,) * 4, (50,) * 4], seed=seed).best
+        for seed in range(6)
+    ]
+    assert ends.count((50,) * 4) >= 3 and np.abs(np.array(ends) - 50).max() < 20

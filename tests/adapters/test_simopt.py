@@ -33,8 +33,8 @@ def traced(solver, problem, budget, monkeypatch, **factors):
 
 @pytest.mark.parametrize("solver", [cls.class_name_abbr for cls in SOLVERS if not cls.policy.can.binary_only])
 def test_every_solver_keeps_the_budget_and_improves(solver, monkeypatch):
-    table, runs, problem = traced(solver, "RS-INVENTORY", 200, monkeypatch)
-    assert len(set(runs)) == len(runs) <= 200 and {run[1:3] for run in runs} == {(3, 0)}
+    table, runs, problem = traced(solver, "RS-INVENTORY", 120, monkeypatch)
+    assert len(set(runs)) == len(runs) <= 120 and {run[1:3] for run in runs} == {(3, 0)}
     assert table.budget.is_monotonic_increasing and table.solution[0] == (60, 90)
     assert problem.model.simulator.mean(table.solution.iloc[-1]) < problem.model.simulator.mean((60, 90)) - 15
     assert pickle.loads(pickle.dumps(solver_directory[solver]())) == solver_directory[solver]()

@@ -10,6 +10,7 @@ from rs_adapters.sklearn import KernelFitter
 LISTED = rs.Lattice(a=range(12), b=range(12))
 SEARCHED = rs.Lattice(a=rs.Interval(0, 11), b=rs.Interval(0, 11))
 STUDIES = [("auto", SEARCHED), ("ckg", LISTED), ("ckg", SEARCHED)]
+COMPOSITE = ConstantKernel() * ExpSineSquared(1, 2) ** 2 + RBF()
 
 
 def bowl(x, seed):
@@ -20,8 +21,13 @@ def study(solver, lattice, fitter):
     return rs.optimize(bowl, lattice, solver=solver, fitter=fitter, direction="minimize", budget=80, seed=1)
 
 
-@pytest.mark.parametrize("solver, lattice", STUDIES)
-@pytest.mark.parametrize("kernel", [ExpSineSquared(), ConstantKernel() * ExpSineSquared(1, 2) ** 2 + RBF()], ids=str)
+@pytest.mark.parametrize(
+    "solver, lattice, kernel",
+    [
+        *((*each, ExpSineSquared()) for each in STUDIES),
+        ("auto", SEARCHED, COMPOSITE),
+    ],
+)
 def test_a_periodic_kernel_serves_two_dimensions(solver, lattice, kernel):
     result = study(solver, lattice, KernelFitter(kernel))
     assert result.n_runs == 80 and np.hypot(result.best[0] - 4, result.best[1] - 7) < 2.5

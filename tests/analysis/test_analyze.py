@@ -21,17 +21,6 @@ def test_two_alternatives_give_students_interval(common):
     assert result.behind[0] == pytest.approx(test.confidence_interval(), rel=1e-9 if common else 0.01)
 
 
-@pytest.mark.parametrize("missing", [0, 0.3])
-def test_the_intervals_hold_together(missing):
-    rng, means, held, sizes = np.random.default_rng(1), np.array([0, 0, -0.2, -1, -3]), 0, 0
-    for _ in range(400):
-        data = np.where(rng.random((25, 5)) < missing, np.nan, outputs(rng, means, 25))
-        result = rs.analyze(data, direction="maximize", alpha=0.1)
-        held += all((result.behind[:, 0] <= -means) & (-means <= result.behind[:, 1])) and 0 in result.plausible
-        sizes += len(result.plausible)
-    assert held >= 0.9 * 400 and sizes < 4.3 * 400
-
-
 def test_the_runs_that_it_asks_for_just_settle_it():
     def data(n):
         spread = np.resize([1.0, -1.0], n)

@@ -62,20 +62,6 @@ def test_a_searched_lattice_reports_a_points_own_error():
     assert result.stderr[result.counts > 0] == pytest.approx(stats.sem(table, axis=1))
 
 
-@pytest.mark.parametrize("name", ["kg", "ckg"])
-def test_errors_under_a_prior_match_the_real_ones(name):
-    rng, errors, reported = np.random.default_rng(0), [], []
-    for _ in range(300):
-        truth = rng.normal(0, 3, 3)
-        solver = rs.make_solver(name, 3, direction="maximize", budget=1000, prior=rs.NormalPrior(0, 9), n0=8, seed=1)
-        for x in range(3):
-            solver.observe(x, rng.normal(truth[x], SD[x], 20))
-        result = solver.result()
-        errors.append(result.means - truth)
-        reported.append(result.stderr)
-    assert np.mean(np.square(reported), axis=0) == pytest.approx(np.mean(np.square(errors), axis=0), rel=0.25)
-
-
 def test_too_few_runs_borrow_from_the_others():
     solver = rs.make_solver("equal", 4, direction="maximize", budget=100)
     for x, outputs in enumerate([[7.0], [3.0] * 3, [3.0] * 10, [0.0, 5.0, 10.0]]):

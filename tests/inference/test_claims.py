@@ -13,7 +13,7 @@ from rs_adapters.cli import main
 from rs_solvers.base.formatting import with_error, with_interval
 from rs_solvers.inference import losses, means
 from rs_solvers.inference.sample import Sample
-from support import ROOT, Counted, bowl
+from support import ROOT, bowl
 
 
 def test_a_few_equal_runs_are_not_exact():
@@ -47,16 +47,6 @@ def test_a_front_is_not_taken_for_exact_before_a_loss_could_have_come():
     assert all(len(rs.optimize(simulate, [100, 150, 200], **call, seed=seed).selected) == 3 for seed in range(8))
 
 
-def test_behind_and_the_gain_allow_for_the_baselines_losses():
-    def simulate(x, seed):
-        return np.random.default_rng([seed, x]).normal(0, 0.5) + (12, 11 + 50 * outage(seed), 20 + 50 * outage(seed))[x]
-
-    for seed in range(8):
-        result = rs.optimize(simulate, 3, direction="minimize", delta=1, baseline=1, seed=seed)
-        assert result.best == 0 and result.gain.low <= 4 <= result.gain.high
-        assert (result.behind[:, 0] <= [0, 4, 13]).all() and (result.behind[:, 1] >= [0, 4, 13]).all()
-
-
 def test_a_guarantee_is_withdrawn_if_the_baseline_proves_better():
     solver = rs.make_solver("auto", 2, direction="minimize", delta=1, baseline=1, seed=1)
     while plan := solver.ask():
@@ -68,19 +58,6 @@ def test_a_guarantee_is_withdrawn_if_the_baseline_proves_better():
 
 def test_a_few_fresh_runs_get_students_error():
     assert 1.959964 * means.students_factor(12) == pytest.approx(2.201, abs=1e-3)
-
-
-def test_a_searchs_answer_allows_for_the_losses_of_its_neighbours():
-    simulate, grid = Counted(lambda x, seed: bowl(x, 1) / 50 + 60 * outage(seed)), rs.Lattice(a=range(99), b=range(99))
-    spared = 0
-    for seed in range(5):
-        result = rs.optimize(simulate, grid, direction="minimize", budget=200, seed=seed)
-        spared += not any(outage(seed) for _, seed in simulate.runs[-12:])
-        assert (
-            abs(result.means - bowl(result.best, 1) / 50 - 6)[result.best_index]
-            <= 1.96 * result.stderr[result.best_index]
-        )
-    assert spared
 
 
 @pytest.mark.parametrize("alternatives, today", [(6, 0), (rs.Lattice(n=range(60), m=range(60)), (0, 0))], ids=str)

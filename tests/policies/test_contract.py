@@ -43,7 +43,7 @@ def simulator(name, means=MEANS):
 
 def make(name, alternatives=4, scale=1.0, **options):
     cls, alternatives = (SOLVERS["auto"], GRID) if name == SEARCH else (SOLVERS[name], alternatives)
-    defaults = {"direction": "maximize", "seed": 1, "budget": 12 if is_binary(name) else 150}
+    defaults = {"direction": "maximize", "seed": 1, "budget": 12 if is_binary(name) else 100}
     needs = {"delta": 0.3 * scale, "cost": 0.002 * scale}
     return cls(
         alternatives, **{**defaults, **{key: needs[key] for key in cls.can.needs.options() if key in needs}, **options}

@@ -1,12 +1,9 @@
 """The belief by which near individuals share their runs: its algebra against brute force, and what it gains."""
 
-import random
-
 import numpy as np
 import pytest
 from scipy import linalg, stats
 
-import rs_solvers as rs
 from rs_solvers.population.evidence import Evidence, Runs
 from rs_solvers.population.kin import Kin, Pairs, points_of
 from rs_solvers.population.memory import key_of
@@ -93,22 +90,6 @@ def test_pooling_loses_the_slope_that_is_kept_apart():
 def test_which_individuals_are_points(population, points):
     found = points_of(list(map(key_of, population)))
     assert (None if found is None else found.tolist()) == points
-
-
-def test_occasional_losses_get_more_runs_than_steady_noise_of_the_same_size():
-    def runs(draw):
-        def simulate(x, seed):
-            scenario = random.Random(seed)
-            return sum(v + draw(scenario) * max(3 - v, 0) ** 2 for v in x) + random.Random(hash((x, seed))).random()
-
-        selector, rng = rs.PopulationSelector(simulate, direction="minimize", seed=1), np.random.default_rng(1)
-        totals = []
-        for _ in range(12):
-            selector.select(list(map(tuple, rng.uniform(0, 4, (20, 3)))), 5)
-            totals.append(selector.n_runs)
-        return totals[-1] - totals[5]
-
-    assert runs(lambda scenario: 20 * (scenario.random() < 0.05)) > 1.5 * runs(lambda scenario: scenario.gauss(1, 4.4))
 
 
 def test_an_axis_that_selection_has_left_wide_counts_for_little_in_distances():

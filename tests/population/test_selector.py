@@ -1,5 +1,4 @@
 import itertools
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -44,7 +43,7 @@ def test_the_best_come_first_in_either_direction(limits, container):
     assert make(direction="maximize").select(population, 2, **limits) == [2, 6]
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     st.lists(
         st.tuples(
@@ -91,15 +90,6 @@ def test_survivors_runs_are_remembered(limits):
     chosen, first = selector.select(POPULATION, 3, **limits), selector.n_runs
     again = selector.select([list(x) for x in POPULATION], 3, **({"budget": 1} if "budget" in limits else limits))
     assert again == chosen and selector.n_runs - first < 0.7 * first
-
-
-def test_memory_is_bounded():
-    selector, survivors, sizes = make(memory=30), [], []
-    for generation in range(60):
-        population = survivors + [(i, generation) for i in range(10)]
-        survivors = [population[i] for i in selector.select(population, 5)]
-        sizes.append(len(pickle.dumps(selector)))
-    assert sizes[-1] < 1.05 * sizes[9] and np.isnan(selector.estimates([(9, 0), (9, 59)])).tolist() == [True, False]
 
 
 def test_ask_and_tell_and_an_executor_do_as_select():

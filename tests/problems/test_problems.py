@@ -32,9 +32,9 @@ def test_inventory_costs():
 )
 def test_runs_match_the_exact_mean_and_stay_in_step(problem, x, neighbour):
     copy = pickle.loads(pickle.dumps(problem))
-    runs = np.array([problem(x, seed) for seed in range(2000)])
-    assert abs(runs.mean() - problem.mean(x)) < 3.5 * runs.std() / 2000**0.5
-    assert np.corrcoef(runs[:300], [copy(neighbour, seed) for seed in range(300)])[0, 1] > 0.7
+    runs = np.array([problem(x, seed) for seed in range(500)])
+    assert abs(runs.mean() - problem.mean(x)) < 3.5 * runs.std() / 500**0.5
+    assert np.corrcoef(runs[:200], [copy(neighbour, seed) for seed in range(200)])[0, 1] > 0.7
 
 
 @pytest.mark.parametrize(

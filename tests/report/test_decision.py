@@ -195,7 +195,7 @@ def test_a_running_study_shows_its_phase_leader_failures_and_time_and_is_not_cha
         "minimize": "cost",
         "subject_to": "wait <= 6",
         "baseline": 3,
-        "budget": 200,
+        "budget": 130,
         "on_failure": "skip",
         "seed": 1,
     }

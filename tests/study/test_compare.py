@@ -1,18 +1,7 @@
-import math
-
 import pytest
 
 import rs_solvers as rs
 from rs_solvers.problems import Normal
-
-
-def test_against_the_closed_form():
-    # One run of each of two standard normal means, with noise 1: the choice is right 3 times in 4.
-    options = {"direction": "minimize", "noise": 1, "budget": 2, "replications": 1500, "workers": 1, "seed": 1}
-    row = rs.compare(["equal"], rs.NormalPrior(0, 1), 2, **options).table["equal"]
-    cost, error = row["opportunity_cost"]
-    assert cost == pytest.approx((1 - 0.5**0.5) / math.sqrt(math.pi), abs=3 * error)
-    assert row["good"] == pytest.approx((0.75, (0.75 * 0.25 / 1500) ** 0.5), rel=0.05) and row["runs"] == (2, 0)
 
 
 def test_solvers_share_scenarios_whatever_the_workers():

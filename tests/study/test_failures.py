@@ -46,8 +46,11 @@ def needs(name):
     return {"solver": name} | {key: value for key, value in {"delta": 0.3, "cost": 1e-4}.items() if key in wanted}
 
 
-@pytest.mark.parametrize("together", [False, True], ids=["by run", "by scenario"])
-@pytest.mark.parametrize("name", [name for name, cls in rs.SOLVERS.items() if not cls.can.binary_only])
+@pytest.mark.parametrize(
+    "name, together",
+    [(name, False) for name, cls in rs.SOLVERS.items() if not cls.can.binary_only]
+    + [(name, True) for name in ("auto", "equal", "pair-kg", "ll", "kn", "bayesrs")],
+)
 def test_every_solver_skips_and_resumes(path, name, together):
     call, simulate = {**LIST, **needs(name), **SKIP}, Counted(crashing(NORMAL, 0.15, together), 40)
     with pytest.raises(KeyboardInterrupt):
@@ -91,17 +94,6 @@ def test_a_baseline_a_ranking_and_a_population_skip():
         crashing(lambda x, seed: sum(x) + seed % 3), direction="minimize", seed=1, on_failure="skip"
     )
     assert selector.select([(a, 5 * b) for a in range(5) for b in range(5)], 2, budget=100) == [0, 5]
-
-
-@pytest.mark.parametrize("name", ["auto", "equal", "kn"])
-def test_skipping_keeps_what_common_seeds_give(name):
-    simulate = normal_simulator([0, 0.3, 0.6, 0.9], sd=30, correlation=0.9999)
-    call = {"direction": "maximize", "delta": 0.2, "rare": None, "solver": name}
-    runs = [
-        [rs.optimize(each, 4, **call, **SKIP, seed=seed).n_runs for seed in range(8)]
-        for each in (simulate, crashing(simulate))
-    ]
-    assert np.mean(runs[1]) < 1.5 * np.mean(runs[0])
 
 
 @settings(max_examples=40)

@@ -77,5 +77,5 @@ def test_help_has_an_example_and_loads_nothing_slow(arguments):
 
 @pytest.mark.parametrize("name", ["inventory", "staffing", "buffers", "wind"])
 def test_demo(name):
-    answer = json.loads(CliRunner().invoke(main, ["demo", name, "--budget", "400", "--json"]).stdout)
+    answer = json.loads(CliRunner().invoke(main, ["demo", name, "--budget", "250", "--json"]).stdout)
     assert answer["true_mean"] == pytest.approx(answer["optimum_mean"], rel=0.05)

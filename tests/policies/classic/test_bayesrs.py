@@ -44,14 +44,6 @@ def test_fewer_scenarios_than_alternatives_some_identical(allocation, posterior)
     assert (result.counts.max() > 2 * result.counts.min()) == (allocation != "equal")
 
 
-def test_runs_fall_as_correlation_rises():
-    def runs(rho):
-        problem = Normal([0.5] + [0] * 7, 4 * (rho + (1 - rho) * np.eye(8)))
-        return np.mean([solve("bayesrs", 8, problem, delta=0.05, seed=seed).n_runs for seed in range(20)])
-
-    assert runs(0) > 1.3 * runs(0.5) > 2 * runs(0.9)
-
-
 def test_early_stop():
     simulate = normal_simulator([0, 9, 0])
     assert solve("bayesrs", 3, simulate, delta=0.1, early_stop=True).n_runs < 20

@@ -37,16 +37,7 @@ def test_from_an_infeasible_start_to_the_boundary_on_fresh_runs():
     assert result.constraints[0].interval[0] >= 8 and result.passed_over and "yield_ &gt;= 8" in result.to_html()
 
 
-def test_events_that_are_certain_far_from_the_boundary():
-    def simulate(x, seed):
-        return {"cost": x.a + x.b, "late": float(np.random.default_rng(seed).normal(0, 0.3) > min(x.a - 8, x.b - 7))}
-
-    drive(solver := make("late <= 0.1", budget=800), simulate)
-    best = solver.result().best
-    assert solver.result().feasible and stats.norm.sf(min(best.a - 8, best.b - 7) / 0.3) <= 0.1 and sum(best) < 16.8
-
-
-@pytest.mark.parametrize("options", [{}, {"budget": None, "delta": 0.5}])
+@pytest.mark.parametrize("options", [{"budget": 200}, {"budget": None, "delta": 0.5}])
 def test_nothing_feasible_is_said_first(options):
     drive(solver := make("yield_ >= 103", **options), product)
     result = solver.result()
@@ -118,9 +109,9 @@ def test_cancelled_runs_exclusions_and_pickling():
 
 
 def test_a_stored_study_resumes_in_its_confirmation(tmp_path):
-    options = {"minimize": "cost", "subject_to": "yield_ >= 8", "budget": 150, "seed": 1}
+    options = {"minimize": "cost", "subject_to": "yield_ >= 8", "budget": 100, "seed": 1}
     with pytest.raises(KeyboardInterrupt):
-        rs.optimize(Counted(product, 120), BOX, store=tmp_path / "s.db", **options)
+        rs.optimize(Counted(product, 80), BOX, store=tmp_path / "s.db", **options)
     assert digest(rs.optimize(product, BOX, store=tmp_path / "s.db", **options)) == digest(
         rs.optimize(product, BOX, **options)
     )

@@ -49,15 +49,3 @@ def test_the_phases_are_logged(caplog):
     with caplog.at_level(logging.INFO, "rs_solvers"):
         solve("auto", rs.Lattice(a=range(99), b=range(99)), bowl, direction="minimize", budget=40)
     assert "climb" in caplog.messages[0] and "new scenarios" in caplog.messages[1]
-
-
-def test_a_start_at_the_top_is_kept_where_the_runs_cannot_better_it():
-    def simulate(x, seed):
-        return np.abs(np.array(x) - 50).sum() / 10 + np.random.default_rng([seed, *x]).normal()
-
-    lattice = rs.Lattice(dict.fromkeys("abcd", range(101)))
-    ends = [
-        solve("auto", lattice, simulate, direction="minimize", budget=80, start=[(5,) * 4, (50,) * 4], seed=seed).best
-        for seed in range(6)
-    ]
-    assert ends.count((50,) * 4) >= 3 and np.abs(np.array(ends) - 50).max() < 20

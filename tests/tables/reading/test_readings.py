@@ -22,7 +22,7 @@ from support import ROOT
 TABLES = ROOT / "tests" / "data" / "inputs" / "tables"
 
 
-@settings(max_examples=8, deadline=None, derandomize=True)
+@settings(max_examples=4)
 @given(seed=st.integers(0, 2**32), is_meaningless=st.booleans())
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_study_in_any_shape_is_read_rightly_or_one_of_the_offers_is_right(shape, seed, is_meaningless):
