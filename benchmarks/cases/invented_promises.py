@@ -115,7 +115,7 @@ def thin_packaging():
     return _case({"padding": range(100), "carton": range(100)}, simulate, mean), 0.5
 
 
-def second_recipe():
+def narrow_second_hill():
     """A broad, quiet hollow is two deltas worse than a narrower one, whose runs are noisier and skewed."""
 
     def parts(x):
@@ -185,5 +185,5 @@ def skewed_staircase():
 
 
 FRONTS = {case.__name__: case for case in (ward_supplies, milling_lobes, overdriven_pumps)}
-DELTAS = {case.__name__: case for case in (thin_packaging, second_recipe, conveyor_balance)}
+DELTAS = {case.__name__: case for case in (thin_packaging, narrow_second_hill, conveyor_balance)}
 LISTS = {case.__name__: case for case in (hidden_losses, all_or_nothing, skewed_staircase)}

@@ -10,7 +10,7 @@ import rs_solvers as rs
 from ablations import ABLATIONS
 from cases import REGISTRY, REPORT, TUNING, case_of, invented_promises, names
 from cases import traps as trap_cases
-from common import drive, each, geometric_mean, mean_and_worst, starred, with_error
+from common import drive, each, geometric_mean, mean_and_worst, starred, summaries, with_error
 from methods import regret, solver_for
 
 PEERS = "descent, 4%", "descent, 10%", "CMA-ES"
@@ -58,15 +58,17 @@ def unsynchronised(args):
 
 
 def few_runs(args):
-    yield "problem", "`auto`", "the better descent", "BoTorch"
-    seeds, ratios = range(args.seeds or 24), []
+    yield "problem", "BoTorch", "`auto`; worst", "the better descent; worst", "over that descent's"
+    seeds = range(args.seeds or 24)
+    ratios = {}
     for name in names("few runs"):
         own = regrets("`auto`", name, seeds)
         descent = min((regrets(peer, name, seeds) for peer in PEERS[:2]), key=np.mean)
         botorch = "{} ({})".format(*BOTORCH[name]) if name in BOTORCH else ""
-        ratios += [own.mean() / BOTORCH[name][0]] if name in BOTORCH else []
-        yield label(name), mean_and_worst(own, 2), mean_and_worst(descent, 2), botorch
-    yield "over BoTorch, as a geometric mean", f"{geometric_mean(ratios):.2f}", "", ""
+        ratio = own.mean() / descent.mean()
+        ratios.setdefault(REGISTRY[name].role == TUNING, []).append(ratio)
+        yield label(name), botorch, mean_and_worst(own, 2), mean_and_worst(descent, 2), f"{ratio:.2f}"
+    yield from summaries(ratios, 3)
 
 
 def coco(args):
