@@ -15,7 +15,7 @@ _TABLES = {
     "variables": "totals subsets_and_orders conditional long_axes",
     "tails": "tails_with_delta tails_with_a_budget tails_with_a_budget_more tails_on_lattices",
     "simopt_gap": "simopt",
-    "population": "population population_time",
+    "population": "population population_more population_time",
     "time_limit": "time_limit time_limit_quality",
     "kills": "kills",
     "parallel": "busy_workers parallel_quality crowds throughput storing",

@@ -92,11 +92,11 @@ def by_number(name, algorithm, seeds, way):
             return
 
 
-def population(args):
+def compared(names, args):
     yield "problem", "algorithm", "ours", "the best plain way", "which, and its runs", "ratio"
     seeds = range(args.seeds or 20)
     ratios = {}
-    for name in PROBLEMS:
+    for name in names:
         for algorithm in ALGORITHMS:
             own = regrets(ours, name, algorithm, seeds)
             peers = dict(pair for way in WAYS for pair in by_number(name, algorithm, seeds, way))
@@ -113,6 +113,14 @@ def population(args):
                 ratio,
             )
     yield from summaries(ratios, 4)
+
+
+def population(args):
+    return compared(INVENTED, args)
+
+
+def population_more(args):
+    return compared(TUNED_ON, args)
 
 
 def population_time(args):
