@@ -5,6 +5,9 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
+from rs_solvers.base import compiled
+
+compiled._PATIENCE = 0  # a study that warms up must compile every kernel, or a time would depend on which are on disk
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 
 

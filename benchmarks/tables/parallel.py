@@ -11,10 +11,8 @@ from joblib import Parallel, delayed
 
 import rs_solvers as rs
 from common import with_error
-from rs_solvers.base import compiled
 from rs_solvers.problems import Staffing, Wind
 
-compiled._PATIENCE = 0  # the studies that warm up must leave nothing to be compiled in a timed one
 WIND, STAFFING = Wind(), Staffing.large()
 # The problem, its options, and a run's mean duration in seconds.
 CASES = {
