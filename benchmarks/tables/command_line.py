@@ -1,24 +1,27 @@
 """The time and peak memory of `rs-solvers analyze` on a million rows, and the time of `--help`."""
 
 import itertools
-import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 
+# A child's peak memory starts at its parent's, so a small process stands between this one and the command.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def measured(*words):
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "rs_adapters.cli", *words], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{words} failed")
-    return f"{time.perf_counter() - start:.2f}", usage.ru_maxrss // 1024
+    command = [sys.executable, "-m", "rs_adapters.cli", *words]
+    seconds, kilobytes = subprocess.check_output([sys.executable, "-c", LAUNCHER, *command], text=True).split()
+    return f"{float(seconds):.2f}", int(kilobytes) // 1024
 
 
 def lines(kind, n):
