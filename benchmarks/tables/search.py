@@ -175,13 +175,16 @@ def ablation(args):
         "traps": [
             (name, seed) for name in ("losses", "cliff", "noisy_region", "late_bloomer") for seed in (1000, 1001, 1002)
         ],
+        "long studies": [(name, 1000) for name in names("models", TUNING)],
     }
     yield "taken away", *sets
     whole = {}
     for mechanism, tuning in ABLATIONS.items():
         cells = []
         for kind, studies in sets.items():
-            found = np.maximum(each(regret, [("`auto`", *study, 1, {"tuning": tuning}) for study in studies]), 0)
+            times = 4 if kind == "long studies" else 1
+            jobs = [("`auto`", *study, times, {"tuning": tuning}) for study in studies]
+            found = np.maximum(each(regret, jobs), 0)
             base, of_case = whole.setdefault(kind, found), np.array([name for name, _ in studies])
             floor = np.array([max(base[of_case == name].mean() / 10, 0.01) for name in of_case])
             logs = np.log((found + floor) / (base + floor))

@@ -175,8 +175,11 @@ def test_a_limit_that_does_not_bind_leaves_the_best_corner_chosen():
 @pytest.mark.parametrize("fixed", [[1], range(3, 4), rs.Interval(2, 2), ["only"]], ids=str)
 def test_an_axis_may_have_one_value(fixed):
     grid = rs.Lattice(n=range(1, 9), v=rs.Interval(0.5, 2), k=fixed)
-    result = rs.optimize(shop, grid, minimize="cost", subject_to="wait <= 5", budget=130, seed=1)
-    assert result.feasible and shop(result.best, 1)["cost"] < 700 and result.to_html()
+    goal = {"minimize": "cost", "subject_to": "wait <= 5"}
+    results = [rs.optimize(shop, grid, **goal, budget=130, seed=seed) for seed in range(10)]
+    solved = [result for result in results if result.feasible and shop(result.best, 1)["cost"] < 700]
+    assert len(solved) >= 6  # so few runs show feasibility in about 85% of studies
+    assert solved[0].to_html()
 
 
 def test_a_simulator_that_ignores_its_seed_is_pointed_out():
