@@ -24,6 +24,7 @@ ABLATIONS = {
     "narrowing at a wall": Tuning(change_at_wall=Tuning.fastest_change),
     "narrower probes under shared noise": Tuning(widest_when_shared=Tuning.widest_spread),
     "keeping off the bounds": Tuning(towards_bound=1),
+    "twin probes": Tuning(has_twins=False),
     "repeats of the best point": Tuning(repeats_best=False),
     "a last fit to more rows": Tuning(settles=False),
     "averaging": Tuning(averages=False),

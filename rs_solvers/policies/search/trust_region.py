@@ -19,6 +19,8 @@ _REFIT_SHARE = 1 / 30  # of its runs, that must be new before it fits again. Thi
 _FEWEST_TO_JUMP = 3  # runs of a point, before the centre may go there without climbing
 _BENEFIT_OF_DOUBT = 0.5  # standard errors, that a point which the user brought has against the answer
 _ROWS_AT_LAST = 900  # that the last fit may take, since no other has to follow
+_TWIN_EVERY = 4  # designs
+_TWIN_DISTANCE = 0.2  # in standard deviations
 
 
 class TrustRegion:
@@ -107,6 +109,9 @@ class TrustRegion:
             self._centres.append(int(territory.view.admit(frame.centre[None])[0]))
         elif self.surface is not None and tuning.repeats_best:
             points = np.vstack([points, self._point_to_repeat(self.surface)])
+        if tuning.has_twins and self._designs % _TWIN_EVERY == 1 and len(frame.root):
+            twin = self._twin_of(points[0])
+            points = np.vstack([points, twin[self.allows(twin)]])
         self._designs += 1
         positions = territory.positions(points, most)
         self._own.update(positions.tolist())
@@ -114,6 +119,15 @@ class TrustRegion:
 
     def _point_to_repeat(self, surface: Surface) -> Floats:
         return self._territory.points[surface.most_promising()]
+
+    def _twin_of(self, probe: Floats) -> Floats:
+        """A row: the probe, moved a little towards the centre on one axis."""
+        frame = self.frame
+        twin = probe.copy()
+        axis = self._territory.rng.choice(np.flatnonzero(frame.geometry.sliding))
+        distance = max(_TWIN_DISTANCE * frame.spread[axis], frame.geometry.spacing(probe)[axis])
+        twin[axis] += np.copysign(distance, frame.centre[axis] - probe[axis])
+        return frame.nearest(twin[None])
 
     def _probes(self) -> Floats:
         territory = self._territory

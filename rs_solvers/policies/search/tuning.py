@@ -27,6 +27,7 @@ class Tuning:
     window: float = 4.0  # the distance within which runs are modelled
     centre_every: int = 3  # one design in so many has the centre
     repeats_best: bool = True  # whether the others have the most promising point that has run
+    has_twins: bool = True  # whether some designs have two probes that nearly coincide, to show a run's own noise
     towards_bound: float = 0.75  # the most that a probe goes of the way to a bound, where a surface is often steep
     replication: float = 1.5  # a step's scenarios, against the runs in the window for each row that a model can take
     tail_scenarios: float = 2.0  # the fewest of a step that are expected in a statistic's tail
