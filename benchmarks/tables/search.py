@@ -42,7 +42,7 @@ def label(name):
 def models(args, group="models"):
     yield "model", "variables", "runs", "`auto`", *PEERS, "over the best peer"
     cells = [(name, times) for name in names(group, TUNING if args.tuning else REPORT) for times in (1, 4)]
-    methods, seeds, ratios = ("`auto`", *PEERS), range(args.seeds or 8), []
+    methods, seeds, ratios = ("`auto`", *PEERS), range(args.seeds or 24), []
     jobs = [(method, name, seed, times) for name, times in cells for method in methods for seed in seeds]
     found = np.reshape(each(regret, jobs), (len(cells), len(methods), -1)).mean(axis=2)
     for (name, times), gaps in zip(cells, found):
