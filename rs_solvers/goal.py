@@ -408,8 +408,9 @@ def _missing(name: str, named: Named, variables: dict[str, Any], expression: Exp
     if isinstance(whole := (variables | named).get(whole_of(name)), list | tuple):
         return GoalError(f"{expression.text!r} names {name}, but that list has {len(whole)} elements, counted from 0")
     close = difflib.get_close_matches(name, [*named, *variables], n=1)
-    return GoalError(
-        f"{expression.text!r} names {name!r}, but the outputs are {_listed(named)}"
-        + f" and the variables are {_listed(variables)}" * bool(variables)
-        + (f". Did you mean {close[0]!r}?" if close else "")
-    )
+    message = f"{expression.text!r} names {name!r}, but the outputs are {_listed(named)}"
+    if variables:
+        message += f" and the variables are {_listed(variables)}"
+    if close:
+        message += f". Did you mean {close[0]!r}?"
+    return GoalError(message)

@@ -170,7 +170,7 @@ class Generator(gest_api.Generator):
         if self._contexts:
             notes.append(f"The means are averages over the contexts that came up ({', '.join(self._contexts)}).")
         if not self._n_suggested and result.stop_reason == "running":
-            notes.append("These runs were all ingested. " * bool(result.counts.any()) + _UNDRIVEN)
+            notes.append(f"These runs were all ingested. {_UNDRIVEN}" if result.counts.any() else _UNDRIVEN)
         if self._excluded and not result.counts.any() and self.solver.done:
             result = dataclasses.replace(result, stop_reason="failed", selected_indices=(), promise=None, pcs=None)
         return dataclasses.replace(result, notes=(*result.notes, *notes))

@@ -213,13 +213,14 @@ class Expression:
                 return lambda values: rounding.compared(compare, a(values), b(values))
             case ast.Compare(_, [_, _, *_] as ops) if all(type(op) in rounding.COMPARISONS for op in ops):
                 return self._compiled(ast.BoolOp(ast.And(), syntax.conjuncts(node)))
-        raise OptionError(
+        message = (
             f"{self._option}={self.text!r} may hold only numbers, names, arithmetic, comparisons, and, or, not, "
             "abs(x), min(x, y), max(x, y), prob(x > y), x == 'text' and x in ['a', 'b'], and for a list x[0], sum(x), "
             "min(x), max(x) and 'a' in x. Put backticks around a name that has spaces or signs"
-            + ". An objective or a limit may also hold mean(x), std(x), quantile(x, 0.9) and cvar(x, 0.9)"
-            * bool(re.search(r"(?i)(mean|avg|average|median|percentile|quantile|var|std|stdev|sd)\(", self.text))
         )
+        if re.search(r"(?i)(mean|avg|average|median|percentile|quantile|var|std|stdev|sd)\(", self.text):
+            message += ". An objective or a limit may also hold mean(x), std(x), quantile(x, 0.9) and cvar(x, 0.9)"
+        raise OptionError(message)
 
 
 class LengthError(ValueError):

@@ -32,6 +32,15 @@ def listed(words: Sequence[str], most: int = 3) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
 
 
+def first_few(words: Sequence[str], most: int) -> str:
+    """With dots for the rest.
+
+    >>> first_few("abcde", 2), first_few("ab", 2)
+    ('a, b, ...', 'a, b')
+    """
+    return ", ".join([*words[:most], "..."] if len(words) > most else words)
+
+
 def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:
     """The lines of a table, with "<" or ">" in `sides` for each column."""
     widths = [max(map(len, column)) for column in zip(*rows)]

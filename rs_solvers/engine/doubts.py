@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from rs_solvers.base import Floats
-from rs_solvers.base.formatting import counted, printable
+from rs_solvers.base.formatting import counted, first_few, printable
 from rs_solvers.engine.findings import Findings
 from rs_solvers.goal import Goal
 from rs_solvers.inference.losses import FEWEST_EQUAL, commonest_unseen, runs_to_see
@@ -60,7 +60,7 @@ def _on_disasters(quantity: Quantity, n: int, found: Findings) -> list[str]:
 
 
 def _on_denominator(quantity: Quantity, labels: list[str]) -> str:
-    listed = ", ".join(map(printable, labels[:_NAMED])) + ", ..." * (len(labels) > _NAMED)
+    listed = printable(first_few(labels, _NAMED))
     return (
         f"{printable(quantity.name)} may have no value for {listed}, since the runs leave it open that a denominator "
         "is 0. What is shown for these cannot be trusted. Leave them out, or add a constant to the denominator."

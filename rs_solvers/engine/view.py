@@ -150,7 +150,7 @@ class View:
 
     def require_budget(self, runs: int, purpose: str) -> None:
         if self.remaining < runs and not self.decided:
-            held = f", beside {self._books.held} to measure the gain over the baseline" * bool(self._books.held)
+            held = f", beside {self._books.held} to measure the gain over the baseline" if self._books.held else ""
             raise ValueError(
                 f"budget={self.settings.budget} is too small for {self.name!r} to start: it needs {runs} runs for "
                 f"{purpose}{held}. Raise the budget, use fewer alternatives, or give 'auto' a prior"

@@ -91,19 +91,22 @@ def _table(result: Findings, shown: list[str]) -> str:
     kinds = ["changed" if name in different else "" for name in shown]
     if not as_good:
         return markup.table(header, rows, kinds)
-    said = (
-        f"“As good” has the values that lose at most {leeway.little_loss(result):.2g}"
-        f"{' and keep the limits' * bool(result.constraints)}, while the other variables stay. It is a rough guide "
-        "from the runs nearby, and promises nothing."
-    )
-    return markup.table([*header, "As good"], rows, kinds) + markup.paragraphs([said], "small")
+    condition = f"lose at most {leeway.little_loss(result):.2g}"
+    if result.constraints:
+        condition += " and keep the limits"
+    said = [
+        f"“As good” has the values that {condition}, while the other variables stay.",
+        "It is a rough guide from the runs nearby, and promises nothing.",
+    ]
+    return markup.table([*header, "As good"], rows, kinds) + markup.small_print(said)
 
 
 def _change(old: Any, new: Any) -> str:
     if names.are_same(old, new):
         return ""
     if is_number(old) and is_number(new):
-        return f"{'+' * bool(new > old)}{names.value(new - old)}"
+        sign = "+" if new > old else ""
+        return sign + names.value(new - old)
     return "changed"
 
 

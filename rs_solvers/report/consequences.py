@@ -30,7 +30,8 @@ def _row(result: Findings, own: Estimates, limit: ConstraintEstimate | None = No
     if "-" in (old, new):
         return [old, (new, remark), "-"]
     change = float(new) - float(old)
-    return [old, (new, remark), "+" * (change > 0) + with_error(change, error)[0]]
+    sign = "+" if change > 0 else ""
+    return [old, (new, remark), sign + with_error(change, error)[0]]
 
 
 def _error_of(mean: float, error: float) -> str:
@@ -67,7 +68,7 @@ def of_goal(result: Findings) -> str:
         said.append(f"A range is a {limits.level(result)} interval.")
     if result.gain and len(of_objective) > 1 and of_objective[2] != "-":
         said += _on_gain(abs(result.gain.estimate), abs(float(of_objective[2])))
-    return markup.table(_header(result), rows) + markup.paragraphs([" ".join(said)] * bool(said), "small")
+    return markup.table(_header(result), rows) + markup.small_print(said)
 
 
 def _on_gain(gain: float, change: float) -> list[str]:
@@ -82,8 +83,10 @@ def _on_gain(gain: float, change: float) -> list[str]:
 def of_others(result: Findings) -> str:
     """The outputs that are no part of the goal."""
     rows = [[name, *_row(result, own)] for name, own in columns.others(result).items()]
+    if not rows:
+        return ""
     said = "Not all outputs are estimated from the same runs, so parts may not quite add up to their total."
-    return markup.table(_header(result), rows) + markup.paragraphs([said] * bool(rows), "small")
+    return markup.table(_header(result), rows) + markup.small_print([said])
 
 
 def figures(result: Findings) -> list[str]:

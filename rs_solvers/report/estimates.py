@@ -39,9 +39,10 @@ def table(result: Findings, shown: Sequence[int], most_outputs: int, longest_nam
         header.append(f"Behind {text.behind_whom(result)}")
     rows = []
     for i in shown:
+        name = names.brief(result, i, longest_name)
         row = [
             ranks[i],
-            names.brief(result, i, longest_name) + " *" * (i in marked),
+            f"{name} *" if i in marked else name,
             *(_with_error(own, i) for _, own in objectives),
             *(with_error(own.means[i], own.stderr[i])[0] for _, own in outputs),
             f"{result.counts[i]:,}",
@@ -49,6 +50,10 @@ def table(result: Findings, shown: Sequence[int], most_outputs: int, longest_nam
         ]
         rows.append(row[: len(header)])
     kinds = ["chosen" if i in chosen else "plausible" if i in plausible else "out" for i in shown]
-    said = ["After ± stands a standard error."] * any("±" in str(cell) for row in rows for cell in row[2:])
-    said += [text.why_marked(result)] * bool(marked) + text.how_named(result)
-    return markup.table(header, rows, kinds, "numbers") + markup.paragraphs([" ".join(said)] * bool(said), "small")
+    said = []
+    if any("±" in str(cell) for row in rows for cell in row[2:]):
+        said.append("After ± stands a standard error.")
+    if marked:
+        said.append(text.why_marked(result))
+    said += text.how_named(result)
+    return markup.table(header, rows, kinds, "numbers") + markup.small_print(said)

@@ -30,9 +30,9 @@ def of_rivals(result: Findings) -> list[str]:
     k = len(result.order)
     has_rivals = np.isfinite(result.means[list(result.order[1:_PLOTTED])]).any() and result.counts.max() > 1
     if has_rivals and not fronts.is_front(result):
-        caption = "A line that reaches 0 may be the best." + f" The best {_PLOTTED} of {k:,} are shown." * (
-            k > _PLOTTED
-        )
+        caption = "A line that reaches 0 may be the best."
+        if k > _PLOTTED:
+            caption += f" The best {_PLOTTED} of {k:,} are shown."
         found.append(
             figure("How close it is", caption, partial(plots.intervals, result, top=_PLOTTED), _height(result))
         )
@@ -59,6 +59,7 @@ def of_study(result: Findings) -> list[str]:
         found.append(figure("Progress", caption, partial(plots.progress, result), 3.2))
     if axes := varying_axes(result):
         caption = "Near the best point, which is the star. Circles are points that were run."
-        caption += " The other variables are held at the best point." * (len(axes) > 2)
+        if len(axes) > 2:
+            caption += " The other variables are held at the best point."
         found.append(figure("The fitted surface", caption, partial(plots.surface, result), 3.2))
     return found

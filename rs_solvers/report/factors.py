@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rs_solvers.base.formatting import with_error
+from rs_solvers.base.formatting import first_few, with_error
 from rs_solvers.engine.findings import Analysed, Findings
 from rs_solvers.lattice import Point
 
@@ -28,7 +28,7 @@ def sentences(result: Findings) -> list[str]:
     for name, levels in effects(result).items():
         each = [
             f"{with_error(result.means[own].mean(), np.linalg.norm(result.stderr[own]) / len(own))[0]} at {level}"
-            for level, own in list(levels.items())[:_MOST_SHOWN]
+            for level, own in levels.items()
         ]
-        said.append(f"By {name}, the designs average {', '.join(each)}{', ...' * (len(levels) > _MOST_SHOWN)}.")
+        said.append(f"By {name}, the designs average {first_few(each, _MOST_SHOWN)}.")
     return said

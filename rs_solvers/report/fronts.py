@@ -23,7 +23,8 @@ def sample(result: Findings, n: int) -> list[int]:
 
 
 def choice(result: Findings) -> str:
-    n, feasible = len(result.selected_indices), " feasible" * bool(result.constraints and result.feasible)
+    n = len(result.selected_indices)
+    feasible = " feasible" if result.constraints and result.feasible else ""
     if n == 1:
         return f"There is no trade-off between {aims(result)}: one{feasible} design seems best in all."
     return f"The trade-off between {aims(result)} has {n:,}{feasible} designs on its front."
@@ -55,12 +56,14 @@ def against_baseline(result: Findings) -> list[str]:
 def promise(result: Findings) -> str:
     if result.promise == "guarantee":
         within = ", ".join(f"{delta:g} in {name}" for name, delta in result.delta.items())
-        feasible = " All of it meets the constraints, and only designs with the margins to spare count against it."
-        return (
+        said = (
             f"Guarantee: over repeated use, at least {limits.level(result)} of such fronts match every design to "
-            f"within {within}, and hold none that another beats by more in all." + feasible * bool(result.constraints)
+            f"within {within}, and hold none that another beats by more in all."
         )
+        if result.constraints:
+            said += " All of it meets the constraints, and only designs with the margins to spare count against it."
+        return said
     others = len(result.plausible_indices) - len(result.selected_indices)
-    rivals = f" {others:,} other{'s' * (others != 1)} cannot be ruled out from the front." if others else ""
+    rivals = f" {counted(others, 'other')} cannot be ruled out from the front." if others else ""
     source = "the front of these runs' averages" if isinstance(result, Analysed) else "an estimate"
     return f"This is {source}, and nothing is promised.{rivals}"

@@ -30,5 +30,5 @@ def _feasibility(result: Findings) -> str:
     broken = binding.broken(result, result.best_index)
     if not broken:
         return "looks feasible, but is not yet shown to be"
-    more = f" and {len(broken) - 1} more" * (len(broken) > 1)
+    more = f" and {len(broken) - 1} more" if len(broken) > 1 else ""
     return f"seems to break {names.plain(broken[0].text)}{more}"

@@ -13,12 +13,17 @@ def paragraphs(lines: Iterable[str], kind: str = "") -> str:
     return "".join(f"<p{style}>{escape(line)}</p>" for line in lines)
 
 
+def small_print(sentences: Sequence[str]) -> str:
+    return paragraphs([" ".join(sentences)], "small") if sentences else ""
+
+
 def section(title: str, body: str) -> str:
     return f"<h2>{escape(title)}</h2>{body}" if body else ""
 
 
 def folded(title: str, body: str, *, is_open: bool = False) -> str:
-    return f"<details{' open' * is_open}><summary>{escape(title)}</summary>{body}</details>" if body else ""
+    tag = "<details open>" if is_open else "<details>"
+    return f"{tag}<summary>{escape(title)}</summary>{body}</details>" if body else ""
 
 
 def _cell(content: Any) -> str:

@@ -19,8 +19,9 @@ def fragment(result: Findings) -> str:
     """Plain tags, which take the notebook's own style. Dollar signs in labels are not to be typeset."""
     shown = fronts.sample(result, _NOTEBOOK_ROWS) if fronts.is_front(result) else list(result.order[:_NOTEBOOK_ROWS])
     first, *rest = [*text.warning(result), *text.headlines(result)]
+    if hidden := len(result.order) - len(shown):
+        rest.insert(0, f"And {hidden:,} more.")
     lines = [
-        *[f"And {len(result.order) - len(shown):,} more."] * (len(result.order) > len(shown)),
         *rest,
         *names.definition(result),
         *text.on_goal(result),

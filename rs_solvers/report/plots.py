@@ -84,7 +84,7 @@ def runs(result: Findings, ax: Axes | None = None, *, top: int = 15) -> Axes:
         color=[*_colours(result, shown), "#cbd2db"],
     )
     ax.bar_label(bars, [f"{bar.get_width():,.{int(bar.get_width() % 1 > 0)}f}" for bar in bars], padding=3)
-    _name_rows(ax, result, shown, [f"{len(rest):,} others, each"] * bool(len(rest)))
+    _name_rows(ax, result, shown, [f"{len(rest):,} others, each"] if len(rest) else [])
     ax.set(xlabel="Runs", xlim=(0, 1.15 * max(result.counts.max(), 1)))
     ax.locator_params(axis="x", nbins=5, integer=True)
     return ax

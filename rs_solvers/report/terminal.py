@@ -84,11 +84,12 @@ def _table(result: Findings, outputs: dict[str, Estimates], width: int) -> tuple
     ranks = {i: rank for rank, i in enumerate(result.order, 1) if i in wanted}
     marked = text.flattered(result) & wanted
 
+    def label(index: int, longest: int) -> str:
+        mark = " *" if index in marked else ""
+        return names.brief(result, index, longest - len(mark)) + mark
+
     def labels(longest: int) -> list[str]:
-        return [
-            "alternative",
-            *(names.brief(result, i, longest - 2 * (i in marked)) + " *" * (i in marked) for i in ranks),
-        ]
+        return ["alternative", *(label(i, longest) for i in ranks)]
 
     n_outputs = min(len(outputs), _MOST_OUTPUTS)
     figures = _cells(result, list(ranks), dict(list(outputs.items())[:n_outputs]))
@@ -102,4 +103,5 @@ def _table(result: Findings, outputs: dict[str, Estimates], width: int) -> tuple
     lines = aligned(list(zip(first, labels(longest), *figures)), "><" + ">" * len(figures))
     if hidden := len(result.order) - len(ranks):
         lines.append(f"      and {hidden:,} more")
-    return lines + _wrapped([text.why_marked(result)] * bool(marked) + text.how_named(result), width), n_outputs
+    said = [text.why_marked(result)] if marked else []
+    return lines + _wrapped(said + text.how_named(result), width), n_outputs

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rs_solvers.base.formatting import counted, printable
+from rs_solvers.base.formatting import counted, first_few, printable
 from rs_solvers.engine.findings import Analysed, Findings
 from rs_solvers.engine.record import Estimates
 from rs_solvers.inference.losses import commonest_unseen
@@ -23,6 +23,7 @@ _STOPS = {
     "failed": "Stopped after {runs}: a run failed.",
     "interrupted": "Interrupted after {runs}.",
 }
+_NEEDS = 6  # designs whose further runs are given
 _NAMED = 8  # of the selected
 _PASSED_LINES = 4
 _PASSED = "* Its mean looks better than the first one's, but it was passed over."
@@ -110,10 +111,11 @@ def choice(result: Findings) -> str:
     if isinstance(result.target, Best):
         extreme = "lowest" if result.direction == "minimize" else "highest"
         goal = f"{extreme} {names.objective(result).removeprefix('the ')}".rstrip()
-        goal += " that is feasible" * bool(result.constraints)
+        if result.constraints:
+            goal += " that is feasible"
         return f"Best ({goal}): {name(result, result.best_index, 1000)}."
-    chosen = [name(result, i) for i in result.selected_indices[:_NAMED]]
-    return f"Selected for {result.target}: {', '.join(chosen)}{', ...' * (len(result.selected_indices) > len(chosen))}."
+    chosen = [name(result, i) for i in result.selected_indices]
+    return f"Selected for {result.target}: {first_few(chosen, _NAMED)}."
 
 
 def stop(result: Findings) -> str:
@@ -128,7 +130,7 @@ def stop(result: Findings) -> str:
     if result.stop_reason == "confidence" and result.promise is None:  # later runs have refuted it
         said = "Stopped after {runs}."
     return (said if result.finalist_indices is None else said.replace("alternative", "finalist")).format(
-        runs=f"{result.n_runs:,} run{'s' * (result.n_runs != 1)}"
+        runs=counted(result.n_runs, "run")
     )
 
 
@@ -163,7 +165,11 @@ def _missed(result: Analysed) -> str:
     """What the runs behind an analysis's claims could have missed."""
     compared = [] if result.baseline_index is None else [result.baseline_index]
     fewest = int(result.counts[[*result.selected_indices, *compared]].min())
-    claims = ["the ranking", *["feasibility"] * bool(result.constraints), *["the gain"] * (result.gain is not None)]
+    claims = ["the ranking"]
+    if result.constraints:
+        claims.append("feasibility")
+    if result.gain is not None:
+        claims.append("the gain")
     said = (
         f"What is said of {' and '.join(claims)} rests on as few as {counted(fewest, 'run')}, which could have missed "
         f"a loss on up to {100 * commonest_unseen(fewest, result.alpha):.2g}% of scenarios."
@@ -228,10 +234,9 @@ def _analysed_promise(result: Analysed) -> str:
     if result.delta is None or not result.more_runs:
         enough = result.delta and not result.constraints
         return said + (f" That is within {result.delta:g}, so no more runs are needed." if enough else "")
-    needs = [
-        f"{runs:,} of {name(result, result.labels.index(label))}" for label, runs in list(result.more_runs.items())[:6]
-    ]
+    first = list(result.more_runs.items())[: _NEEDS + 1]
+    needs = [f"{runs:,} of {name(result, result.labels.index(label))}" for label, runs in first]
     return (
         f"{said} About {sum(result.more_runs.values()):,} more runs would settle it to within {result.delta:g}: "
-        f"{', '.join(needs)}{', ...' * (len(result.more_runs) > 6)}."
+        f"{first_few(needs, _NEEDS)}."
     )

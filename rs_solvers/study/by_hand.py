@@ -199,7 +199,7 @@ def tell_sheet(journal: Journal, table: Table, on_failure: Any = "raise", *, cor
             if old and (old.failure if failed else _agree(old, run)):
                 known += 1
             elif old and (failed or place in seen or not correct):
-                advice = ". To replace it, pass correct=True" * (not failed and place not in seen)
+                advice = ". To replace it, pass correct=True" if not failed and place not in seen else ""
                 raise ValueError(
                     f"{at_output}: {'failed' if failed else run.named or value} conflicts with "
                     f"{old.failure or old.named or old.output}, which this run already has. Nothing was told{advice}"

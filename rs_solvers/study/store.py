@@ -114,10 +114,14 @@ class Store:
 
     def _connect(self, file: Path) -> sqlite3.Connection:
         """A reader who cannot make the log's files takes a study that has no log as it stands."""
-        live = os.path.exists(self._log) or (self._networked and not self._unlockable)
-        modes = (
-            ["mode=rwc"] if self.writable else ["mode=ro"] * live + ["immutable=1"] * (not os.path.exists(self._log))
-        )
+        if self.writable:
+            modes = ["mode=rwc"]
+        elif os.path.exists(self._log):
+            modes = ["mode=ro"]
+        elif self._networked and not self._unlockable:
+            modes = ["mode=ro", "immutable=1"]
+        else:
+            modes = ["immutable=1"]
         for mode in modes:
             try:
                 db = sqlite3.connect(

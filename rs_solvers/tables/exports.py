@@ -130,11 +130,13 @@ def _behaviorspace_spreadsheet(source: Source, at: int) -> Source:
     for column in (column for column in range(1, width) if lines[0][column].strip()):
         runs.setdefault(lines[0][column], []).append(column)
     reporters = [lines[data][column] for column in next(iter(runs.values()))]
-    rows = [[RUN_NUMBER, *(keys[i] for i in settings), *["[step]"] * ("[step]" not in reporters), *reporters]]
+    step_header = [] if "[step]" in reporters else ["[step]"]
+    rows = [[RUN_NUMBER, *(keys[i] for i in settings), *step_header, *reporters]]
     for run, columns in runs.items():
         own = [values for row in lines[data + 1 :] if any(values := [row[column] for column in columns])]
         for step, values in enumerate(own):
-            steps = [total[columns[0]] if len(own) == 1 else str(step)] * ("[step]" not in reporters)
+            number = total[columns[0]] if len(own) == 1 else str(step)
+            steps = [number] if step_header else []
             rows.append([run, *(lines[i][columns[0]] for i in settings), *steps, *values])
     return _of_rows(source, rows, "It was read as a BehaviorSpace spreadsheet, which has columns for each run.")
 

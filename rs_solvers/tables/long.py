@@ -8,6 +8,7 @@ import numpy as np
 
 from rs_solvers.base import Floats, Ints
 from rs_solvers.base.expressions import Expression
+from rs_solvers.base.formatting import first_few
 from rs_solvers.lattice import point_class
 from rs_solvers.quantity import Quantity
 from rs_solvers.tables import measures, numbers, summaries, totals
@@ -94,7 +95,7 @@ class LongTable:
         self._moments, self._moment_firsts = in_order_of_appearance(runs * len(runs) + data.levels(clock).codes)
         if len(firsts) < len(runs):
             how = "its last step" if self._steps == "last" else "its mean over them"
-            other = ". For its last step, pass steps='last'" * (self._steps is None)
+            other = ". For its last step, pass steps='last'" if self._steps is None else ""
             self.notes.append(
                 f"Each run has rows for several steps ({data.names[clock]!r}), and counts once, by {how}{other}."
             )
@@ -154,7 +155,8 @@ class LongTable:
         if self._runs is not None:
             rows, positions, scenarios = rows[self._firsts], positions[self._firsts], scenarios[self._firsts]
             scenarios = np.arange(len(rows)) if self._common is False else scenarios
-        columns = f"column{'s' * (len(reading.factors) > 1)} {', '.join(repr(table.names[i]) for i in reading.factors)}"
+        noun = "columns" if len(reading.factors) > 1 else "column"
+        columns = f"{noun} {', '.join(repr(table.names[i]) for i in reading.factors)}"
         notes += [f"The alternatives are {columns}, and the outputs {text!r}.", *_other_columns(reading), *self.notes]
 
         made, spelt = ~np.isnan(values).any(axis=1), self._labels
@@ -245,7 +247,7 @@ def _on_scenarios(reading: Long) -> str:
 def _other_columns(reading: Long) -> list[str]:
     def listed(columns: Sequence[int | None]) -> str:
         shown = [repr(reading.data.names[i] or f"column {i + 1}") for i in columns if i is not None]
-        return ", ".join(shown[:12]) + ", ..." * (len(shown) > 12)
+        return first_few(shown, 12)
 
     kinds: dict[str, Sequence[int | None]] = {
         "numbers the runs": [reading.counter],

@@ -25,8 +25,9 @@ class Runs:
 
 def limit(k: int, scenarios: int = 0) -> None:
     if k > MOST_ALTERNATIVES or k * scenarios > _MOST_PAIRED:
+        where = f" on {scenarios:,} scenarios" if scenarios else ""
         raise ValueError(
-            f"there are {k:,} or more alternatives{f' on {scenarios:,} scenarios' * bool(scenarios)}. The limits are "
+            f"there are {k:,} or more alternatives{where}. The limits are "
             f"{MOST_ALTERNATIVES:,} alternatives and, unless common=False is passed, {_MOST_PAIRED:,} pairs of the two"
         )
 

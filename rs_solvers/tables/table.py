@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rs_solvers.base import Floats, Ints, checks
+from rs_solvers.base.formatting import counted
 from rs_solvers.base.lists import elements_among, whole_of
 from rs_solvers.tables import numbers
 from rs_solvers.tables.source import Source
@@ -79,9 +80,7 @@ class Table:
         self.names = [tidy(name) for name in names]
         self.headers = tuple(self.names)  # as they are written, since names may be respelt
         if above := sum(number < self._header for number, _ in top):
-            self.notes.append(
-                f"The header is row {self._header}; {above} row{'s' * (above > 1)} above it were skipped."
-            )
+            self.notes.append(f"The header is row {self._header}. The reader skipped {counted(above, 'row')} above it.")
         self._last_above = self._header
         below = [each for each in top if each[0] > self._header]
         if self._header and len(below) > 1 and _are_units(below[0][1], below[1][1]):

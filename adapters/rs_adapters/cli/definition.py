@@ -167,7 +167,8 @@ def _require_distinct(names: list[str], what: str) -> None:
     seen = {""}
     for name in names:
         if name in seen:
-            raise ValueError(f"each {what} needs a name of its own; got {name!r}{' twice' * bool(name)}")
+            got = f"{name!r} twice" if name else repr(name)
+            raise ValueError(f"each {what} needs a name of its own; got {got}")
         seen.add(name)
 
 

@@ -43,10 +43,9 @@ def demo(
     problem: Any = getattr(problems, name.title())() if data is None else problems.Wind.from_csv(data)
     alternatives = problem.alternatives
     if service_level or trade_off:
-        limits = [f"service_level >= {service_level}"] * bool(service_level)
-        result = rs.optimize(
-            problem.outputs, alternatives, minimize=["wages", "wait"][: 1 + trade_off], subject_to=limits, **settings
-        )
+        limits = [f"service_level >= {service_level}"] if service_level else []
+        objectives = ["wages", "wait"] if trade_off else ["wages"]
+        result = rs.optimize(problem.outputs, alternatives, minimize=objectives, subject_to=limits, **settings)
     else:
         result = rs.optimize(problem, alternatives, direction=problem.direction, **settings)
     if report is not None:

@@ -81,7 +81,9 @@ class Command:
 
     def _checked_placeholders(self, own: list[str]) -> list[str]:
         """Gives those of the seed and the variables that are not used."""
-        names = ["alternative", "seed", *own, *["run"] * ("run" not in own)]
+        names = ["alternative", "seed", *own]
+        if "run" not in own:
+            names.append("run")
         known = [*names, *(element_name(name, at) for name, length in self._lists.items() for at in range(length))]
         self._names = {name.casefold(): name for name in reversed(known)} | {name: name for name in known}
         found = [
@@ -163,7 +165,7 @@ class Command:
             raise
         except (ValueError, OSError) as error:
             said = "".join(f"\n    {line[-300:]}" for line in said[-10_000:].strip().splitlines()[-10:])
-            where = f"\n  its folder is kept: {folder}" * bool(folder)
+            where = f"\n  its folder is kept: {folder}" if folder else ""
             message = f"{error}\n  command: {shlex.join(words)}{where}\n  standard error:{said or ' empty'}"
             raise CommandFailed(printable_lines(message)) from None
         if folder:

@@ -169,7 +169,8 @@ class Reader:
             for name in wanted:
                 if name not in fields and (elements := document.list_of_numbers(whole_of(name))) is not None:
                     fields[whole_of(name)] = elements
-                    paths += [whole_of(name)] * (whole_of(name) not in paths)
+                    if whole_of(name) not in paths:
+                        paths.append(whole_of(name))
                     continue
                 ends = {name: fields[name]} if name in fields else _require_one(name, document.ending_in(name))
                 for path, value in ends.items():

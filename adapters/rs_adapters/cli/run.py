@@ -99,7 +99,7 @@ def run(as_json: bool, dry_run: bool, **flags: Any) -> None:
             )
             if (partial := getattr(error, "result", None)) and (partial.n_runs or as_json):
                 options.show(as_json, partial, error=message)
-            kept = "\nThe finished runs are stored: the same command resumes." * ("store" in flags)
+            kept = "\nThe finished runs are stored: the same command resumes." if "store" in flags else ""
             click.echo(f"Error: {message}{kept}", err=True)
             raise click.exceptions.Exit(options.FAILED if failed else options.INTERRUPTED) from None
     earlier = (note for note in result.notes if not (notes and note.startswith(options.FIRST_READ)))

@@ -37,10 +37,11 @@ def too_few(view: View, n: int, allowance: Allowance, tail: float, claim: str) -
     """Why a `claim` cannot be made, where the choice has n runs."""
     if not 0 < n < (fewest := allowance.fewest(tail)):
         return []
+    advice = " If no design can have such losses, give rare=None." if view.goal.tail == 1 else ""
     return [
         f"The choice has {counted(n, 'run')}, and it takes {fewest:,} to show a loss that strikes "
         f"{100 * (allowance.rare or 0):.3g}% of scenarios. So {claim}, and its standard error may be too "
-        "small." + " If no design can have such losses, give rare=None." * (view.goal.tail == 1)
+        f"small.{advice}"
     ]
 
 
@@ -61,7 +62,7 @@ def assumptions(view: View, rule: Rule) -> list[str]:
     still = int(np.count_nonzero(view.active & (tally.counts >= runs_to_trust(rule.rare)) & (tally.squares == 0)))
     if still and not tally.width and settings.noise is None:
         notes.append(
-            f"The outputs of {still} alternative{'s' * (still > 1)} never varied and were assumed to be constant. "
+            f"The outputs of {counted(still, 'alternative')} never varied and were assumed to be constant. "
             "To allow for rare events, give bounds=."
         )
     if settings.prior is not None:

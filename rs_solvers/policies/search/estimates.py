@@ -103,11 +103,10 @@ def selection(view: View, leader: int, surfaces: Sequence[Surface], runs: Fresh 
             "The other means are estimated against it."
         )
         if math.isinf(ends[1] - ends[0]) and rare:
+            advice = " If there can be none, give rare=None." if view.goal.tail == 1 else ""
             notes.append(
                 f"That interval is open, and the standard error may be too small: {near.scenarios:,} scenarios are too "
-                f"few to show a loss on {100 * rare:.3g}% of them."
-                + " If there can be none, give rare=None."
-                * (view.goal.tail == 1)
+                f"few to show a loss on {100 * rare:.3g}% of them.{advice}"
             )
     return Selection(order, means, stderr, behind, order[behind[order, 0] <= 0], notes)
 
