@@ -7,7 +7,7 @@ _TABLES = {
     "confidence": "confidence_on_lists confidence_on_lists_more confidence_on_lattices confidence_on_lattices_more "
     "confidence_of_statistics confidence_of_statistics_more confidence_beyond_rare",
     "failures": "failures_on_lists failures_on_lattices",
-    "search": "models unsynchronised few_runs coco traps mixed delta early solver_time ablation",
+    "search": "models unsynchronised few_runs coco traps mixed delta early solver_time ablation ablation_at_length",
     "limits": "limits limits_by_tpe simopt_limits limits_time",
     "fronts": "fronts_of_lists fronts fronts_by_peers",
     "earlier_lists": "earlier_with_a_budget earlier_with_delta earlier_shortlist",

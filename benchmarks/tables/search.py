@@ -164,8 +164,24 @@ def solver_time(args):
         yield d, *times[1:]
 
 
+def ablated(mechanism, studies, times=1):
+    """The regret in each study, which is a case's name and a seed."""
+    options = {"tuning": ABLATIONS[mechanism]}
+    return np.maximum(each(regret, [("`auto`", *study, times, options) for study in studies]), 0)
+
+
+def log_ratios(found, base, studies):
+    """Of paired regrets. Each has a tenth of its case's mean added, or 0.01."""
+    of_case = np.array([name for name, _ in studies])
+    floor = np.array([max(base[of_case == name].mean() / 10, 0.01) for name in of_case])
+    return np.log((found + floor) / (base + floor))
+
+
+def ratio_and_error(logs):
+    return f"{np.exp(logs.mean()):.2f} ({100 * logs.std(ddof=1) / len(logs) ** 0.5:.0f}%)"
+
+
 def ablation(args):
-    """A cell is the geometric mean of paired ratios of regrets. Each has a tenth of its case's mean added, or 0.01."""
     small = [f"{name}{how}" for name in ("appointments 4", "stock 4", "line 8") for how in ("", ", unsynchronised")]
     sets = {
         "small models": [(name, seed) for name in small for seed in range(1000, 1000 + (args.seeds or 6))],
@@ -175,19 +191,22 @@ def ablation(args):
         "traps": [
             (name, seed) for name in ("losses", "cliff", "noisy_region", "late_bloomer") for seed in (1000, 1001, 1002)
         ],
-        "long studies": [(name, 1000) for name in names("models", TUNING)],
     }
     yield "taken away", *sets
-    whole = {}
-    for mechanism, tuning in ABLATIONS.items():
-        cells = []
-        for kind, studies in sets.items():
-            times = 4 if kind == "long studies" else 1
-            jobs = [("`auto`", *study, times, {"tuning": tuning}) for study in studies]
-            found = np.maximum(each(regret, jobs), 0)
-            base, of_case = whole.setdefault(kind, found), np.array([name for name, _ in studies])
-            floor = np.array([max(base[of_case == name].mean() / 10, 0.01) for name in of_case])
-            logs = np.log((found + floor) / (base + floor))
-            cells.append(f"{np.exp(logs.mean()):.2f} ({100 * logs.std(ddof=1) / len(logs) ** 0.5:.0f}%)")
+    bases = [(studies, ablated("nothing", studies)) for studies in sets.values()]
+    for mechanism in ABLATIONS:
         if mechanism != "nothing":
-            yield mechanism, *cells
+            logs = [log_ratios(ablated(mechanism, studies), base, studies) for studies, base in bases]
+            yield mechanism, *map(ratio_and_error, logs)
+
+
+def ablation_at_length(args):
+    yield "taken away", "all models", "the model that gains most", "the model that loses most"
+    cases = names("models", TUNING)
+    studies = [(name, seed) for name in cases for seed in range(1000, 1000 + (args.seeds or 6))]
+    base = ablated("nothing", studies, times=4)
+    for mechanism in ("a last fit to more rows", "twin probes"):
+        logs = log_ratios(ablated(mechanism, studies, times=4), base, studies)
+        by_case = logs.reshape(len(cases), -1)
+        ends = by_case.mean(axis=1).argmin(), by_case.mean(axis=1).argmax()
+        yield mechanism, ratio_and_error(logs), *(f"{cases[at]}: {ratio_and_error(by_case[at])}" for at in ends)
