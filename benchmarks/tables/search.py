@@ -201,12 +201,10 @@ def ablation(args):
 
 
 def ablation_at_length(args):
-    yield "taken away", "all models", "the model that gains most", "the model that loses most"
-    cases = names("models", TUNING)
-    studies = [(name, seed) for name in cases for seed in range(1000, 1000 + (args.seeds or 6))]
+    yield "taken away", "ratio of regrets", "studies that end worse", "studies that end better", "lowest; highest ratio"
+    studies = [(name, seed) for name in names("models", TUNING) for seed in range(1000, 1000 + (args.seeds or 6))]
     base = ablated("nothing", studies, times=4)
     for mechanism in ("a last fit to more rows", "twin probes"):
         logs = log_ratios(ablated(mechanism, studies, times=4), base, studies)
-        by_case = logs.reshape(len(cases), -1)
-        ends = by_case.mean(axis=1).argmin(), by_case.mean(axis=1).argmax()
-        yield mechanism, ratio_and_error(logs), *(f"{cases[at]}: {ratio_and_error(by_case[at])}" for at in ends)
+        extremes = f"{np.exp(logs.min()):.2f}; {np.exp(logs.max()):.1f}"
+        yield mechanism, ratio_and_error(logs), (logs > 0).sum(), (logs < 0).sum(), extremes
