@@ -38,9 +38,9 @@ def rota():
     grid = rs.Lattice(staff=rs.Vector(range(1, 12), 4), supervisors_on_duty=[1])
     cost = "100 * sum(staff) + 0 * supervisors_on_duty"
     today = {"staff": [6] * 4, "supervisors_on_duty": 1}
-    one_short = today | {"staff": [4, 6, 5, 3]}  # so that a design next to the best is sure to be run
-    goal = {"minimize": cost, "subject_to": "`05 service` >= 0.8"}
-    return rs.optimize(shifts, grid, **goal, baseline=today, start=[today, one_short], budget=400, seed=1)
+    return rs.optimize(
+        shifts, grid, minimize=cost, subject_to="`05 service` >= 0.8", baseline=today, budget=400, seed=1
+    )
 
 
 @pytest.fixture(scope="module")

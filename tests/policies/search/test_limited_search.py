@@ -172,15 +172,11 @@ def test_a_limit_that_does_not_bind_leaves_the_best_corner_chosen():
     assert rs.optimize(shop, SHOPS, minimize="cost", subject_to="n <= 6", budget=100, seed=1).best == (1, 0.5)
 
 
-def test_an_axis_may_have_one_value():
-    goal = {"minimize": "cost", "subject_to": "wait <= 5"}
-    shown = 0
-    for seed, fixed in enumerate([[1], range(3, 4), rs.Interval(2, 2), ["only"]] * 3):
-        grid = rs.Lattice(n=range(1, 9), v=rs.Interval(0.5, 2), k=fixed)
-        result = rs.optimize(shop, grid, **goal, budget=130, seed=seed)
-        assert result.to_html()
-        shown += result.feasible and shop(result.best, 1)["cost"] < 700
-    assert shown >= 8  # so few runs show feasibility in about 85% of studies
+@pytest.mark.parametrize("fixed", [[1], range(3, 4), rs.Interval(2, 2), ["only"]], ids=str)
+def test_an_axis_may_have_one_value(fixed):
+    grid = rs.Lattice(n=range(1, 9), v=rs.Interval(0.5, 2), k=fixed)
+    result = rs.optimize(shop, grid, minimize="cost", subject_to="wait <= 5", budget=130, seed=1)
+    assert result.feasible and shop(result.best, 1)["cost"] < 700 and result.to_html()
 
 
 def test_a_simulator_that_ignores_its_seed_is_pointed_out():
