@@ -1,7 +1,8 @@
 """Numbers and tables as text."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def printable(text: str) -> str:
@@ -32,13 +33,16 @@ def listed(words: Sequence[str], most: int = 3) -> str:
     return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
 
 
-def first_few(words: Sequence[str], most: int) -> str:
-    """With dots for the rest.
+def first_few(words: Iterable[str], most: int) -> str:
+    """With dots for the rest, which need never be made.
 
     >>> first_few("abcde", 2), first_few("ab", 2)
     ('a, b, ...', 'a, b')
     """
-    return ", ".join([*words[:most], "..."] if len(words) > most else words)
+    shown = list(itertools.islice(words, most + 1))
+    if len(shown) > most:
+        shown[-1] = "..."
+    return ", ".join(shown)
 
 
 def aligned(rows: Sequence[Sequence[str]], sides: str) -> list[str]:

@@ -26,9 +26,9 @@ def effects(result: Findings) -> dict[str, dict[Any, list[int]]]:
 def sentences(result: Findings) -> list[str]:
     said = []
     for name, levels in effects(result).items():
-        each = [
+        each = (
             f"{with_error(result.means[own].mean(), np.linalg.norm(result.stderr[own]) / len(own))[0]} at {level}"
             for level, own in levels.items()
-        ]
+        )
         said.append(f"By {name}, the designs average {first_few(each, _MOST_SHOWN)}.")
     return said

@@ -114,7 +114,7 @@ def choice(result: Findings) -> str:
         if result.constraints:
             goal += " that is feasible"
         return f"Best ({goal}): {name(result, result.best_index, 1000)}."
-    chosen = [name(result, i) for i in result.selected_indices]
+    chosen = (name(result, i) for i in result.selected_indices)
     return f"Selected for {result.target}: {first_few(chosen, _NAMED)}."
 
 
@@ -234,8 +234,7 @@ def _analysed_promise(result: Analysed) -> str:
     if result.delta is None or not result.more_runs:
         enough = result.delta and not result.constraints
         return said + (f" That is within {result.delta:g}, so no more runs are needed." if enough else "")
-    first = list(result.more_runs.items())[: _NEEDS + 1]
-    needs = [f"{runs:,} of {name(result, result.labels.index(label))}" for label, runs in first]
+    needs = (f"{runs:,} of {name(result, result.labels.index(label))}" for label, runs in result.more_runs.items())
     return (
         f"{said} About {sum(result.more_runs.values()):,} more runs would settle it to within {result.delta:g}: "
         f"{first_few(needs, _NEEDS)}."
